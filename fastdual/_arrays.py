@@ -1,0 +1,96 @@
+"""Array types, and the checks that turn a user's argument into one."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Integers = NDArray[np.integer[Any]]
+
+
+def real_array(name: str, value: ArrayLike) -> Floats:
+    """`value` as float64, of any shape. It may share memory with `value`."""
+    if np.ma.is_masked(value):
+        require(name, ~np.ma.getmaskarray(value), "must have no masked entries")
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
+    kind = array.dtype.kind
+    if kind == "c":
+        require(name, array.imag == 0, "must be real, not complex", array)
+        raise TypeError(f"{name} must be real, but has the complex type {array.dtype}")
+    if kind == "O":
+        is_real = np.frompyfunc(lambda v: isinstance(v, numbers.Number | np.bool_), 1, 1)
+        if not np.all(is_real(array)):
+            raise TypeError(f"{name} must hold numbers, but is {_describe(value)}")
+    elif kind not in "biuf":
+        raise TypeError(f"{name} must hold numbers, but is {_describe(value)}")
+    try:
+        return np.asarray(array, dtype=np.float64)
+    except TypeError:
+        raise TypeError(f"{name} must hold real numbers") from None
+
+
+def _describe(value: object) -> str:
+    return "None" if value is None else f"a {type(value).__name__} with other contents"
+
+
+def require(name: str, holds: ArrayLike, rule: str, values: NDArray[Any] | None = None) -> None:
+    """Raise a ValueError naming the first entry of `name` for which `holds` is false."""
+    holds = np.asarray(holds)
+    if holds.all():
+        return
+    where = np.unravel_index(np.argmin(holds), holds.shape)
+    entry = f"{name}[{', '.join(map(str, where))}]" if where else name
+    found = "is not" if values is None else f"is {np.broadcast_to(values, holds.shape)[where]}"
+    raise ValueError(f"{name} {rule}, but {entry} {found}")
+
+
+def vector(name: str, value: ArrayLike, *, infinite: bool = False) -> Floats:
+    """A private, read-only copy of a scalar (0-d) or a vector; a column or row is flattened."""
+    array = real_array(name, value)
+    if array.ndim == 2 and 1 in array.shape:
+        array = array.reshape(-1)
+    if array.ndim > 1:
+        raise ValueError(f"{name} must be a scalar or a vector, but has shape {array.shape}")
+    if infinite:
+        require(name, ~np.isnan(array), "must not be NaN", array)
+    else:
+        require(name, np.isfinite(array), "must be finite", array)
+    array = array.copy()
+    array.flags.writeable = False
+    return array
+
+
+def check_length(name: str, array: Floats, length: int, of: str) -> None:
+    """Raise unless `array` is a scalar or has one entry for each of `length` rows or columns."""
+    if array.ndim and len(array) != length:
+        raise ValueError(f"{name} has length {len(array)}, but A has {length} {of}")
+
+
+def number(name: str, value: Any, *, zero: bool = False) -> float:
+    """A finite scalar that is positive, or with `zero` nonnegative."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {type(value).__name__}")
+    value = float(value)
+    if not (0 < value < np.inf or (zero and value == 0)):
+        sign = "nonnegative" if zero else "positive"
+        raise ValueError(f"{name} must be {sign} and finite, but is {value}")
+    return value
+
+
+def count(name: str, value: Any, *, least: int = 1) -> int:
+    """A whole number that is at least `least`."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, but is {value}")
+    return int(value)

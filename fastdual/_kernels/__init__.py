@@ -1,0 +1,1 @@
+"""All the numba code: plain arrays in, preallocated arrays out."""
