@@ -1,0 +1,22 @@
+"""Read and write networks, zone tables, zone totals and link counts, all matched by id."""
+
+from fastdual.io._link_data import Counts, Flows, read_counts, read_flows
+from fastdual.io._matrix import Matrix
+from fastdual.io._matrix_files import read_matrix, write_matrix
+from fastdual.io._network import Network
+from fastdual.io._network_files import read_network
+from fastdual.io._zone_totals import ZoneTotals, read_zone_totals
+
+__all__ = [
+    "Counts",
+    "Flows",
+    "Matrix",
+    "Network",
+    "ZoneTotals",
+    "read_counts",
+    "read_flows",
+    "read_matrix",
+    "read_network",
+    "read_zone_totals",
+    "write_matrix",
+]

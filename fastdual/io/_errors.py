@@ -1,0 +1,54 @@
+"""The error for a broken file, and the sizes beyond which a file is refused."""
+
+import logging
+import math
+import os
+from collections.abc import Iterable
+
+Source = str | os.PathLike[str]
+
+MAX_CELLS = 1_000_000_000
+MAX_SIDE = 100_000_000
+MAX_TEXT_BYTES = 2_000_000_000
+
+log = logging.getLogger("fastdual.io")
+
+
+class FileError(ValueError):
+    """A file is broken or ambiguous. The message gives the file, the line and the cause."""
+
+
+def broken(path: Source, cause: str, line: int | None = None) -> FileError:
+    where = "" if line is None else f", line {line}"
+    return FileError(printable(f"{os.fspath(path)}{where}: {cause}"))
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that a terminal does not obey them."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def quote(value: object) -> str:
+    text = str(value)
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def listing(values: Iterable[object], most: int = 8) -> str:
+    items = list(values)
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(quote, items[:most])) + more
+
+
+def check_size(
+    path: Source, shape: tuple[int, ...], line: int | None = None, *, sparse: bool = False
+) -> None:
+    """Refuse a shape that a file claims, before memory is asked for."""
+    size = " by ".join(f"{side:,}" for side in shape)
+    if any(side < 0 for side in shape):
+        raise broken(path, f"the size {size} is negative", line)
+    if not sparse and math.prod(shape) > MAX_CELLS:
+        raise broken(path, f"the size {size} is over the limit of {MAX_CELLS:,} cells", line)
+    if len(shape) > 1 and max(shape) > MAX_SIDE:
+        raise broken(path, f"the size {size} is over the limit of {MAX_SIDE:,} a side", line)

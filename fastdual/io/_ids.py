@@ -1,0 +1,120 @@
+"""Ids of zones, nodes and links: whole numbers where they all are, and otherwise text."""
+
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastdual._arrays import Integers
+from fastdual.io._errors import quote
+
+Ids = NDArray[Any]
+
+_WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})(?:[.,]0{1,2}|\.0{4,})?")
+_PADDED = re.compile(r"0*([0-9]+)(?:\.0+)?")
+_SCIENTIFIC = re.compile(r"[0-9]\.[0-9]{15,}e\+[01][0-9]")
+
+
+def digits(cells: NDArray[np.bytes_]) -> Integers | None:
+    """The cells as integers, if each is only digits and has no leading zero."""
+    if not len(cells) or not np.strings.isdigit(cells).all():
+        return None
+    lengths = np.strings.str_len(cells)
+    grid = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), -1)
+    if lengths.max() > 18 or ((grid[:, 0] == ord("0")) & (lengths > 1)).any():
+        return None
+    values = np.zeros(len(cells), np.int64)
+    for place in grid.T[: lengths.max()]:
+        values = np.where(place > 0, values * 10 + (place & 15), values)
+    return values
+
+
+def from_text(labels: NDArray[np.str_]) -> Ids:
+    """Integers if nothing is lost by that: 7.0 becomes 7, but 007 stays text."""
+    numbers = []
+    for label in labels.tolist():
+        if match := _WHOLE.fullmatch(label):
+            numbers.append(int(match[1]))
+        elif _SCIENTIFIC.fullmatch(label) and float(label) < 2**53 and float(label).is_integer():
+            numbers.append(int(float(label)))  # As numpy.savetxt writes them.
+        else:
+            return labels
+    return np.array(numbers, np.int64)
+
+
+def as_ids(name: str, values: ArrayLike, *, distinct: bool = True) -> Ids:
+    """A user's ids, as a private vector of int64 or text."""
+    ids = np.array(values)
+    if ids.dtype.kind in "OT":
+        ids = np.array(ids.tolist())
+    if ids.ndim != 1:
+        raise ValueError(f"{name} must be a vector of ids, but has shape {ids.shape}")
+    if ids.dtype.kind == "S":
+        ids = np.strings.decode(ids, "utf-8", "replace")
+    elif ids.dtype.kind == "f" and np.all((np.abs(ids) <= 2**53) & (ids == np.round(ids))):
+        ids = ids.astype(np.int64)
+    elif ids.dtype.kind in "iu":
+        ids = ids.astype(np.int64 if ids.max(initial=0) < 2**63 else str)
+    elif ids.dtype.kind != "U":
+        raise ValueError(f"{name} must be whole numbers or text")
+    if distinct and (twice := first_repeat(ids)):
+        raise ValueError(f"{name} has the id {quote(ids[twice[0]])} twice")
+    return ids
+
+
+def first_repeat(keys: Ids) -> tuple[int, int] | None:
+    """The two positions of the first key that comes again."""
+    order = np.argsort(keys, kind="stable")
+    again = np.flatnonzero(keys[order[1:]] == keys[order[:-1]])
+    if not len(again):
+        return None
+    at = again[order[again + 1].argmin()]
+    return int(order[at]), int(order[at + 1])
+
+
+def factorize(*parts: Ids) -> tuple[Ids, list[Integers]]:
+    """The distinct ids, and each part as positions among them.
+
+    Numbers come in increasing order, and text in order of first appearance.
+    """
+    if len({part.dtype.kind for part in parts}) > 1:
+        parts = tuple(part.astype(str) for part in parts)
+    joined = np.concatenate(parts)
+    if joined.dtype.kind == "U":
+        seen: dict[str, int] = {}
+        codes = np.array([seen.setdefault(label, len(seen)) for label in joined.tolist()], int)
+        ids = np.array(list(seen), str)
+    elif len(joined) and joined.min() >= 0 and joined.max() < 4 * len(joined):
+        used = np.bincount(joined) > 0
+        ids, codes = np.flatnonzero(used), (np.cumsum(used) - 1)[joined]
+    else:
+        ids, codes = np.unique(joined, return_inverse=True)
+    return ids, np.split(codes, np.cumsum([len(part) for part in parts[:-1]], dtype=int))
+
+
+def locate(wanted: Ids, among: Ids) -> Integers:
+    """The position of each wanted id among distinct ids, or -1.
+
+    A spreadsheet saves 007 as 7, so the two match where neither side has both.
+    """
+    if not len(among):
+        return np.full(len(wanted), -1)
+    if wanted.dtype.kind == among.dtype.kind == "i":
+        order = np.argsort(among)
+        found = order[np.searchsorted(among, wanted, sorter=order).clip(max=len(among) - 1)]
+        return np.where(among[found] == wanted, found, -1)
+    labels, known = wanted.astype(str).tolist(), among.astype(str).tolist()
+    position = {label: index for index, label in enumerate(known)}
+    if strays := set(labels) - position.keys():
+        spellings = Counter(_unpadded(label) for side in (set(labels), known) for label in side)
+        loose = {_unpadded(label): position[label] for label in position.keys() - set(labels)}
+        for label in strays:
+            if spellings[_unpadded(label)] == 2:
+                position[label] = loose.get(_unpadded(label), -1)
+    return np.array([position.get(label, -1) for label in labels], np.int64)
+
+
+def _unpadded(label: str) -> str:
+    return match[1] if (match := _PADDED.fullmatch(label)) else label

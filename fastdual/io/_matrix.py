@@ -1,0 +1,120 @@
+"""A table of zones by zones, with its ids."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastdual._arrays import Floats, Integers
+from fastdual.io._errors import listing
+from fastdual.io._ids import Ids, as_ids, locate
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """A table with the ids of its rows and columns, as `read_matrix` returns it.
+
+    Attributes
+    ----------
+    values : ndarray of float64, shape (rows, columns)
+        ``values[o, d]`` goes from ``zones[o]`` to ``column_zones[d]``.
+    zones, column_zones : ndarray of int64 or str
+        Ids of the rows and of the columns. They are the same unless the table is rectangular.
+    labelled : bool
+        False if the file has no ids, and the rows and columns were numbered from 1.
+    fill : float or None
+        The value of a pair that the file leaves out; None if its format lists every pair.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fastdual.io import Matrix
+    >>> zones = np.array([30, 10])
+    >>> Matrix(np.array([[0.0, 5.0], [7.0, 1.0]]), zones, zones).reorder([10, 30]).values
+    array([[1., 7.],
+           [5., 0.]])
+    """
+
+    values: Floats
+    zones: Ids
+    column_zones: Ids
+    labelled: bool = True
+    fill: float | None = None
+
+    def __array__(self, dtype: np.dtype | None = None, copy: bool | None = None) -> Floats:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+    def reorder(
+        self,
+        zones: ArrayLike,
+        column_zones: ArrayLike | None = None,
+        *,
+        fill: float | None = None,
+        drop: bool = False,
+    ) -> "Matrix":
+        """The table for the given ids, in their order.
+
+        A table with no ids of its own is taken to be in that order already, if it has the right
+        size and the ids are not just 1 to n.
+
+        Parameters
+        ----------
+        zones, column_zones : array_like
+            Ids of the rows, and of the columns if they differ.
+        fill : float, optional
+            The value for a zone that the table lacks. It defaults to the table's own `fill`;
+            if that is None too, such a zone is an error.
+        drop : bool
+            Allow leaving out zones that hold something. By default that is an error.
+        """
+        rows = as_ids("zones", zones)
+        columns = rows if column_zones is None else as_ids("column_zones", column_zones)
+        fill = self.fill if fill is None else fill
+        down = self._positions(0, rows, fill, drop)
+        across = self._positions(1, columns, fill, drop)
+        values = self.values[np.ix_(down, across)]
+        if fill is not None:
+            values[down < 0] = fill
+            values[:, across < 0] = fill
+        return Matrix(values, rows, columns, True, fill)
+
+    def _positions(self, axis: int, wanted: Ids, fill: float | None, drop: bool) -> Integers:
+        own, side = (self.column_zones, "column") if axis else (self.zones, "row")
+        found = locate(wanted, own)
+        if not self.labelled and len(wanted) == len(own) and (found < 0).any():
+            return np.arange(len(own))
+        if (found < 0).any() and (fill is None or not self.labelled or (found < 0).all()):
+            has = "" if self.labelled else f"; it has no ids, and {len(own)} {side}s"
+            raise ValueError(f"the table has no {side} for zone {listing(wanted[found < 0])}{has}")
+        if not drop:
+            rest = np.setdiff1d(np.arange(len(own)), found)
+            cells, empty = self.values.take(rest, axis), 0.0 if self.fill is None else self.fill
+            held = ((cells != empty) & ~np.isnan(cells)).any(axis=1 - axis)
+            if held.any():
+                raise ValueError(
+                    f"the table has values in the {side} of zone {listing(own[rest[held]])}, "
+                    "which is not among the zones to match"
+                )
+        return found
+
+
+def numbered(values: Floats, fill: float | None = None) -> Matrix:
+    """A table whose file has no ids."""
+    rows, columns = (np.arange(1, side + 1) for side in values.shape)
+    return Matrix(values, rows, columns, False, fill)
+
+
+def aligned(values: Floats, rows: Ids, columns: Ids) -> Matrix:
+    """A table with its columns in the order of its rows, if they are the same zones."""
+    found = locate(rows, columns)
+    if len(rows) != len(columns) or (found < 0).any():
+        return Matrix(values, rows, columns)
+    in_order = np.array_equal(found, np.arange(len(rows)))
+    return Matrix(values if in_order else values[:, found], rows, rows)
+
+
+def from_pairs(zones: Ids, cells: Integers, values: Floats, fill: float) -> Matrix:
+    """A table from the values of distinct cells ``origin * len(zones) + destination``."""
+    table = np.full(len(zones) ** 2, fill) if fill else np.zeros(len(zones) ** 2)
+    table[cells] = values
+    return Matrix(table.reshape(len(zones), -1), zones, zones, True, fill)

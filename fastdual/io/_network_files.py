@@ -1,0 +1,58 @@
+"""Read a network from TNTP or GMNS."""
+
+import re
+from pathlib import Path
+
+from fastdual.io._errors import Source, broken, listing
+from fastdual.io._gmns import read_gmns
+from fastdual.io._network import Network
+from fastdual.io._text import read_text, suffix
+from fastdual.io._tntp import is_tntp
+from fastdual.io._tntp_network import read_tntp_network
+
+_NAMES = (r"links?\.csv", r"(.*[_.-])?net\.(tntp|txt)", r"(.*[_.-])?links?\.(csv|tsv|txt)")
+
+
+def read_network(path: Source) -> Network:
+    """Read a road network from TNTP or GMNS.
+
+    Parameters
+    ----------
+    path : str or path
+        A TNTP network file, a GMNS link table, or a folder that holds one of them. GMNS zones
+        come from the ``node.csv`` beside the link table.
+
+    Returns
+    -------
+    Network
+
+    Raises
+    ------
+    ValueError
+        If a file is broken or ambiguous. The message gives the file, line and cause.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from fastdual.io import read_network
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "town_net.tntp")
+    ...     _ = path.write_text("<NUMBER OF ZONES> 2\\n1 3 900 1 4 ;\\n3 2 900 1 5 ;\\n")
+    ...     read_network(path)
+    <Network: 2 zones, 3 nodes, 2 links>
+    """
+    if Path(path).is_dir():
+        path = _network_file(Path(path))
+    text = read_text(path)
+    return read_tntp_network(text) if is_tntp(text) or suffix(path) == ".tntp" else read_gmns(text)
+
+
+def _network_file(folder: Path) -> Path:
+    names = sorted(path.name for path in folder.iterdir() if not path.name.startswith("."))
+    for pattern in _NAMES:
+        found = [name for name in names if re.fullmatch(rf"{pattern}(\.gz)?", name, re.I)]
+        if len(found) > 1:
+            raise broken(folder, f"the folder has several networks; name one of {listing(found)}")
+        if found:
+            return folder / found[0]
+    raise broken(folder, "the folder has no link.csv and no *_net.tntp")

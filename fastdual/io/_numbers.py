@@ -1,0 +1,125 @@
+"""Read numbers as people and spreadsheets spell them."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastdual._arrays import Floats
+from fastdual.io._errors import FileError, quote
+
+MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NAN", "NULL", "null", "None")
+_SPELLINGS = str.maketrans(
+    {"\u2212": "-", "\u221e": "inf", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+)
+_LOOKS = re.compile(
+    r"[-+]?(?:(?:\d+(?:[., ']\d{3})*(?:[.,]\d+|\.)?|[.,]\d+)(?:[ed][-+]?\d+)?|inf|infinity)", re.I
+)
+
+
+def _proof(mark: str, other: str) -> re.Pattern[bytes]:
+    """Matches a line that is a number only if `mark` is the decimal mark."""
+    grouped = rf"[1-9]\d{{0,2}}[{mark}]\d{{3}}$"
+    plain = rf"(?!{grouped})(?:\d[\d{other} ']*)?[{mark}]\d+(?:[eE][-+]?\d+)?"
+    return re.compile(rf"^[-+]?(?:{plain}|\d{{1,3}}(?:[{other}]\d{{3}}){{2,}})$".encode(), re.M)
+
+
+_PROOFS = {".": _proof(".", ","), ",": _proof(",", ".")}
+
+Complaint = Callable[[int, str], FileError]
+
+
+def looks_numeric(cell: str) -> bool:
+    return _LOOKS.fullmatch(cell.translate(_SPELLINGS).strip()) is not None
+
+
+def proven_mark(lines: bytes) -> str | None:
+    """The decimal mark that the first unambiguous number shows, given one cell a line."""
+    found = {m: proof.search(lines) for m, proof in _PROOFS.items() if m.encode() in lines}
+    starts = {mark: match.start() for mark, match in found.items() if match}
+    return min(starts, key=starts.__getitem__, default=None)
+
+
+def parse_numbers(
+    cells: NDArray[np.bytes_],
+    complain: Complaint,
+    *,
+    blank: float | None = None,
+    delimiter: str = " ",
+    hint: str | None = None,
+) -> Floats:
+    """Convert a vector of cells.
+
+    `blank` is the value of an empty cell, and `hint` the decimal mark of the rest of the file.
+    `complain` makes the error from a cell's index and the cause.
+    """
+    missing = (cells == b"") | np.strings.startswith(cells, b"#N/A")
+    if not missing.any() and (plain := _plain(cells, delimiter)) is not None:
+        values = plain
+    else:
+        missing = np.isin(cells, [word.encode() for word in MISSING])
+        cells = np.where(missing, b"0", cells)
+        plain = _plain(cells, delimiter)
+        values = _spelled(cells, complain, delimiter, hint) if plain is None else plain
+    missing |= np.isnan(values)
+    if missing.any():
+        if blank is None:
+            raise complain(int(missing.argmax()), "a number is missing")
+        values[missing] = blank
+    return values
+
+
+def _plain(cells: NDArray[np.bytes_], delimiter: str = " ") -> Floats | None:
+    raw = cells.tobytes()
+    if b"_" in raw or (delimiter == ";" and b"." in raw):
+        return None
+    try:
+        with np.errstate(over="ignore"):
+            return cells.astype(np.float64)
+    except ValueError:
+        return None
+
+
+def _spelled(
+    cells: NDArray[np.bytes_], complain: Complaint, delimiter: str, hint: str | None
+) -> Floats:
+    lines = b"\n".join(cells.tolist())
+    mark = proven_mark(lines) or hint
+    if mark is None and delimiter == ";" and b"." not in lines:
+        mark = ","
+    if mark == "," and b"." not in lines:
+        values = _plain(np.strings.replace(cells, b",", b"."))
+    else:
+        values = _plain(cells) if mark == "." else None
+    if values is not None:
+        return values
+    values = np.empty(len(cells))
+    doubtful = "." if delimiter == ";" else ","
+    for index, cell in enumerate(cells.tolist()):
+        try:
+            values[index] = _number(cell.decode(), mark, doubtful)
+        except ValueError as error:
+            raise complain(index, f"{quote(cell.decode())} {error}") from None
+    return values
+
+
+def _number(cell: str, mark: str | None, doubtful: str) -> float:
+    cell = cell.translate(_SPELLINGS).strip().removeprefix("'")
+    if not cell:
+        return np.nan
+    if not _LOOKS.fullmatch(cell):
+        raise ValueError("is not a number")
+    if mark is None:
+        if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}[{doubtful}]\d{{3}}", cell):
+            raise ValueError(
+                f"is ambiguous: {doubtful!r} may mark decimals or thousands; "
+                "save the file without thousands separators, or with a fourth decimal"
+            )
+        mark = proven_mark(cell.encode()) or ("," if doubtful == "." else ".")
+    whole, _, fraction = cell.partition(mark)
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2}(?:[., ']\d{3})+", whole):
+        whole = re.sub("[., ']", "", whole)
+    if re.search("[., ']", whole + fraction):
+        raise ValueError(f"does not fit the other numbers, whose decimal mark is {mark!r}")
+    return float((f"{whole}.{fraction}" if fraction else whole).lower().replace("d", "e"))

@@ -1,0 +1,106 @@
+"""NumPy's npy and npz files, and SciPy's sparse npz. Nothing is ever unpickled."""
+
+import math
+import os
+import tokenize
+import zipfile
+import zlib
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastdual._arrays import Floats
+from fastdual.io._errors import MAX_CELLS, FileError, Source, broken, check_size, listing, quote
+
+Arrays = dict[str, NDArray[Any]]
+_DAMAGE = (ValueError, EOFError, SyntaxError, tokenize.TokenError, zipfile.BadZipFile, zlib.error)
+
+
+def read_npy(path: Source) -> NDArray[Any]:
+    with open(path, "rb") as file:
+        return _read_array(path, file, os.fstat(file.fileno()).st_size)
+
+
+def read_npz(path: Source) -> Arrays:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = [item for item in archive.infolist() if item.filename.endswith(".npy")]
+            if not members:
+                raise broken(path, "this is a workbook or zip archive; save the table as CSV")
+            if sum(item.file_size for item in members) > 16 * MAX_CELLS:
+                raise broken(path, f"the arrays are over the limit of {16 * MAX_CELLS:,} bytes")
+            arrays = {}
+            for item in members:
+                with archive.open(item) as file:
+                    arrays[item.filename[:-4]] = _read_array(path, file, item.file_size)
+            return arrays
+    except (zipfile.BadZipFile, RuntimeError) as error:
+        raise broken(path, f"the npz file is damaged: {error}") from None
+
+
+def _read_array(path: Source, file: IO[bytes], size: int) -> NDArray[Any]:
+    npy = np.lib.format
+    try:
+        old = npy.read_magic(file) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+        if dtype.hasobject:
+            raise broken(path, "the file holds pickled Python objects, which are never loaded")
+        check_size(path, shape)
+        if math.prod(shape) * dtype.itemsize > size - file.tell():
+            raise broken(path, f"the file is too short for the shape {shape} that it claims")
+        file.seek(0)
+        return npy.read_array(file, allow_pickle=False)
+    except FileError:
+        raise
+    except _DAMAGE as error:
+        raise broken(path, f"the NumPy file is damaged: {error}") from None
+
+
+def real(path: Source, array: NDArray[Any]) -> Floats:
+    if array.dtype.kind not in "biuf":
+        raise broken(path, f"expected real numbers, but the type is {array.dtype}")
+    return np.asarray(array, np.float64)
+
+
+def choose(path: Source, names: list[str], name: str | None, what: str) -> str:
+    """The one of `names` that the user asked for, or the only one."""
+    if not names:
+        raise broken(path, f"the file holds no {what}")
+    if name is None:
+        if len(names) > 1:
+            raise broken(path, f"name the {what} to read: one of {listing(names, 30)}")
+        return names[0]
+    alike = [other for other in names if other.casefold() == name.casefold()]
+    if name not in names and len(alike) != 1:
+        raise broken(path, f"no {what} is named {quote(name)}; there are {listing(names, 30)}")
+    return name if name in names else alike[0]
+
+
+def is_sparse(arrays: Arrays) -> bool:
+    return {"format", "shape", "data"} <= arrays.keys()
+
+
+def sparse_from(path: Source, arrays: Arrays) -> Any:
+    """The matrix that `scipy.sparse.save_npz` saved, with every index checked."""
+    import scipy.sparse as sp
+
+    try:
+        shape = tuple(int(side) for side in arrays["shape"])
+        check_size(path, shape, sparse=True)
+        kind, data = str(arrays["format"].astype(str)), real(path, arrays["data"])
+        if kind == "coo":
+            coords = arrays["coords"] if "coords" in arrays else (arrays["row"], arrays["col"])
+            return sp.coo_array((data, tuple(coords)), shape=shape)
+        if kind == "dia":
+            return sp.dia_array((data, arrays["offsets"]), shape=shape).tocoo()
+        build = {"csr": sp.csr_array, "csc": sp.csc_array, "bsr": sp.bsr_array}[kind]
+        matrix = build((data, arrays["indices"], arrays["indptr"]), shape=shape)
+        matrix.check_format(full_check=True)
+        if (np.diff(matrix.indptr) < 0).any():
+            raise ValueError("indptr decreases")
+        return matrix
+    except FileError:
+        raise
+    except (KeyError, ValueError, TypeError, OverflowError, ZeroDivisionError) as error:
+        raise broken(path, f"the sparse matrix is damaged: {error}") from None

@@ -1,0 +1,98 @@
+"""Shortest paths between zones, which never pass through a centroid."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastdual._arrays import Flags, Floats, Integers
+
+# Dijkstra returns origins by nodes; taking the origins in batches bounds that memory.
+_BATCH_CELLS = 1 << 22
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """Links and zones as node positions. Zone ``zone_of[k]`` lies at node ``zone_nodes[k]``."""
+
+    tail: Integers
+    head: Integers
+    through: Flags
+    zone_nodes: Integers
+    zone_of: Integers
+    zones: int
+
+
+class Router:
+    """The graph at given costs, with one edge for each pair of joined nodes.
+
+    Each zone gets a source, joined to its nodes at no cost. Links leave a centroid from a copy
+    that only this source reaches. A zone with several nodes also gets a sink.
+    """
+
+    def __init__(self, topology: Topology, cost: Floats) -> None:
+        import scipy.sparse as sp
+
+        nodes, zones = len(topology.through), topology.zones
+        at, zone = topology.zone_nodes, topology.zone_of
+        closed = ~topology.through
+        exits = np.where(closed, nodes + np.cumsum(closed) - 1, np.arange(nodes))
+        self.sources = nodes + int(closed.sum()) + np.arange(zones)
+        shared = np.bincount(zone, minlength=zones) != 1
+        self.sinks = self.sources[-1] + np.cumsum(shared)
+        size = int(self.sinks[-1]) + 1
+        self.sinks[zone[~shared[zone]]] = at[~shared[zone]]
+
+        gathered = shared[zone]
+        tail = np.r_[exits[topology.tail], self.sources[zone], at[gathered]]
+        head = np.r_[topology.head, exits[at], self.sinks[zone[gathered]]]
+        weight = np.r_[cost, np.zeros(len(tail) - len(cost))]
+        order = np.lexsort((weight, head, tail))
+        cheapest = np.r_[True, (np.diff(tail[order]) != 0) | (np.diff(head[order]) != 0)]
+        self.edges = order[cheapest & np.isfinite(weight[order])]
+        starts = np.searchsorted(tail[self.edges], np.arange(size + 1)).astype(np.int32)
+        # Built from its three arrays, the graph keeps the stored zeros that are free links.
+        parts = weight[self.edges], head[self.edges].astype(np.int32), starts
+        self.graph = sp.csr_array(parts, shape=(size, size))
+        self.links = len(cost)
+
+    def _batches(self) -> Iterator[slice]:
+        step = max(1, _BATCH_CELLS // self.graph.shape[0])
+        return (slice(start, start + step) for start in range(0, len(self.sources), step))
+
+    def skim(self) -> Floats:
+        from scipy.sparse.csgraph import dijkstra
+
+        skim = np.empty((len(self.sources), len(self.sources)))
+        for batch in self._batches():
+            skim[batch] = dijkstra(self.graph, indices=self.sources[batch])[:, self.sinks]
+        np.fill_diagonal(skim, 0.0)
+        return skim
+
+    def incidence(self, selection: Any) -> Any:
+        """``selection @ (links by zone pairs)`` as a CSC array, for a selection of ones."""
+        import scipy.sparse as sp
+        from scipy.sparse.csgraph import dijkstra
+
+        from fastdual._kernels.paths import trace_tree
+
+        padded = sp.hstack([selection, sp.csc_array((selection.shape[0], 1))], format="csc")
+        by_edge = padded[:, np.minimum(self.edges, self.links)]
+        layout = self.graph.indptr, self.graph.indices, by_edge.indptr, by_edge.indices
+        layout = tuple(part.astype(np.int32) for part in layout)
+        traced = []
+        for batch in self._batches():
+            trees = dijkstra(self.graph, indices=self.sources[batch], return_predecessors=True)[1]
+            for origin, parents in enumerate(trees, batch.start):
+                ends = self.sinks.astype(np.int32)
+                ends[origin] = self.sources[origin]  # A trip within a zone uses no link.
+                traced.append(trace_tree(parents, ends, *layout))
+        rows, lengths = (np.concatenate(part) for part in zip(*traced, strict=True))
+        del traced
+        starts = np.zeros(len(lengths) + 1, np.int32 if len(rows) < 2**31 else np.int64)
+        np.cumsum(lengths, out=starts[1:])
+        shape = selection.shape[0], len(lengths)
+        matrix = sp.csc_array((np.ones(len(rows)), rows, starts), shape=shape)
+        matrix.sum_duplicates()
+        return matrix

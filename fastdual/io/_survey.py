@@ -1,0 +1,91 @@
+"""Samples and their population totals, for `fastdual calibrate`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastdual._arrays import Floats, Integers, real_array
+from fastdual.io._atomic import atomic_stream
+from fastdual.io._cells import SPACES
+from fastdual.io._errors import Source, quote
+from fastdual.io._layout import key
+from fastdual.io._report import format_cells, text_cell
+from fastdual.io._table import Table, read_table
+from fastdual.io._targets import LOWER, UPPER, read_targets
+
+_VARIABLE = ("variable", "var", "column", "margin", "name")
+_LEVEL = ("level", "category", "class", "group")
+_TOTAL = ("total", "target", "population", "count", "freq", "n")
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """One entry a row of a totals file. The level of a numeric variable's sum is ""."""
+
+    variables: list[str]
+    levels: list[str]
+    values: Floats
+    sigma: Floats | None
+    lower: Floats | None
+    upper: Floats | None
+    lines: Integers
+
+
+def read_sample(path: Source, variables: Iterable[str] = ()) -> Table:
+    """A table with a header and one row a unit. `variables` help to find the header."""
+    table = read_table(path, variables, header=True, comments="")
+    widths = table.cells.widths[table.rows]
+    # A note below the data must not be weighted as if it were a unit.
+    table.require((widths > 1) | (table.width == 1), f"expected {table.width} cells, but found 1")
+    return table
+
+
+def read_totals(path: Source) -> Totals:
+    """Read the columns variable, level and total, with sigma, lower and upper where present."""
+    table = read_table(path, (*_VARIABLE, *_LEVEL, *_TOTAL, "value"))
+    level: int | None
+    total: int | None
+    if not table.names and table.width in (2, 3):
+        variable, level, total = 0, 1 if table.width == 3 else None, table.width - 1
+    else:
+        variable, total = table.column(*_VARIABLE), table.find(*_TOTAL)
+        level = table.find(*_LEVEL, *(["value"] if total is not None else []))
+        if total is None and (table.find("value") or table.find(*LOWER, *UPPER) is None):
+            total = table.column(*_TOTAL, "value")
+    variables = table.text(variable)
+    table.require(variables != "", "the variable is missing", variable)
+    levels = np.full(len(table), "") if level is None else table.text(level)
+    table.require_distinct(np.strings.add(np.strings.add(variables, "\n"), levels), "total")
+    targets = read_targets(table, total, signed=True)
+    return Totals(variables.tolist(), levels.tolist(), *targets, table.lines)
+
+
+def write_with_column(path: Source, sample: Table, name: str, values: ArrayLike) -> None:
+    """Write the sample's file with one more column. Every other byte stays as it was."""
+    numbers = real_array("values", values)
+    if numbers.shape != (len(sample),) or sample.header is None:
+        raise ValueError(f"values must have one entry for each of the {len(sample)} rows")
+    if any(other == name or key(other) == key(name) != "" for other in sample.names):
+        raise sample.error(f"there is a column {quote(name)} already; choose another name")
+    added = format_cells(numbers)
+    delimiter, cells, data = sample.delimiter, sample.cells, sample.source.data
+    if delimiter != "," and (sample.decimal or ("," if delimiter == ";" else ".")) == ",":
+        added = [number.replace(".", ",") for number in added]
+    if sample.width == 1 and b"\t" not in data and delimiter == "\t":
+        delimiter = ","
+    heading = f'"{name}"' if delimiter == SPACES and " " in name else text_cell(name)
+
+    rows = np.r_[sample.header, sample.rows]
+    widths = np.minimum(cells.widths[rows], sample.width)
+    ends = cells.ends[cells.first[rows] + widths - 1].astype(np.int64)
+    ends -= np.frombuffer(data, np.uint8)[ends - 1] == ord("\r")
+    gaps = (sample.width - widths + 1).tolist()
+    pieces, start = [], 0
+    for end, gap, cell in zip(ends.tolist(), gaps, [heading, *added], strict=True):
+        pieces += data[start:end], (delimiter * gap + cell).encode()
+        start = end
+    content = b"".join([*pieces, data[start:]]).decode().encode(sample.source.encoding)
+    with atomic_stream(path) as file:
+        file.write(sample.source.mark + content)
