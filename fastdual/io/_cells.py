@@ -1,6 +1,7 @@
 """Split delimited text into cells, held as byte offsets so that unused columns cost little."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
@@ -73,7 +74,7 @@ class Cells:
 
 
 def _unquoted(cell: str) -> str:
-    cell = cell.strip()
+    cell = unicodedata.normalize("NFC", cell.strip())
     return cell[1:-1].replace('""', '"').strip() if cell[:1] == '"' == cell[-1:] else cell
 
 

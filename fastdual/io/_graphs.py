@@ -49,6 +49,8 @@ def _from_edges(table: Table, weight: str | None) -> Graph:
 
     source, target = table.find(*_SOURCE), table.find(*_TARGET)
     if source is None or target is None:
+        if source not in (None, 0) or target not in (None, 1):
+            table.column(*(_SOURCE if source is None else _TARGET))
         source, target = 0, 1
     nodes, (rows, columns) = factorize(table.ids(source), table.ids(target))
     column = table.find(*_WEIGHT) if weight is None else table.column(weight)
@@ -60,5 +62,8 @@ def _from_edges(table: Table, weight: str | None) -> Graph:
         most = len(table.names) or 3
         for extra in range(most, min(table.width, most + 1)):
             table.require(table.blank(extra), f"expected at most {most} cells")
-    weights = np.ones(len(table)) if column is None else table.amounts(column, blank=1.0)
+    weights = np.ones(len(table))
+    if column is not None:
+        given = table.text(column) != ""
+        weights[given] = table.select(given).amounts(column)
     return Graph(sp.csr_array((weights, (rows, columns)), shape=(len(nodes),) * 2), nodes)

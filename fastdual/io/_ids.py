@@ -97,7 +97,7 @@ def factorize(*parts: Ids) -> tuple[Ids, list[Integers]]:
 def locate(wanted: Ids, among: Ids) -> Integers:
     """The position of each wanted id among distinct ids, or -1.
 
-    A spreadsheet saves 007 as 7, so the two match where neither side has both.
+    A spreadsheet saves 007 as 7, so the two match where neither side has both. So does case.
     """
     if not len(among):
         return np.full(len(wanted), -1)
@@ -108,13 +108,13 @@ def locate(wanted: Ids, among: Ids) -> Integers:
     labels, known = wanted.astype(str).tolist(), among.astype(str).tolist()
     position = {label: index for index, label in enumerate(known)}
     if strays := set(labels) - position.keys():
-        spellings = Counter(_unpadded(label) for side in (set(labels), known) for label in side)
-        loose = {_unpadded(label): position[label] for label in position.keys() - set(labels)}
+        spellings = Counter(_loose(label) for side in (set(labels), known) for label in side)
+        spare = {_loose(label): position[label] for label in position.keys() - set(labels)}
         for label in strays:
-            if spellings[_unpadded(label)] == 2:
-                position[label] = loose.get(_unpadded(label), -1)
+            if spellings[_loose(label)] == 2:
+                position[label] = spare.get(_loose(label), -1)
     return np.array([position.get(label, -1) for label in labels], np.int64)
 
 
-def _unpadded(label: str) -> str:
-    return match[1] if (match := _PADDED.fullmatch(label)) else label
+def _loose(label: str) -> str:
+    return match[1] if (match := _PADDED.fullmatch(label)) else label.casefold()

@@ -9,6 +9,7 @@ from fastdual.io._numbers import MISSING, looks_numeric
 
 _DELIMITERS = ("\t", ";", "|", ",")
 SAMPLE_ROWS = 60
+FAILED = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!)")
 
 
 def key(name: str) -> str:
@@ -34,7 +35,8 @@ def find_delimiter(content: bytes, known: Collection[str], comments: str) -> str
     if present in ([], ["\t"]) or (present == [","] and _spaced_numbers(lines[-1])):
         widths = Counter(len(line.split()) for line in lines)
         if widths.most_common(1)[0][0] > 1 or len(lines[-1].split()) > 1:
-            present.append(SPACES)
+            # Spaces within a name such as "Zone ID" must not count against tabs.
+            return max([*present, SPACES], key=lambda d: _score(lines, d, ()))
     return max(present, key=lambda d: _score(lines, d, known), default="\t")
 
 
@@ -90,7 +92,9 @@ def named_header(rows: list[list[str]], known: Collection[str]) -> int | None:
         if len(filled) >= least and all(map(looks_numeric, filled)):
             break
         count = _matches(row, known) if len(filled) >= least else 0
-        if count > most and (count > 1 or not has_number(row)):
+        # Labels in the data may be known names by chance, as in a graph of words.
+        titles = sum(len(above) == len(row) and all(above) for above in rows[:index])
+        if count > most and titles <= 5 and (count > 1 or is_header(rows[index:])):
             best, most = index, count
     return best
 
@@ -121,7 +125,11 @@ def count_titles(rows: list[list[str]], delimiter: str) -> int:
 
 
 def _words(row: list[str]) -> bool:
-    return not has_number(row) and any(cell not in MISSING for cell in row)
+    if len(row) == 1 and re.match(r"[-+.]?\d|.*\s[-+]?\d+[.,]?\d*$", row[0]):
+        return False  # Alone on its line, a mistyped number must not pass for a name.
+    if has_number(row) or any(map(FAILED.match, row)):
+        return False
+    return any(cell not in MISSING for cell in row)
 
 
 def is_header(rows: list[list[str]]) -> bool:

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from fastdual._arrays import Floats
+from fastdual.io._columns import LOWER, SIGMA, UPPER, read_targets, value_column, without_sum_row
 from fastdual.io._errors import Source, broken, log, quote
 from fastdual.io._gmns import HEAD, LINK_ID, TAIL, flags
-from fastdual.io._matrix_csv import value_column, without_sum_row
 from fastdual.io._network import Network, matching_links, select_links
 from fastdual.io._table import Table, read_table
-from fastdual.io._targets import LOWER, SIGMA, UPPER, read_targets
 from fastdual.io._text import read_text, suffix
 from fastdual.io._tntp import is_tntp, read_sections
 from fastdual.io._tntp_network import Rows
@@ -143,11 +142,10 @@ def _match(table: Table, network: Network) -> tuple[list[list[int]], list[str], 
             picked = [each for each in found if each in groups[row]] if len(found) > 1 else []
             groups[row] = picked or found
             labels[row] = f"{start}->{end}" + (f" ({labels[row]})" if picked else "")
-    for row, found in enumerate(groups):
-        if not found:
-            which = quote(labels[row].removeprefix("link "))
-            cause = f"the network has no link {which}" if labels[row] else "the row names no link"
-            raise table.error(cause, row)
+    if [] in groups:
+        label = labels[groups.index([])].removeprefix("link ")
+        cause = f"the network has no link {quote(label)}" if label else "the row names no link"
+        raise table.error(cause, groups.index([]))
     return groups, labels, [column for column in (tail, head, link) if column is not None]
 
 

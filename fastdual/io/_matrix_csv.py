@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from fastdual.io._atomic import atomic_stream
-from fastdual.io._errors import Source, check_size, listing, quote
+from fastdual.io._columns import SUMS, value_column, without_sum_row
+from fastdual.io._errors import Source, check_size, quote
 from fastdual.io._ids import Ids, factorize, first_repeat, locate
-from fastdual.io._layout import key
+from fastdual.io._layout import is_header, key, usual_width
 from fastdual.io._matrix import Matrix, aligned, from_pairs, numbered
 from fastdual.io._numbers import MISSING, looks_numeric
 from fastdual.io._report import delimiter_for, format_cells, text_cell, write_rows
-from fastdual.io._table import Table, labels_as_ids, read_table
+from fastdual.io._table import Table, headed, labels_as_ids, read_table, squared
 from fastdual.io._text import Text
 
 
@@ -22,7 +23,6 @@ def _zone_names(*stems: str) -> tuple[str, ...]:
 
 ORIGIN = (*_zone_names("origin", "o", "from", "orig", "source"), "row", "i")
 DESTINATION = (*_zone_names("destination", "d", "to", "dest", "target"), "column", "col", "j")
-SUMS = ("total", "totals", "sum", "grandtotal")
 _VALUE = ("volume", "trips", "demand", "flow", "value")
 
 
@@ -31,7 +31,10 @@ def read_csv_matrix(text: Text, name: str | None, fill: float, layout: str | Non
     top = table.cells.row(table.rows[0])[: table.width]
     layout = layout or _guess_layout(table, top)
     if layout == "long":
-        return _read_long(read_table(text, ORIGIN + DESTINATION), name, fill)
+        sample = [table.cells.row(row) for row in table.rows[:6]]
+        if _names_both_ends(top) or is_header(sample):
+            return _read_long(squared(headed(table)), name, fill)
+        return _read_long(squared(replace(table, width=usual_width(sample))), name, fill)
     widths = table.cells.widths[table.rows[1:]]
     if len(widths):
         usual = min(int(np.median(widths)), table.width)
@@ -42,10 +45,14 @@ def read_csv_matrix(text: Text, name: str | None, fill: float, layout: str | Non
     return numbered(table.block(range(table.width), blank=fill))
 
 
-def _guess_layout(table: Table, top: list[str]) -> str:
+def _names_both_ends(top: list[str]) -> bool:
     keys = {key(cell) for cell in top}
-    if keys & set(map(key, ORIGIN)) and keys & set(map(key, DESTINATION)):
-        body = table.select(slice(1, None))
+    return all(keys.intersection(map(key, names)) for names in (ORIGIN, DESTINATION))
+
+
+def _guess_layout(table: Table, top: list[str]) -> str:
+    if _names_both_ends(top):
+        body = table.select(slice(1, table.width + 1))
         # Zones may be called A to Z, and so include D and O.
         return "square" if set(top[1:]) == set(body.text(0).tolist()) else "long"
     if not any(cell not in MISSING and not looks_numeric(cell) for cell in top) and top[0]:
@@ -53,16 +60,20 @@ def _guess_layout(table: Table, top: list[str]) -> str:
     body = table.select(slice(1, None))
     if table.width >= 3 and top[0] and len(body):
         left, right = body.text(0), body.text(1)
-        headed = set(top[1:]) == set(left.tolist()) or all(map(looks_numeric, top[1:]))
+        ids_on_top = set(top[1:]) == set(left.tolist()) or all(map(looks_numeric, top[1:]))
         bare = len(body) == table.width and looks_numeric(left[0]) and len(body) > 3
         paired = first_repeat(left) is not None or set(left.tolist()) == set(right.tolist())
-        if paired and not headed and not bare:
+        labelled = right[0] not in MISSING and not looks_numeric(right[0])
+        valued = table.width == 3 and key(top[2]) in (*_VALUE, "cost", "time", "distance")
+        if (paired or labelled or valued) and not ids_on_top and not bare:
             return "long"
     return "square"
 
 
 def _guess_without_words(table: Table, top: list[str]) -> str:
     rows, width = len(table), table.width
+    if len(top) == width - 1 == rows - 1:
+        return "square"
     if rows == width:
         ids = labels_as_ids(np.array(top[1:], str))
         distinct = ids.dtype.kind == "i" and len(ids) > 2 and (np.diff(ids) > 0).all()
@@ -74,7 +85,7 @@ def _guess_without_words(table: Table, top: list[str]) -> str:
             )
         return "bare"
     counts_up = top in ([str(i + start) for i in range(len(top))] for start in (0, 1))
-    if (rows == width + 1 and counts_up and width > 3) or len(top) == width - 1 == rows - 1:
+    if rows == width + 1 and counts_up and width > 3:
         return "square"
     if width == 3 and not (table.blank(0) | table.blank(1)).any():
         left, right = table.ids(0), table.ids(1)
@@ -96,41 +107,14 @@ def _read_long(table: Table, name: str | None, fill: float) -> Matrix:
     check_size(table.source.path, (len(zones), len(zones)))
     cells = rows.astype(np.int64) * len(zones) + columns
     table.require_distinct(cells, "pair of zones")
-    return from_pairs(zones, cells, table.numbers(column, blank=fill, infinite=True), fill)
-
-
-def value_column(
-    table: Table, name: str | None, taken: tuple[int, ...], usual: tuple[str, ...]
-) -> int:
-    """The column called `name`, or else the only one that can be meant."""
-    if name is not None and table.names:
-        return table.column(name)
-    free = [column for column in range(table.width) if column not in taken]
-    if table.names:
-        free = [column for column in free if table.names[column]] or free
-    likely = [column for column in free if table.names and key(table.names[column]) in usual]
-    for choice in (free, likely):
-        if len(choice) == 1:
-            return choice[0]
-    if not free:
-        raise table.error("there is no column of values", None if table.names else 0)
-    if not table.names:
-        raise table.error(f"there are {len(free)} columns of values and no header", 0)
-    names = listing(table.names[column] for column in free)
-    raise table.error(f"there are several columns of values; name one of {names}")
-
-
-def without_sum_row(table: Table, column: int) -> Table:
-    last = table.select(slice(-1, None))
-    return (
-        table.select(slice(-1)) if len(table) > 1 and key(last.text(column)[0]) in SUMS else table
-    )
+    values = table.numbers(column, blank=np.nan, infinite=True)
+    if np.isnan(values).all():
+        raise table.error("every cell is empty", None, column)
+    return from_pairs(zones, cells, np.where(np.isnan(values), fill, values), fill)
 
 
 def _read_square(table: Table, top: list[str], fill: float) -> Matrix:
-    body = replace(table, rows=table.rows[1:], header=int(table.rows[0]))
-    if not len(body):
-        raise body.error("there are no rows of data below the header")
+    body = headed(table)
     while not top[-1]:
         top = top[:-1]
     if top[0] and len(top) == table.width - 1 == len(body):

@@ -25,7 +25,7 @@ class Network:
     link_ids : ndarray of int64 or str
         The file's ids of the links, or their numbers from 1 if it has none.
     zones, nodes : ndarray of int64 or str
-        Ids of the zones, in the order of skims and incidence columns, and of all nodes.
+        Ids of the zones, in the order of skims and incidence columns, and of the nodes in use.
     free_flow_time, capacity, length, toll : ndarray of float64
         An infinite time closes a link. A capacity of 0 means that it never congests.
     b, power : ndarray of float64

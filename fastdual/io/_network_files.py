@@ -13,7 +13,7 @@ from fastdual.io._tntp_network import read_tntp_network
 _NAMES = (r"links?\.csv", r"(.*[_.-])?net\.(tntp|txt)", r"(.*[_.-])?links?\.(csv|tsv|txt)")
 
 
-def read_network(path: Source) -> Network:
+def read_network(path: Source, *, through_zones: bool | None = None) -> Network:
     """Read a road network from TNTP or GMNS.
 
     Parameters
@@ -21,6 +21,8 @@ def read_network(path: Source) -> Network:
     path : str or path
         A TNTP network file, a GMNS link table, or a folder that holds one of them. GMNS zones
         come from the ``node.csv`` beside the link table.
+    through_zones : bool, optional
+        Whether paths may pass through the nodes of zones. By default the file says.
 
     Returns
     -------
@@ -44,7 +46,11 @@ def read_network(path: Source) -> Network:
     if Path(path).is_dir():
         path = _network_file(Path(path))
     text = read_text(path)
-    return read_tntp_network(text) if is_tntp(text) or suffix(path) == ".tntp" else read_gmns(text)
+    tntp = is_tntp(text) or suffix(path) == ".tntp"
+    network = read_tntp_network(text) if tntp else read_gmns(text)
+    if through_zones is not None:
+        network._topology.through[network._topology.zone_nodes] = through_zones
+    return network
 
 
 def _network_file(folder: Path) -> Path:

@@ -12,6 +12,7 @@ from fastdual.io._errors import FileError, quote
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NAN", "NULL", "null", "None")
 _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\u221e": "inf", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+    | {chr(code + 0xFEE0): chr(code) for code in b"+,-.0123456789"}  # Full-width forms.
 )
 _LOOKS = re.compile(
     r"[-+]?(?:(?:\d+(?:[., ']\d{3})*(?:[.,]\d+|\.)?|[.,]\d+)(?:[ed][-+]?\d+)?|inf|infinity)", re.I

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from fastdual._arrays import Floats, Integers, real_array
 from fastdual.io._atomic import atomic_stream
 from fastdual.io._cells import SPACES
+from fastdual.io._columns import LOWER, SUMS, UPPER, read_targets
 from fastdual.io._errors import Source, quote
 from fastdual.io._layout import key
 from fastdual.io._report import format_cells, text_cell
 from fastdual.io._table import Table, read_table
-from fastdual.io._targets import LOWER, UPPER, read_targets
 
 _VARIABLE = ("variable", "var", "column", "margin", "name")
 _LEVEL = ("level", "category", "class", "group")
@@ -39,6 +39,9 @@ def read_sample(path: Source, variables: Iterable[str] = ()) -> Table:
     widths = table.cells.widths[table.rows]
     # A note below the data must not be weighted as if it were a unit.
     table.require((widths > 1) | (table.width == 1), f"expected {table.width} cells, but found 1")
+    last = table.select(slice(-1, None))
+    if key(last.text(0)[0]) in SUMS and (table.text(0) == last.text(0)[0]).sum() == 1:
+        raise last.error("this row of sums is not a unit of the sample; remove it", 0)
     return table
 
 
@@ -82,7 +85,8 @@ def write_with_column(path: Source, sample: Table, name: str, values: ArrayLike)
     ends = cells.ends[cells.first[rows] + widths - 1].astype(np.int64)
     ends -= np.frombuffer(data, np.uint8)[ends - 1] == ord("\r")
     gaps = (sample.width - widths + 1).tolist()
-    pieces, start = [], 0
+    pieces: list[bytes] = []
+    start = 0
     for end, gap, cell in zip(ends.tolist(), gaps, [heading, *added], strict=True):
         pieces += data[start:end], (delimiter * gap + cell).encode()
         start = end

@@ -1,6 +1,7 @@
 """The one reader of delimited tables."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -166,7 +167,8 @@ class Table:
             return raw.astype(str)
         if not self.source.encoding.startswith("utf"):
             log.warning("%s is not Unicode; read as %s", self.source.path, self.source.encoding)
-        return np.array([cell.decode().strip() for cell in raw.tolist()], str)
+        labels = [unicodedata.normalize("NFC", cell.decode().strip()) for cell in raw.tolist()]
+        return np.array(labels, str)
 
 
 def labels_as_ids(labels: NDArray[np.str_]) -> _ids.Ids:
@@ -200,26 +202,38 @@ def read_table(
         raise broken(text.path, "the file has no rows of data")
     sample = _sample(cells, rows)
     top = _layout.named_header(sample, known)
-    if top is None and len(remarks) and remarks[0] < rows[0]:
-        # numpy.savetxt writes its header as a comment.
-        remark = remarks[remarks < rows[0]][-1]
-        words = cells.row(remark)
-        if len(words) == len(sample[0]) > 1 and sum(key(word) in known for word in words) > 1:
-            rows, sample, top = np.r_[remark, rows], [words, *sample], 0
-    if top is None:
-        top = _layout.count_titles(sample, delimiter)
-        header = _layout.is_header(sample[top:]) if header is None else header
-    elif header is None:
-        header = True
+    if top is None and _heads(cells, above := remarks[remarks < rows[0]][-1:], sample[0], known):
+        rows, sample, top = np.r_[above, rows], [cells.row(above[0]), *sample], 0
+    named = top is not None
+    top = _layout.count_titles(sample, delimiter) if top is None else top
     rows, sample = rows[top:], sample[top:]
     decimal = proven_mark("\n".join(cell for row in sample for cell in row).encode())
-    width = len(sample[0]) if header else _layout.usual_width(sample)
-    table = Table(text, cells, rows, None, [], width, delimiter, decimal)
-    if header:
-        table = replace(table, rows=rows[1:], header=int(rows[0]), names=sample[0])
-        if not len(table):
-            raise table.error("there are no rows of data below the header")
-    return _squared(table, ragged)
+    table = Table(text, cells, rows, None, [], _layout.usual_width(sample), delimiter, decimal)
+    if header is None:
+        header = named or _layout.is_header(sample)
+    return squared(headed(table) if header else table, ragged)
+
+
+def headed(table: Table) -> Table:
+    """The table with its first row as the header."""
+    names = table.cells.row(top := int(table.rows[0]))
+    table = replace(table, rows=table.rows[1:], header=top, names=names, width=len(names))
+    if not len(table):
+        raise table.error("there are no rows of data below the header")
+    return table
+
+
+def _heads(cells: Cells, remarks: Integers, first: list[str], known: set[str]) -> bool:
+    """Whether a comment is the header, as numpy.savetxt writes it. If so, a lone # is dropped."""
+    for row in remarks:
+        words = cells.row(row)
+        lone = len(words) == len(first) + 1 and len(words[0]) == 1
+        fits = lone or (len(words) == len(first) and len(words[0]) > 1)
+        if fits and sum(key(word) in known for word in words) > 1:
+            cells.first[row] += lone
+            cells.widths[row] -= lone
+            return True
+    return False
 
 
 def _content_rows(cells: Cells, comments: str) -> tuple[Integers, Integers]:
@@ -231,7 +245,7 @@ def _content_rows(cells: Cells, comments: str) -> tuple[Integers, Integers]:
     remark = np.isin(cells.data[starts], list(comments.encode()))
     for index in np.flatnonzero(remark):
         begins = cells.data[starts[index] : starts[index] + 8].tobytes()
-        remark[index] = not re.match(rb"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!)", begins)
+        remark[index] = not _layout.FAILED.match(begins.decode("latin-1"))
     return rows[~remark], rows[remark]
 
 
@@ -240,7 +254,7 @@ def _sample(cells: Cells, rows: Integers) -> list[list[str]]:
     return [cells.row(row) for row in rows[: max(affordable, 3)]]
 
 
-def _squared(table: Table, ragged: bool) -> Table:
+def squared(table: Table, ragged: bool = False) -> Table:
     """Check for rows that are too long, and drop the empty columns of trailing delimiters."""
     cells, width = table.cells, table.width
     widths = cells.widths[table.rows]

@@ -38,14 +38,9 @@ class Sections:
         if tag not in self.tags:
             return None
         value = self.tags[tag][1]
-        if not (match := re.fullmatch(r"(-?[0-9]{1,30})(?:\.0*)?[\s;]*", value)):
+        if not (match := re.fullmatch(r"(-1|[0-9]{1,30})(?:\.0*)?[\s;]*", value)):
             raise self.error(tag, f"<{tag}> must be a whole number, but is {quote(value)}")
-        return None if match[1] == "-1" else self._nonnegative(tag, int(match[1]))
-
-    def _nonnegative(self, tag: str, value: int) -> int:
-        if value < 0:
-            raise self.error(tag, f"<{tag}> is negative")
-        return value
+        return None if match[1] == "-1" else int(match[1])
 
     def error(self, tag: str, cause: str) -> FileError:
         return broken(self.path, cause, self.tags[tag][0])

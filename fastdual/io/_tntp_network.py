@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from fastdual._arrays import Floats, Integers
-from fastdual.io._errors import FileError, broken, check_size, log, quote
+from fastdual.io._errors import MAX_SIDE, FileError, broken, check_size, log, quote
 from fastdual.io._ids import factorize, locate
 from fastdual.io._layout import key
 from fastdual.io._network import Network
@@ -78,6 +78,9 @@ def read_tntp_network(text: Text) -> Network:
     sections = read_sections(text)
     if "TOTAL OD FLOW" in sections.tags:
         raise sections.error("TOTAL OD FLOW", "this is a trip table, not a network")
+    for tag in ("NUMBER OF ZONES", "NUMBER OF NODES", "NUMBER OF LINKS"):
+        if (sections.count(tag) or 0) > MAX_SIDE:
+            raise sections.error(tag, f"<{tag}> is over the limit of {MAX_SIDE:,}")
     rows = Rows(sections)
     declared = sections.count("NUMBER OF LINKS")
     if declared is not None and declared != len(rows.cells):

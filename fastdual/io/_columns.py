@@ -1,10 +1,13 @@
-"""The columns that make a row's target exact, banded or soft."""
+"""Columns and rows that several kinds of table share: values, bands and sums."""
 
 import numpy as np
 
 from fastdual._arrays import Floats
+from fastdual.io._errors import listing
+from fastdual.io._layout import key
 from fastdual.io._table import Table
 
+SUMS = ("total", "totals", "sum", "grandtotal")
 SIGMA = ("sigma", "sd", "std", "se", "standard_error")
 LOWER = ("lower", "lower_bound", "low", "min")
 UPPER = ("upper", "upper_bound", "high", "max")
@@ -35,3 +38,31 @@ def read_targets(
     upper = np.where(banded, np.fmin(upper, np.inf), values)
     table.require(lower <= upper, "lower is above upper")
     return values, sigma, lower, upper
+
+
+def value_column(
+    table: Table, name: str | None, taken: tuple[int, ...], usual: tuple[str, ...]
+) -> int:
+    """The column called `name`, or else the only one that can be meant."""
+    if name is not None and table.names:
+        return table.column(name)
+    free = [column for column in range(table.width) if column not in taken]
+    if table.names:
+        free = [column for column in free if table.names[column]] or free
+    likely = [column for column in free if table.names and key(table.names[column]) in usual]
+    for choice in (free, likely):
+        if len(choice) == 1:
+            return choice[0]
+    if not free:
+        raise table.error("there is no column of values", None if table.names else 0)
+    if not table.names:
+        raise table.error(f"there are {len(free)} columns of values and no header", 0)
+    names = listing(table.names[column] for column in free)
+    raise table.error(f"there are several columns of values; name one of {names}")
+
+
+def without_sum_row(table: Table, column: int) -> Table:
+    last = table.select(slice(-1, None))
+    return (
+        table.select(slice(-1)) if len(table) > 1 and key(last.text(column)[0]) in SUMS else table
+    )
