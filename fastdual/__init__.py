@@ -1,5 +1,32 @@
 """Entropy and other strongly convex objectives under large sparse linear constraints."""
 
+import logging
 
-class ConvergenceWarning(UserWarning):
-    """A solve ended without an answer that meets the tolerance."""
+from fastdual import io, methods
+from fastdual._cones import Cone
+from fastdual._objectives.entropy import Entropy
+from fastdual._objectives.logit import Logit
+from fastdual._objectives.quadratic import Quadratic
+from fastdual._objectives.separable import Separable
+from fastdual._solver.api import Solver, solve
+from fastdual._solver.result import ConvergenceWarning, Progress, Result, Status
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Cone",
+    "ConvergenceWarning",
+    "Entropy",
+    "Logit",
+    "Progress",
+    "Quadratic",
+    "Result",
+    "Separable",
+    "Solver",
+    "Status",
+    "io",
+    "methods",
+    "solve",
+]
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())

@@ -1,0 +1,49 @@
+"""One look at every entry of a compressed sparse matrix, before anything trusts it."""
+
+from typing import Any
+
+import numpy as np
+from numba import uint64
+
+from fastdual._kernels.arithmetic import add
+from fastdual._kernels.compiler import jit
+
+OUT_OF_RANGE, NOT_FINITE, UNSORTED, NOT_ALL_ONES = 1, 2, 4, 8
+# The rows of a summary: each row's largest magnitude, positive sum and negative sum.
+LARGEST, POSITIVE_SUM, NEGATIVE_SUM = range(3)
+_MAGNITUDE, _INFINITY, _ONE = 0x7FFFFFFFFFFFFFFF, 0x7FF0000000000000, 0x3FF0000000000000
+
+
+@jit
+def scan_lines(
+    first: int, last: int, starts: Any, indices: Any, data: Any, limit: int, summary: Any
+) -> int:
+    """Summarise lines `first` to `last` and return the faults found, as bits."""
+    bits, largest_bits = data.view(np.int64), summary[LARGEST].view(np.int64)
+    faults = 0
+    for line in range(first, last):
+        begin, end = uint64(starts[line]), uint64(starts[line + 1])
+        if begin == end:
+            continue
+        falls = 0
+        for p in range(begin + uint64(1), end):
+            falls += indices[p] <= indices[p - uint64(1)]
+        if falls:
+            faults |= UNSORTED
+            least, most = indices[begin:end].min(), indices[begin:end].max()
+        else:
+            least, most = indices[begin], indices[end - uint64(1)]
+        if least < 0 or most >= limit:
+            faults |= OUT_OF_RANGE
+        # Magnitudes order as their bits do, and a maximum of integers vectorises.
+        largest, others, positive, negative = 0, 0, 0.0, 0.0
+        for p in range(begin, end):
+            largest = max(largest, bits[p] & _MAGNITUDE)
+            others |= bits[p] ^ _ONE
+            positive = add(positive, data[p] if data[p] > 0 else 0.0)
+            negative = add(negative, data[p] if data[p] < 0 else 0.0)
+        faults |= (NOT_FINITE if largest >= _INFINITY else 0) | (NOT_ALL_ONES if others else 0)
+        largest_bits[line] = largest
+        summary[POSITIVE_SUM, line] = positive
+        summary[NEGATIVE_SUM, line] = negative
+    return faults

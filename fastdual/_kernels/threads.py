@@ -1,0 +1,166 @@
+"""Running a kernel's lanes at once, without harm to the program that embeds us.
+
+Work is cut into lanes, each with its own output, and merged in lane order. So the result
+depends on the number of lanes, and not on which threads, if any, ran them.
+"""
+
+import contextlib
+import functools
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numba
+
+# Nanoseconds of work below which a lane is not worth a numba thread, or a Python one.
+_LANE_WORK = 40_000
+THREAD_WORK = 600_000
+
+
+def _layer() -> str | None:
+    try:
+        return str(numba.threading_layer())
+    except ValueError:
+        return None
+
+
+def _may_have_inherited_threads() -> bool:
+    """Whether we were first imported in a worker whose parent may have run numba's threads."""
+    multiprocessing = sys.modules.get("multiprocessing")
+    return bool(_layer() and multiprocessing and multiprocessing.parent_process())
+
+
+class _State:
+    forked = _may_have_inherited_threads()
+    lock = threading.Lock()
+    blas_users = 0
+    blas_limit: Any = None
+
+
+def _after_fork() -> None:
+    _State.forked = _State.forked or _layer() is not None
+    _State.lock = threading.Lock()
+    if _State.blas_users:
+        _State.blas_users = 0
+        _State.blas_limit.restore_original_limits()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
+
+
+def default_threads() -> int:
+    """What the host has told numba, or else every core."""
+    if _layer() and not _State.forked:
+        return int(numba.get_num_threads())
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
+def lanes_for(work: float, threads: int) -> int:
+    """How many of `threads` are worth using on `work` nanoseconds."""
+    return max(1, min(threads, int(work / _LANE_WORK)))
+
+
+def _numba_threads_are_safe() -> bool:
+    # GNU OpenMP kills a forked child at its first launch, TBB must start in the main thread
+    # to survive a fork, and workqueue aborts if any other thread launches at the same time.
+    if _State.forked or threading.current_thread() is not threading.main_thread():
+        return False
+    if _layer() is None:
+        _start_numba_threads()
+    return _layer() != "workqueue" or threading.active_count() == 1
+
+
+def _start_numba_threads() -> None:
+    import multiprocessing
+
+    # numba asks for the start method, which would stop the host from choosing one later.
+    undecided = multiprocessing.get_start_method(allow_none=True) is None
+    numba.get_num_threads()
+    if undecided:
+        multiprocessing.set_start_method(None, force=True)
+
+
+def launch(together: Any, alone: Any, lanes: int, work: float, *arguments: Any) -> None:
+    """Run `together(*arguments)`, a `prange` over lanes of `alone(lane, *arguments)`."""
+    if lanes == 1:
+        alone(0, *arguments)
+    elif _numba_threads_are_safe():
+        before = numba.get_num_threads()
+        wanted = min(lanes, numba.config.NUMBA_NUM_THREADS)
+        if wanted == before:
+            together(*arguments)
+            return
+        try:
+            numba.set_num_threads(wanted)
+            together(*arguments)
+        finally:
+            numba.set_num_threads(before)
+    else:
+        each_lane(lambda lane: alone(lane, *arguments), lanes, work, abandon=False)
+
+
+def each_lane(
+    job: Callable[[int], Any], lanes: int, work: float, abandon: bool = True
+) -> list[Any]:
+    """`[job(lane) for lane in range(lanes)]`, on Python threads if `work` repays them.
+
+    The caller only waits, so it sees Ctrl-C at once. It then leaves the jobs to end by
+    themselves, unless `abandon` is false because they write to memory that is used again.
+    """
+    if work < THREAD_WORK * (1 if lanes > 1 else 200):
+        return [job(lane) for lane in range(lanes)]
+    results: list[Any] = [None] * lanes
+    errors: list[BaseException] = []
+
+    def run(lane: int) -> None:
+        try:
+            results[lane] = job(lane)
+        except BaseException as error:
+            errors.append(error)
+
+    workers = [threading.Thread(target=run, args=(i,), daemon=True) for i in range(lanes)]
+    try:
+        for worker in workers:
+            worker.start()
+        for worker in workers:
+            while worker.is_alive():
+                worker.join(0.1)
+    finally:
+        for worker in workers:
+            if not abandon and worker.is_alive():
+                worker.join()
+    if errors:
+        raise errors[0]
+    return results
+
+
+def interruptible(job: Callable[[], Any]) -> Any:
+    """The result of a long call into a library that releases the GIL but ignores Ctrl-C."""
+    return each_lane(lambda _: job(), 1, float("inf"))[0]
+
+
+@functools.cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the search)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Idle BLAS threads spin against ours. The last solve to end restores the host's setting."""
+    with _State.lock:
+        if _State.blas_users == 0:
+            _State.blas_limit = _blas().limit(limits=1)
+        _State.blas_users += 1
+    try:
+        yield
+    finally:
+        with _State.lock:
+            if _State.blas_users == 1:
+                _State.blas_limit.restore_original_limits()
+            _State.blas_users = max(0, _State.blas_users - 1)

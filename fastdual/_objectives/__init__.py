@@ -1,0 +1,1 @@
+"""The functions g that can be minimised, one file each."""

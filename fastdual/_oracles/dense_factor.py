@@ -1,0 +1,173 @@
+"""A dense Cholesky factor of the Hessian, in half the memory of a square.
+
+The lower triangle is kept as panels of columns, each a column-major rectangle, so that BLAS works on
+them in place and threads and ranks can each take whole panels.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fastdual._arrays import Floats
+from fastdual._kernels import triangle
+from fastdual._kernels.blas import Blocks
+from fastdual._kernels.threads import each_lane, lanes_for, launch
+from fastdual._oracles.base import FACTOR_BYTES, Factor, Request
+from fastdual._oracles.packed import Packed
+from fastdual._team import Team
+
+# Below this many rows, single precision saves nothing that matters.
+_ALWAYS_PRECISE = 400
+# Columns solved by one thread before the rest of their product is shared out.
+_SOLVE_BLOCK = 512
+
+
+def _width(size: int) -> int:
+    return size if size <= 256 else 128 if size < 3000 else 256
+
+
+def _entries(size: int) -> int:
+    return size * (size + _width(size)) // 2
+
+
+def dense_work(size: int, pairs: float, workers: int) -> float:
+    """The work of `dense_factor`, given the terms of the Gram matrix; infinite if it cannot fit."""
+    if 4 * _entries(size) > FACTOR_BYTES:
+        return np.inf
+    gram = pairs * (1.0 if size < 1000 else 2.0)
+    work = gram + size**3 / 3 / (25 if size <= _ALWAYS_PRECISE else 70) + 3.0 * size**2
+    return 30_000 + work / lanes_for(work / 20, workers)
+
+
+@functools.lru_cache(maxsize=8)
+def _shape(size: int) -> tuple[list[int], list[int], Any]:
+    """Each panel's first column and first entry, and the `base` of `_kernels.triangle`."""
+    edges = np.append(np.arange(0, size, _width(size)), size)
+    widths, heights = np.diff(edges), size - edges[:-1]
+    offsets = np.append(0, np.cumsum(widths * heights))
+    panel = np.repeat(np.arange(len(widths)), widths)
+    base = offsets[panel] + (np.arange(size) - edges[panel]) * heights[panel] - edges[panel]
+    return edges.tolist(), offsets.tolist(), base
+
+
+class Triangle:
+    def __init__(self, size: int, kind: Any, threads: int, team: Team) -> None:
+        self.size, self._threads, self._team = size, threads, team
+        self._edges, self._offsets, self.base = _shape(size)
+        self.values = np.zeros(self._offsets[-1], dtype=kind)
+        self._blocks = Blocks(self.values)
+
+    def _block(self, panel: int, row: int) -> tuple[int, int]:
+        top = self._edges[panel]
+        return self._offsets[panel] + row - top, self.size - top
+
+    def _finish(self, panel: int) -> None:
+        first, last = self._edges[panel : panel + 2]
+        corner = self._block(panel, first)
+        if not self._blocks.cholesky(corner, last - first):
+            self.values[corner[0]] = np.nan
+        elif last < self.size:
+            self._blocks.divide(self._block(panel, last), (self.size - last, last - first), corner)
+
+    def _update(self, source: int, queue: Any) -> Callable[[int], None]:
+        def job(_lane: int) -> None:
+            for panel in queue:
+                first, last = self._edges[panel : panel + 2]
+                shape = self.size - first, last - first, self._edges[1]
+                self._blocks.downdate(self._block(panel, first), shape, self._block(source, first))
+                if panel == source + 1:
+                    self._finish(panel)
+
+        return job
+
+    def factor(self) -> bool:
+        """Right-looking; the next panel is finished while the others are still being updated."""
+        team, panels = self._team, len(self._edges) - 1
+        if team.rank == 0:
+            self._finish(0)
+        for k in range(panels):
+            team.share(self.values[self._offsets[k] : self._offsets[k + 1]], k % team.size)
+            if not np.isfinite(self.values[self._offsets[k]]):
+                return False
+            mine = [panel for panel in range(k + 1, panels) if panel % team.size == team.rank]
+            if mine:
+                work = (self.size - self._edges[k + 1]) ** 2 * self._edges[1] / 70 / team.size
+                each_lane(self._update(k, iter(mine)), min(self._threads, len(mine)), work)
+        return bool(np.isfinite(self.values[self.base[-1] + self.size - 1]))
+
+    def solve(self, v: Floats) -> None:
+        """Overwrite v with its product with the matrix's inverse."""
+        values, base, size = self.values, self.base, self.size
+        lanes = lanes_for(size**2 / 50, self._threads)
+        step = size if lanes == 1 else _SOLVE_BLOCK
+        spans = [(first, min(first + step, size)) for first in range(0, size, step)]
+
+        def below(first: int, last: int, transposed: int) -> None:
+            if last < size:
+                span = first, last, lanes, transposed
+                launch(triangle.below, triangle.below_lane, lanes, 0.0, values, base, span, v)
+
+        for first, last in spans:
+            triangle.forward(values, base, first, last, v)
+            below(first, last, 0)
+        for first, last in reversed(spans):
+            below(first, last, 1)
+            triangle.backward(values, base, first, last, v)
+
+
+def _fill(packed: Packed, matrix: Triangle, chosen: Any) -> None:
+    """The Gram matrix weighted by `packed.space.x`. Each lane adds to a copy of its own."""
+    values, work = matrix.values, 2.0 * packed.pairs / packed.team.size
+    copies = min(packed.threads, FACTOR_BYTES // values.nbytes, 1 + int(work / len(values)))
+    lanes = lanes_for(work / 20, copies)
+    parts = [values, *(np.zeros_like(values) for _ in range(1, lanes))]
+    for cuts in packed.split(lanes, 0.0):
+
+        def add(k: int, cuts: Any = cuts) -> None:
+            packed.kernels.gram(
+                packed.layout, cuts[k], cuts[k + 1], packed.space.x, chosen, parts[k]
+            )
+
+        each_lane(add, lanes, work)
+    for part in parts[1:] or [values[:0]]:
+        edges = [len(values) * k // lanes for k in range(lanes + 1)]
+        each_lane(
+            lambda k, part=part, edges=edges: triangle.combine(
+                values, part, edges[k], edges[k + 1]
+            ),  # type: ignore[misc]
+            lanes,
+            len(values),
+        )
+    packed.team.add(values)
+
+
+def dense_factor(packed: Packed, request: Request) -> Factor | None:
+    rows = request.free.nonzero()[0]
+    size = len(rows)
+    precise = size <= _ALWAYS_PRECISE or (request.precise and 8 * _entries(size) <= FACTOR_BYTES)
+    scales = 1 / np.sqrt(request.diagonal[rows])
+    place, row_scales = np.full(packed.m + 1, -1), np.zeros(packed.m + 1)
+    place[rows], row_scales[rows] = np.arange(size), scales
+    ridge = max(request.ridge, 1e-14 if precise else 4e-6)
+    while ridge < 1e3:
+        matrix = Triangle(size, np.float64 if precise else np.float32, packed.threads, packed.team)
+        _fill(packed, matrix, (place, row_scales, matrix.base))
+        if request.coupling:
+            i, j, values = request.coupling
+            left, right = np.minimum(place[i], place[j]), np.maximum(place[i], place[j])
+            matrix.values[matrix.base[left] + right] += values * row_scales[i] * row_scales[j]
+        matrix.values[matrix.base + place[rows]] = 1 + ridge
+        if matrix.factor():
+            break
+        ridge *= 16
+    else:
+        return None
+
+    def solve(v: Floats) -> Floats:
+        v = v * scales
+        matrix.solve(v)
+        return v * scales
+
+    return Factor(solve, 0.1 * matrix.values.nbytes / min(packed.workers, 2), ridge)

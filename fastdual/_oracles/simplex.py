@@ -1,0 +1,139 @@
+"""Entropy with a fixed total: a last row of ones, whose multiplier is solved for in each pass."""
+
+import math
+from typing import cast
+
+import numpy as np
+
+from fastdual._arrays import Floats
+from fastdual._objectives.entropy import Entropy
+from fastdual._oracles.base import Factor, Oracle, Point, Primal, Request, Shares
+from fastdual._oracles.norms import largest_column, squared_norm
+from fastdual._oracles.sparse import SparseOracle
+
+
+class SimplexOracle(Oracle):
+    def __init__(self, inner: SparseOracle) -> None:
+        self.inner, self.team = inner, inner.team
+        self.size, self.floor, self.pass_work = inner.size - 1, inner.floor[:-1], inner.pass_work
+        self.offset, self.rate, self.spread = inner.offset, inner.rate, inner.spread
+        self._objective = cast(Entropy, inner.objective)
+        self._total = cast(float, self._objective.total)
+        weights = set(self.team.gather(self._objective._common_weight() if inner.packed.n else 0.0))
+        weights.discard(0.0)
+        self._common = weights.pop() if len(weights) == 1 else None
+        self._heat, self._shift = 1.0, 0.0
+        self._lifted: tuple[Point, Point] | None = None
+
+    @property
+    def passes(self) -> int:  # type: ignore[override]
+        return self.inner.passes
+
+    def _normalised(self, y: Floats, weight: float | None) -> Shares:
+        """The pass at y, with `_shift` moved to where the total is met."""
+        low, high, stride = -math.inf, math.inf, self._heat / self.rate
+        earlier: tuple[float, float] | None = None
+        for _ in range(300):
+            lifted = np.append(y, self._shift)
+            shares = self.inner._shares(lifted, keep=weight is not None)
+            ratio = shares.mean * self.inner.packed.columns / self._total
+            miss = math.log(ratio) if ratio > 0 else -math.inf
+            if self._common and abs(miss) < 200:
+                self._shift += self._heat * self._common * miss
+                value = self._total * (self._heat * self._common + self._shift)
+                shares = Shares(shares.partials, 1 / ratio, value, shares.mean / ratio)
+                break
+            shares = shares._replace(value=shares.value + self._shift * self._total)
+            if abs(miss) < 1e-14 or math.isnan(ratio):
+                break
+            low, high = (self._shift, high) if miss > 0 else (low, self._shift)
+            trial = self._shift + miss * self._heat / self.rate
+            if earlier and earlier[1] != miss:
+                trial = self._shift - miss * (self._shift - earlier[0]) / (miss - earlier[1])
+            if math.isinf(high - low):
+                stride *= 8
+                if not (low < trial < high and abs(trial - self._shift) < 100 * stride):
+                    trial = self._shift + math.copysign(100 * stride, miss)
+            elif not low < trial < high or (earlier and abs(miss) > 0.5 * abs(earlier[1])):
+                trial = 0.5 * (low + high)
+            if not low < trial < high:
+                break
+            earlier, self._shift = (self._shift, miss), trial
+        if weight is not None:
+            self.inner.owe(weight * shares.scale)
+        if not math.isfinite(shares.value):
+            self._shift = 0.0
+        return shares
+
+    def lift(self, y: Floats) -> Floats:
+        """y, followed by the total's multiplier."""
+        if self._lifted is None or self._lifted[0].y is not y:
+            self.evaluate(y)
+        assert self._lifted
+        return self._lifted[1].y
+
+    def evaluate(self, y: Floats) -> Point:
+        partials, scale, value, mean = self._normalised(y, None)
+        gradient = self.inner.packed.merged(partials, -scale)
+        point = Point(y, value, gradient[:-1], mean)
+        self._lifted = point, Point(np.append(y, self._shift), value, gradient, mean)
+        return point
+
+    def sizes(self, point: Point) -> Floats:
+        if not self.inner._signed:
+            return super().sizes(point)
+        self.lift(point.y)
+        assert self._lifted
+        return self.inner.sizes(self._lifted[1])[:-1]
+
+    def shares(self, y: Floats, weight: float) -> Shares:
+        return self._normalised(y, weight)
+
+    def running_sum(self) -> Floats:
+        return self.inner.running_sum()
+
+    def clear_sum(self) -> None:
+        self.inner.clear_sum()
+
+    def curvature(self, y: Floats, leak: float = 1.0) -> Floats:
+        """The diagonal with the total held by a multiplier of its own, which bounds f's."""
+        diagonal = self.inner.curvature(self.lift(y), leak)
+        self._corner = diagonal[-1]
+        return diagonal[:-1]
+
+    def factor_work(self, rows: int, spent: float) -> float:
+        return self.inner.factor_work(rows + 1, spent)
+
+    def factor(self, request: Request) -> Factor | None:
+        # f's Hessian is a Schur complement, so its inverse is a block of the whole one's.
+        free, diagonal = np.append(request.free, True), np.append(request.diagonal, self._corner)
+        whole = self.inner.factor(request._replace(free=free, diagonal=diagonal))
+        if whole is None:
+            return None
+        return whole._replace(solve=lambda v: whole.solve(np.append(v, 0.0))[:-1])
+
+    def recover(self, y: Floats) -> Primal:
+        x = self.inner.primal(self.lift(y))
+        if self._common:
+            x *= self._total / self.team.sum(x.sum())
+        return self.assess(x)
+
+    def assess(self, x: Floats) -> Primal:
+        primal = self.inner.assess(x)
+        return primal._replace(product=primal.product[:-1], sizes=primal.sizes[:-1])
+
+    def heat(self, factor: float) -> None:
+        self._heat, self._lifted = factor, None
+        self.inner.heat(factor)
+
+    def lipschitz(self, p: int | None) -> float:
+        self.inner._settle()
+        packed, bounds = self.inner.packed, []
+        if p != 2:
+            bounds.append(self._total * self.rate * largest_column(packed, self.size))
+        if p != 1:
+            bounds.append(squared_norm(packed, 1 / self._objective._convexity(), self.size))
+        return min(bounds)
+
+    def multipliers(self, y: Floats) -> Floats:
+        return self.inner.multipliers(np.append(y, 0.0))[:-1]

@@ -1,0 +1,152 @@
+"""The oracle of a separable objective under a sparse matrix."""
+
+from typing import Any
+
+import numpy as np
+
+from fastdual._arrays import Floats
+from fastdual._kernels.arithmetic import ABSOLUTE, PLAIN, SQUARED
+from fastdual._kernels.response import BLOCK, PRIMAL
+from fastdual._kernels.sweep import MASS, RESPONSE, VALUE, Program, Task
+from fastdual._objectives.base import Objective
+from fastdual._oracles.base import Factor, Oracle, Point, Primal, Request, Shares
+from fastdual._oracles.factoring import Factoring
+from fastdual._oracles.packed import Packed
+
+
+class SparseOracle(Oracle):
+    def __init__(self, packed: Packed, objective: Objective) -> None:
+        self.packed, self.team = packed, packed.team
+        self.size, self.floor, self.pass_work = packed.m, packed.largest, packed.pass_work
+        self.factoring = Factoring(packed)
+        # Multipliers that presolve has fixed. They are added to every y.
+        self.bias: Floats | None = None
+        self._owed = 0.0  # the multiple of the stored x that the running sum still lacks
+        self.adopt(objective)
+
+    def adopt(self, objective: Objective) -> None:
+        self.objective = objective
+        self.low, self.high = objective._domain()
+        self.heat(1.0)
+        self.offset = float(self.team.sum(objective._offset(self.packed.n)))
+        signed = self.low.min(initial=0) < 0 or self.packed.negative.any()
+        self.rate, self.spread, self._signed = self.team.max(
+            (objective._rate(), objective._spread(), signed)
+        )
+        self.forget_sizes()
+
+    def heat(self, factor: float) -> None:
+        self._response, parameters = self.objective._program(factor)
+        n = self.packed.n
+        lengths = [n if np.ndim(values) else min(n, BLOCK) for values in parameters]
+        table, slots, start = np.empty(sum(lengths)), [], 0
+        for values, length in zip(parameters, lengths, strict=True):
+            self.packed.to_packed(values, table[start : start + length])
+            slots += [start, np.ndim(values)]
+            start += length
+        self._program = Program(self._response.address, table, np.array(slots, dtype=np.int64))
+
+    def _run(self, y: Floats, kind: int, keep: bool, leak: float = PRIMAL) -> Floats:
+        self.packed.space.y[: self.size] = y if self.bias is None else y + self.bias
+        task = Task(RESPONSE, leak, kind, keep, self._owed)
+        self._owed = 0.0
+        self.passes += 1
+        return self.packed.run(self._program, task)
+
+    def _shares(self, y: Floats, keep: bool) -> Shares:
+        partials = self._run(y, PLAIN, keep)
+        value, mass = sum(partials[:, VALUE].tolist()), sum(partials[:, MASS].tolist())
+        return Shares(partials, 1.0, value, mass / self.packed.columns)
+
+    def evaluate(self, y: Floats) -> Point:
+        partials, _, value, mean = self._shares(y, keep=False)
+        return Point(y, value, self.packed.merged(partials, -1.0), mean)
+
+    def shares(self, y: Floats, weight: float) -> Shares:
+        shares = self._shares(y, keep=True)
+        self.owe(weight)
+        return shares
+
+    def owe(self, weight: float) -> None:
+        """Have the next pass add that multiple of the last x to the running sum."""
+        self._owed = float(weight)
+
+    def clear_sum(self) -> None:
+        self._owed = 0.0
+        self.packed.space = self.packed.space._replace(average=np.zeros(self.packed.n))
+
+    def _settle(self) -> None:
+        if self._owed:
+            self.packed.space.average[:] += self._owed * self.packed.space.x
+            self._owed = 0.0
+
+    def running_sum(self) -> Floats:
+        self._settle()
+        return self.packed.to_user(self.packed.space.average)
+
+    def slopes(self, y: Floats) -> Floats:
+        self._settle()
+        return self.packed.slopes(y)
+
+    def product(self, x: Any, kind: int = PLAIN) -> Floats:
+        self._settle()
+        return self.packed.product(x, kind)
+
+    def curvature(self, y: Floats, leak: float = 1.0) -> Floats:
+        return self.packed.merged(self._run(y, SQUARED, True, float(leak)))
+
+    def factor_work(self, rows: int, spent: float) -> float:
+        return self.factoring.work(rows, spent)
+
+    def factor(self, request: Request) -> Factor | None:
+        return self.factoring.factor(request)
+
+    def forget_sizes(self) -> None:
+        self._sized: Point | None = None
+        self._absolute, self._absolute_mean = np.zeros(self.size), 0.0
+        self._asked = self._next_refresh = 0
+
+    def sizes(self, point: Point) -> Floats:
+        if point is self._sized:
+            return self._sizes
+        self._sized, self._sizes = point, super().sizes(point)
+        if self._signed and np.isfinite(point.mean):
+            # |A| |x| takes a pass of its own, so it is renewed only now and then.
+            self._asked += 1
+            drifted = not 0.5 * point.mean <= self._absolute_mean <= 2 * point.mean
+            if drifted or self._asked >= self._next_refresh:
+                self._absolute = self.packed.merged(self._run(point.y, ABSOLUTE, False))
+                self._absolute_mean = point.mean
+                self._next_refresh = self._asked + min(2 + self._asked, 50)
+            np.maximum(self._sizes, self._absolute, out=self._sizes)
+        return self._sizes
+
+    def primal(self, y: Floats) -> Floats:
+        self._run(y, PLAIN, True)
+        return self.packed.to_user(self.packed.space.x)
+
+    def recover(self, y: Floats) -> Primal:
+        return self.assess(self.primal(y))
+
+    def assess(self, x: Floats) -> Primal:
+        """x is clipped in place, as rounding can leave it a unit in the last place outside."""
+        if self.low.any() or self.high.min(initial=np.inf) < np.inf:
+            np.clip(x, self.low, self.high, out=x)
+        product = self.product(x)
+        mean = float(self.team.sum(np.abs(x).sum() if self._signed else x.sum()))
+        mean /= self.packed.columns
+        absolute = self.packed.stored_product(ABSOLUTE) if self._signed else product
+        self._absolute, self._absolute_mean, self._sized = absolute, mean, None
+        value, magnitude = self.team.sum(self.objective._value(x))
+        return Primal(x, product, np.maximum(absolute, self.floor * mean), value, magnitude)
+
+    def lipschitz(self, p: int | None) -> float:
+        from fastdual._oracles.norms import squared_norm
+
+        if p == 1:
+            return np.inf
+        self._settle()
+        return squared_norm(self.packed, 1 / self.objective._convexity(), self.size)
+
+    def multipliers(self, y: Floats) -> Floats:
+        return y.copy() if self.bias is None else y + self.bias

@@ -1,0 +1,272 @@
+"""`solve` and `Solver`."""
+
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastdual._arrays import Floats, check_length, count, vector
+from fastdual._cones import Cone
+from fastdual._kernels.threads import default_threads
+from fastdual._matrix import checked_matrix
+from fastdual._objectives.base import Objective
+from fastdual._rows import Rows, stated_rows
+from fastdual._solver import assembly
+from fastdual._solver.driver import drive
+from fastdual._solver.options import MAX_ITER, Callback, Options
+from fastdual._solver.problem import Wording
+from fastdual._solver.result import Result, Status, warn_unless_solved
+from fastdual._team import team_for
+from fastdual.methods import Method
+
+
+def thread_count(threads: int | None) -> int:
+    return default_threads() if threads is None else count("threads", threads)
+
+
+def start_from(warm_start: Result | ArrayLike | None, m: int) -> Floats:
+    if warm_start is None:
+        return np.zeros(m)
+    y = vector("warm_start", warm_start.y if isinstance(warm_start, Result) else warm_start)
+    check_length("warm_start", y, m, "rows")
+    return np.full(m, y)
+
+
+class Solver:
+    """A problem whose matrix is analysed once, to be solved as its other data change.
+
+    It takes the arguments of `solve`, and keeps its own copy of them. Calls on one solver from
+    several threads take turns.
+
+    Examples
+    --------
+    >>> import fastdual as fd
+    >>> solver = fd.Solver(fd.Entropy([1, 3]), [[1, 1]], [8])
+    >>> solver.solve().x.round(3)
+    array([2., 6.])
+    >>> solver.update(b=[12])
+    >>> solver.solve().x.round(3)
+    array([3., 9.])
+    """
+
+    _wording = Wording()
+
+    def __init__(
+        self,
+        objective: Objective,
+        A: Any,
+        b: ArrayLike | None = None,
+        *,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        sigma: ArrayLike | None = None,
+        cones: Sequence[Cone] | None = None,
+        method: str | Method = "auto",
+        tol: float = 1e-6,
+        max_iter: int | None = MAX_ITER,
+        time_limit: float | None = None,
+        warm_start: Result | ArrayLike | None = None,
+        threads: int | None = None,
+        callback: Callback | None = None,
+        progress: bool = False,
+        comm: Any = None,
+    ) -> None:
+        self._lock, self._team = threading.RLock(), team_for(comm)
+        with self._team.together():
+            self._options = Options(method, tol, max_iter, time_limit, callback, progress)
+            threads = thread_count(1 if threads is None and self._team.size > 1 else threads)
+            matrix = checked_matrix(A, threads)
+            m, self._n = matrix.shape
+            assembly.check_objective(objective, self._n)
+            rows = stated_rows(m, b, lower, upper, sigma, cones)
+            self._y = start_from(warm_start, m)
+        if self._team.sum(self._n) == 0:
+            raise ValueError("A must have at least one column")
+        self._check_common(rows, self._options)
+        assembly.check_total(objective, self._n, self._team)
+        self._sigma, self._cones = (
+            np.sqrt(rows.variance),
+            list(cones) if isinstance(cones, Sequence) else cones,
+        )
+        self._memory: dict[str, Any] = {}
+        with np.errstate(all="ignore"):
+            self._sparse = assembly.sparse_oracle(matrix, objective, threads, self._team)
+            self._problem = assembly.assemble(self._sparse, rows)
+
+    def _check_common(self, rows: Rows, options: Options) -> None:
+        cones = rows.cones and (rows.cones.rows, rows.cones.radius)
+        self._team.require_same(
+            {
+                "the number of rows of A": len(rows.lower),
+                "b, lower and upper": (rows.lower, rows.upper),
+                "sigma": rows.variance,
+                "cones": cones,
+                "warm_start": self._y,
+                "method, tol and max_iter": (repr(options.method), options.tol, options.max_iter),
+            }
+        )
+
+    def solve(self, *, warm_start: Result | ArrayLike | None = None, **options: Any) -> Result:
+        """Solve, from `warm_start` or else from the last solution.
+
+        `method`, `tol`, `max_iter`, `time_limit`, `callback` and `progress` may be given for this
+        call alone.
+        """
+        result = self._solve(time.perf_counter(), warm_start, options)
+        warn_unless_solved(result)
+        return result
+
+    def _solve(self, began: float, warm_start: Any = None, changes: Any = None) -> Result:
+        with self._lock:
+            with self._team.together():
+                options = replace(self._options, **changes) if changes else self._options
+                if warm_start is not None:
+                    self._y = start_from(warm_start, len(self._y))
+            self._check_common(self._problem.rows, options)
+            self._problem.wording = self._wording
+            result = drive(self._problem, options, self._y, self._memory, began)
+            if result.status in (Status.INFEASIBLE, Status.STALLED):
+                self._memory.clear()
+            else:
+                self._y = np.where(self._problem.working.absent, 0.0, result.y)
+            return result
+
+    def update(
+        self,
+        *,
+        b: ArrayLike | None = None,
+        objective: Objective | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        sigma: ArrayLike | None = None,
+        cones: Sequence[Cone] | None = None,
+    ) -> None:
+        """Change the data that are given, and keep the rest. After an error nothing has changed."""
+        with self._lock:
+            rows = self._problem.rows
+            with self._team.together():
+                if objective is not None:
+                    assembly.check_objective(objective, self._n)
+                if b is None:
+                    lower = rows.lower if lower is None else lower
+                    upper = rows.upper if upper is None else upper
+                sigma, cones = (
+                    self._sigma if sigma is None else sigma,
+                    self._cones if cones is None else cones,
+                )
+                rows = stated_rows(len(self._y), b, lower, upper, sigma, cones)
+            self._check_common(rows, self._options)
+            with np.errstate(all="ignore"):
+                if self._team.max(objective is not None):
+                    objective = objective or self._sparse.objective
+                    assembly.check_total(objective, self._n, self._team)
+                    self._sparse = assembly.with_objective(self._sparse, objective)
+                self._sigma, self._cones = np.sqrt(rows.variance), cones
+                self._problem = assembly.assemble(self._sparse, rows)
+
+    def dual(self, y: ArrayLike) -> tuple[float, Floats]:
+        """F(y) and its gradient, in one pass. With equalities the gradient is ``b - A @ x(y)``.
+
+        Where F has a kink this is its shortest subgradient. F is infinite at a y that pushes a
+        row towards an infinite bound.
+        """
+        with self._lock, np.errstate(all="ignore"):
+            oracle, rows = self._problem.oracle, self._problem.rows
+            with self._team.together():
+                given = vector("y", y)
+                check_length("y", given, oracle.size, "rows")
+            bias, self._sparse.bias = self._sparse.bias, None
+            try:
+                point = oracle.evaluate(np.full(oracle.size, given))
+            finally:
+                self._sparse.bias = bias
+            allowed = rows.cones is None or np.allclose(rows.admit(point.y), point.y, 1e-12, 0)
+            value = point.value + oracle.offset + (rows.value(point.y) if allowed else np.inf)
+            return value, rows.slope(point.y, point.gradient)
+
+
+def solve(
+    objective: Objective,
+    A: Any,
+    b: ArrayLike | None = None,
+    *,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    sigma: ArrayLike | None = None,
+    cones: Sequence[Cone] | None = None,
+    method: str | Method = "auto",
+    tol: float = 1e-6,
+    max_iter: int | None = MAX_ITER,
+    time_limit: float | None = None,
+    warm_start: Result | ArrayLike | None = None,
+    threads: int | None = None,
+    callback: Callback | None = None,
+    progress: bool = False,
+    comm: Any = None,
+) -> Result:
+    """Minimise `objective` subject to ``lower <= A @ x <= upper``.
+
+    Parameters
+    ----------
+    objective : Entropy, Quadratic, Logit or Separable
+    A : sparse array or matrix, or dense array, m by n
+    b : float or array of length m
+        Short for ``lower = upper = b``.
+    lower, upper : float or array of length m, optional
+        Entries may be infinite.
+    sigma : float or array of length m, optional
+        A row with ``sigma > 0`` is soft: it adds ``distance**2 / (2 * sigma**2)`` to the objective,
+        where the distance is from the row's bounds.
+    cones : sequence of Cone, optional
+    method : str or an object from `fastdual.methods`
+    tol : float
+        Success needs ``residual <= tol`` and ``abs(gap) <= tol * abs(fun)``. Where `fun` is under a
+        millionth of the terms that cancel in it, that millionth takes its place.
+    max_iter : int or None
+    time_limit : float, optional
+        In seconds, with set-up. It is checked between iterations.
+    warm_start : Result or array of length m, optional
+    threads : int, optional
+        By default numba's setting, or 1 on several ranks. Results repeat bit for bit for a given
+        number.
+    callback : callable, optional
+        Called with a `Progress` after each iteration. It stops the solve by returning True or
+        raising StopIteration.
+    progress : bool
+        Show a bar on standard error.
+    comm : mpi4py communicator, optional
+        Each rank then gives its own columns of A and of the objective, and gets its own x.
+
+    Returns
+    -------
+    Result
+
+    Warns
+    -----
+    ConvergenceWarning
+        Unless the status is ``"optimal"`` or ``"stopped"``.
+
+    Examples
+    --------
+    The likeliest die with a mean of 4.5:
+
+    >>> import fastdual as fd
+    >>> fd.solve(fd.Entropy(total=1), [[1, 2, 3, 4, 5, 6]], [4.5]).x.round(3)
+    array([0.054, 0.079, 0.114, 0.165, 0.24 , 0.347])
+    """
+    arguments = locals().copy()
+    result = solve_quietly(Wording(), **arguments)
+    warn_unless_solved(result)
+    return result
+
+
+def solve_quietly(wording: Wording, *arguments: Any, **options: Any) -> Result:
+    """`solve` for a model, which names rows in its own terms and gives the warning itself."""
+    began = time.perf_counter()
+    solver = Solver(*arguments, **options)
+    solver._wording = wording
+    return solver._solve(began)

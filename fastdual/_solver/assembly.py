@@ -1,0 +1,71 @@
+"""From checked arguments to the problem that the driver solves."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastdual._matrix import Matrix, checked_matrix
+from fastdual._objectives.base import Objective, summed
+from fastdual._oracles.base import Oracle
+from fastdual._oracles.packed import Packed
+from fastdual._oracles.simplex import SimplexOracle
+from fastdual._oracles.sparse import SparseOracle
+from fastdual._rows import Rows
+from fastdual._solver.conflict import SparseRefuter
+from fastdual._solver.presolve import presolve
+from fastdual._solver.problem import Problem
+from fastdual._team import Team
+
+
+def check_objective(objective: Any, n: int) -> None:
+    if not isinstance(objective, Objective):
+        raise TypeError(
+            "objective must be an Entropy, Quadratic, Logit or Separable object, "
+            f"not {objective!r:.60}"
+        )
+    objective._check_length(n)
+
+
+def check_total(objective: Objective, n: int, team: Team) -> None:
+    if len(set(team.gather(objective.total))) > 1:
+        raise ValueError("total must be the same on every rank")
+    if objective.total is not None:
+        least, most = team.sum([summed(side, n) if n else 0.0 for side in objective._domain()])
+        if not least * (1 - 1e-12) <= objective.total <= most * (1 + 1e-12):
+            raise ValueError(
+                f"total is {objective.total}, but the bounds and zeros allow only {least} to {most}"
+            )
+
+
+def _with_ones(A: Any) -> Any:
+    return sp.vstack([A, sp.csr_array(np.ones((1, A.shape[1])))], format="csr")
+
+
+def sparse_oracle(matrix: Matrix, objective: Objective, threads: int, team: Team) -> SparseOracle:
+    """With a total, it has one more row than `matrix`."""
+    if objective.total is not None:
+        matrix = checked_matrix(_with_ones(matrix.to_scipy()), threads)
+    return SparseOracle(Packed(matrix, threads, team), objective)
+
+
+def with_objective(oracle: SparseOracle, objective: Objective) -> SparseOracle:
+    """A is packed again only if a total comes or goes."""
+    if (objective.total is None) == (oracle.objective.total is None):
+        oracle.adopt(objective)
+        return oracle
+    packed = oracle.packed
+    A = packed.to_scipy().tocsr()
+    matrix = checked_matrix(A if oracle.objective.total is None else A[:-1])
+    return sparse_oracle(matrix, objective, packed.threads, packed.team)
+
+
+def assemble(sparse: SparseOracle, rows: Rows) -> Problem:
+    total = sparse.objective.total
+    oracle: Oracle = sparse if total is None else SimplexOracle(sparse)
+    all_rows = rows if total is None else rows.with_equality(total)
+    sparse.forget_sizes()
+    settled, sparse.bias, refutation = presolve(sparse, all_rows)
+    refuter = SparseRefuter(oracle, sparse, all_rows)
+    proof = None if refutation is None else refuter.confirm(refutation)
+    return Problem(oracle, rows, rows.without(settled[: oracle.size]), refuter, proof)

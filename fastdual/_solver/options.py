@@ -1,0 +1,51 @@
+"""The options that every solve takes."""
+
+import difflib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastdual import methods
+from fastdual._arrays import count, number
+from fastdual._solver.result import Progress
+from fastdual.methods import Method
+
+MAX_ITER = 100_000
+Callback = Callable[[Progress], Any]
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str | Method = "auto"
+    tol: float = 1e-6
+    max_iter: int | None = MAX_ITER
+    time_limit: float | None = None
+    callback: Callback | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        self.chosen_method()
+        number("tol", self.tol)
+        if self.max_iter is not None:
+            count("max_iter", self.max_iter, least=0)
+        if self.time_limit is not None and self.time_limit != np.inf:
+            number("time_limit", self.time_limit, zero=True)
+        if self.callback is not None and not callable(self.callback):
+            raise TypeError(f"callback must be a function, not {type(self.callback).__name__}")
+
+    def chosen_method(self) -> Method:
+        if isinstance(self.method, Method):
+            return self.method
+        if not isinstance(self.method, str):
+            raise TypeError(
+                f"method must be a name or an object from fastdual.methods, not {self.method!r}"
+            )
+        if self.method not in methods._BY_NAME:
+            near = difflib.get_close_matches(self.method.lower(), methods._BY_NAME, 1)
+            hint = f'Did you mean "{near[0]}"? ' if near else ""
+            raise ValueError(
+                f"method {self.method!r} is unknown. {hint}The names are: {', '.join(methods._BY_NAME)}"
+            )
+        return methods._BY_NAME[self.method]()

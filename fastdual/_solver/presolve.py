@@ -1,0 +1,99 @@
+"""What single rows say by themselves: that they cannot hold, always hold, or force x to a bound.
+
+No column is removed, so A is packed once whatever the targets. A row that forces its columns to 0
+gets a multiplier so large that x(y) underflows to exactly 0 there.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastdual._arrays import Flags, Floats
+from fastdual._kernels.arithmetic import NEGATIVE, POSITIVE
+from fastdual._oracles.sparse import SparseOracle
+from fastdual._rows import Rows
+
+# Longer chains of forcing rows are left to the method, which solves them to the tolerance.
+_MOST_STAGES = 20
+_CLEARLY = 1e-7
+
+
+class Reduction(NamedTuple):
+    settled: Flags
+    bias: Floats | None
+    refutation: Floats | None  # a Farkas vector, still to be checked
+
+
+def _part(oracle: SparseOracle, bound: Floats, kind: int) -> Floats:
+    sums = oracle.packed.positive if kind == POSITIVE else oracle.packed.negative
+    if (bound.ndim == 0 and oracle.team.size == 1) or not sums.any():
+        return np.where(sums != 0, sums * (bound if bound.ndim == 0 else 0.0), 0.0)
+    return oracle.product(bound, kind)
+
+
+def reach(oracle: SparseOracle, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """The least and the most that each row of ``A x`` can be."""
+    least = _part(oracle, low, POSITIVE) + _part(oracle, high, NEGATIVE)
+    return least, _part(oracle, high, POSITIVE) + _part(oracle, low, NEGATIVE)
+
+
+def presolve(oracle: SparseOracle, rows: Rows) -> Reduction:
+    hard = (rows.variance == 0) & ~rows.in_cone
+    high, stages = oracle.high, []
+    while True:
+        least, most = reach(oracle, oracle.low, high)
+        over = hard & (least - rows.upper > _CLEARLY * np.abs(least))
+        under = hard & (rows.lower - most > _CLEARLY * np.abs(most))
+        broken = over | under
+        # Where both are 0, every term is at its own least, so the bounds met are zeros too.
+        down = hard & (least == 0) & (rows.upper == 0) & (most > 0)
+        up = hard & (most == 0) & (rows.lower == 0) & (least < 0)
+        if broken.any() or not (down | up).any() or len(stages) == _MOST_STAGES:
+            break
+        if not _can_pin(oracle):
+            break
+        push = np.where(down | up, np.where(down, 1.0, -1.0) / oracle.floor, 0.0)
+        push = _one_way(oracle, push, high)
+        if not push.any():
+            break
+        pinned = (oracle.slopes(push) > 0) & (high > 0)
+        stages.append((push, pinned))
+        high = np.where(pinned, 0.0, high)
+
+    bias = _bias(oracle, stages) if stages else None
+    rounding = 1e-14 * np.where(least == most, np.abs(least), 0.0)
+    settled = hard & (rows.lower <= least + rounding) & (most - rounding <= rows.upper)
+    if not broken.any():
+        return Reduction(settled, bias, None)
+    row = np.argmax(broken)
+    refutation = np.zeros(oracle.size) if bias is None else bias / _pinning_slope(oracle)
+    refutation[row] += (1.0 if over[row] else -1.0) / (oracle.floor[row] or 1.0)
+    return Reduction(settled, bias, refutation)
+
+
+def _can_pin(oracle: SparseOracle) -> bool:
+    return not oracle.team.max(oracle.objective._pinning_slope() is None)
+
+
+def _pinning_slope(oracle: SparseOracle) -> float:
+    return float(oracle.team.max(oracle.objective._pinning_slope()))
+
+
+def _one_way(oracle: SparseOracle, push: Floats, high: Floats) -> Floats:
+    """`push` without the rows in which terms at nonzero bounds merely cancel."""
+    if not oracle.team.max(oracle.low.any()):
+        return push
+    above = _part(oracle, oracle.low, POSITIVE) - _part(oracle, oracle.low, NEGATIVE)
+    return np.where(above == 0, push, 0.0)
+
+
+def _bias(oracle: SparseOracle, stages: list[tuple[Floats, Flags]]) -> Floats:
+    """A later stage can pull on the columns of an earlier one, so the last is sized first."""
+    needed, bias, later = _pinning_slope(oracle), np.zeros(oracle.size), np.zeros(oracle.packed.n)
+    for push, pinned in reversed(stages):
+        slopes = oracle.slopes(push)
+        lacking = (needed + 2 * np.abs(later[pinned])) / slopes[pinned]
+        factor = oracle.team.max(lacking.max(initial=0.0))
+        bias += factor * push
+        later += factor * slopes
+    return bias

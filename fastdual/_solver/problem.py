@@ -1,0 +1,57 @@
+"""A problem as the driver sees it, whatever stores it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from fastdual._arrays import Floats, Integers
+from fastdual._oracles.base import Oracle, Point
+from fastdual._rows import Rows
+
+
+class Certificate(NamedTuple):
+    y: Floats
+    margin: float  # by which it proves infeasibility, relative to the terms in the proof
+
+
+class Refuter(Protocol):
+    """Looks for a proof of infeasibility. On an infeasible problem, y runs off along one."""
+
+    def suspects(self, before: Point, now: Point, idle: int) -> bool:
+        """A cheap test. `idle` counts the checks in a row at which the residual had not fallen."""
+
+    def refute(self, before: Point, now: Point, seconds: float) -> Certificate | None:
+        """A checked certificate on few rows. `seconds` bounds the search roughly."""
+
+
+def _by_index(rows: Integers) -> str:
+    return ("row " if len(rows) == 1 else "rows ") + listed(
+        [str(row) for row in rows[:12]], len(rows)
+    )
+
+
+def listed(names: list[str], count: int | None = None, most: int = 12) -> str:
+    """Names as a phrase, cut short if there are many."""
+    count = len(names) if count is None else count
+    names = names[:most] + ([f"{count - most} more"] if count > most else [])
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+class Wording(NamedTuple):
+    """How a model speaks of conflicting rows."""
+
+    names: Callable[[Integers], str] = _by_index
+    advice: str = (
+        "Correct those targets, widen them with lower and upper, or make them soft with sigma."
+    )
+    domain: str = "the objective's bounds and zeros"
+
+
+@dataclass
+class Problem:
+    oracle: Oracle
+    rows: Rows  # as stated
+    working: Rows  # without the rows that presolve has settled
+    refuter: Refuter
+    proof: Certificate | None = None  # of infeasibility, if presolve found one
+    wording: Wording = field(default_factory=Wording)

@@ -1,0 +1,65 @@
+"""What a method is given, and what it gives back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from fastdual._arrays import Floats, number
+from fastdual._oracles.base import Oracle, Point
+from fastdual._rows import Rows
+
+
+class Context(NamedTuple):
+    oracle: Oracle
+    rows: Rows
+    start: Point  # its value is not finite if x(y) overflows there
+    tol: float
+    memory: dict[str, Any]  # kept from one solve of a `Solver` to the next
+
+
+class Average(NamedTuple):
+    """An x that is not x(y), and the multipliers that certify it."""
+
+    product: Floats  # A x
+    x: Callable[[], Floats]
+    y: Floats
+
+
+class Step(NamedTuple):
+    """One iteration. Its answer is `average`, or else the point's y and x(y)."""
+
+    point: Point
+    average: Average | None = None
+    exact: bool = True  # false on a related problem, whose points are no answers
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    """The options that all methods share.
+
+    Parameters
+    ----------
+    eps, eps_tilde : float, optional
+        Together, they replace `tol` by the paper's absolute rule: the 2-norm of the violations is
+        at most `eps_tilde`, and the objective's excess at most `eps`. That excess is the duality
+        gap for an averaged x, and ``norm(y) * norm(grad F(y))`` for x(y).
+    """
+
+    eps: float | None = None
+    eps_tilde: float | None = None
+
+    def __post_init__(self) -> None:
+        if (self.eps is None) != (self.eps_tilde is None):
+            raise ValueError("the paper's stopping rule needs both eps and eps_tilde")
+        if self.eps is not None:
+            number("eps", self.eps)
+            number("eps_tilde", self.eps_tilde)
+
+    def _check(self, context: Context) -> None:
+        """Raise a ValueError that names a method that can take the problem, if this one cannot."""
+        return
+
+    @abstractmethod
+    def _steps(self, context: Context) -> Iterator[Step]:
+        """The iterations. The driver decides when to stop; ending earlier means a stall."""

@@ -1,0 +1,96 @@
+"""Quasi-Newton descent, in a metric that grows as precise as it pays to make it."""
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from fastdual._kernels import steps
+from fastdual._oracles.base import Oracle, Point
+from fastdual.methods._line_search import search
+from fastdual.methods._metric import Metric
+from fastdual.methods._schedule import Schedule
+from fastdual.methods._terms import Face, Reading, Term
+
+logger = logging.getLogger("fastdual")
+
+
+class Descent:
+    """Holds what outlives one run: the metric, its damping, and the account of work."""
+
+    def __init__(self, oracle: Oracle, metric: Metric, schedule: Schedule) -> None:
+        self.oracle, self.metric, self._schedule = oracle, metric, schedule
+        self._damping = 1e-2
+        self._factors = 0
+        self._age, self._measured_error = 0, 0.0  # of the diagonal
+
+    def run(self, term: Term, point: Point, patience: float) -> Iterator[tuple[Point, float]]:
+        """Each point, with its worst row's relative error.
+
+        It ends when no step descends, or when the error has not halved in `patience` steps nor in
+        as many as came before.
+        """
+        face, (largest, error) = self._enter(term, point)
+        record, record_step, k = error, 0, 0
+        while error > 0 and k - record_step < max(patience, record_step):
+            self._schedule.record(error, self.metric.work)
+            self._renew(term, face, error, largest)
+            reading = self._step(term, face) or self._retry(term, face, error)
+            if reading is None:
+                return
+            self.metric.learn(reading.point.y - point.y, reading.slope - face.at.slope)
+            point, k = reading.point, k + 1
+            face, (largest, error) = self._enter(term, point)
+            if error < 0.5 * record:
+                record, record_step = error, k
+            yield point, largest
+
+    def _enter(self, term: Term, point: Point) -> tuple[Face, tuple[float, float]]:
+        face = term.enter(point)
+        return face, steps.relative_error(face.at.slope, self.oracle.sizes(point))
+
+    def _renew(self, term: Term, face: Face, error: float, largest: float) -> None:
+        metric, self._age = self.metric, self._age + 1
+        rows = int(np.count_nonzero(face.free))
+        if self._schedule.wants_factor(rows, error, largest, metric.factor is not None):
+            self._factor(term, face, error)
+        elif metric.diagonal is None or (metric.factor is None and self._outdated(error)):
+            metric.measure(self.oracle, term, face, 1.0 if self.oracle.rate else 0.1)
+            self._age, self._measured_error = 0, error
+
+    def _outdated(self, error: float) -> bool:
+        was_far = self._measured_error > 0.05
+        return self._age >= (10 if was_far else 100) or (
+            was_far and error < self._measured_error / 8
+        )
+
+    def _factor(self, term: Term, face: Face, error: float) -> None:
+        # Levenberg-Marquardt: the damping fades with the error, which keeps Newton's rate.
+        damping = self._damping * error
+        request = self.metric.measure(self.oracle, term, face, max(damping, 1e-13))
+        self._factors += 1
+        precise = self._factors > 3 and damping < 1e-7
+        self.metric.factorise(self.oracle, request._replace(ridge=damping, precise=precise))
+        self._schedule.reset()
+        logger.debug("factored the Hessian at error %.1e with damping %.0e", error, damping)
+
+    def _step(self, term: Term, face: Face) -> Reading | None:
+        metric = self.metric
+        restricted = bool(face.sign.any() or not face.free.all())
+        fresh = metric.count == 0
+        direction = metric.direction(face, restricted)
+        reading, length = search(self.oracle, term, face, direction, 0.3 if fresh else 0.9)
+        if fresh and metric.factor:
+            change = 0.1 if length > 1 else 0.3 if length > 0.5 else 1.0 if length > 0.1 else 5.0
+            self._damping = min(max(self._damping * change, 1e-10), 1e3)
+        return reading
+
+    def _retry(self, term: Term, face: Face, error: float) -> Reading | None:
+        """With no pairs: in a new factor if there was one, and then in the diagonal."""
+        if self.metric.factor and self.metric.count:
+            self._factor(term, face, error)
+            if reading := self._step(term, face):
+                return reading
+        self.metric.measure(self.oracle, term, face)
+        self.metric.forget()
+        return self._step(term, face)

@@ -1,0 +1,46 @@
+"""When a factor of the Hessian is worth its price."""
+
+import math
+
+from fastdual._oracles.base import Oracle
+
+# The work of one iteration in Python.
+_OVERHEAD = 40_000
+
+
+class Schedule:
+    """Rent or buy: steps go on until they have cost a share of a factor and look set to cost more."""
+
+    def __init__(self, oracle: Oracle, tol: float) -> None:
+        self._oracle, self._tol = oracle, tol
+        self._errors: list[float] = []  # the least so far, at each step since the last factor
+        self._passes = oracle.passes
+        self._total = self._spent = 0.0
+
+    def record(self, error: float, metric_work: float) -> None:
+        work = (self._oracle.passes - self._passes) * self._oracle.pass_work
+        self._passes = self._oracle.passes
+        self._spent += work + metric_work + _OVERHEAD
+        self._total += work + metric_work + _OVERHEAD
+        self._errors.append(min(error, self._errors[-1]) if self._errors else error)
+
+    def reset(self) -> None:
+        self._errors, self._spent, self._passes = self._errors[-1:], 0.0, self._oracle.passes
+
+    def affordable(self, rows: int) -> bool:
+        return self._oracle.factor_work(rows, math.inf) < math.inf
+
+    def wants_factor(self, rows: int, error: float, largest: float, factored: bool) -> bool:
+        """`error` is the root mean square of the rows' relative errors, and `largest` the worst."""
+        price = self._oracle.factor_work(rows, self._total)
+        if price < 2 * (self._oracle.pass_work + _OVERHEAD) and not factored:
+            return True
+        steps = len(self._errors) - 1
+        # Far from the solution, a factor is soon out of date.
+        patience = 0.5 if factored else min(1.0, 0.02 + 20 * error)
+        if steps < 1 or self._spent < patience * price:
+            return False
+        window = max(1, steps // 2)
+        gained = math.log(max(self._errors[-1 - window], 1e-300) / max(self._errors[-1], 1e-300))
+        to_go = math.log(max(largest / self._tol, 2.0))
+        return to_go * window * self._spent / steps > gained * 2 * price
