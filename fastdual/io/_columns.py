@@ -9,8 +9,8 @@ from fastdual.io._table import Table
 
 SUMS = ("total", "totals", "sum", "grandtotal")
 SIGMA = ("sigma", "sd", "std", "se", "standard_error")
-LOWER = ("lower", "lower_bound", "low", "min")
-UPPER = ("upper", "upper_bound", "high", "max")
+LOWER = ("lower", "lower_bound")
+UPPER = ("upper", "upper_bound")
 
 
 def read_targets(

@@ -33,6 +33,8 @@ def find_delimiter(content: bytes, known: Collection[str], comments: str) -> str
     present = [d for d in _DELIMITERS if 2 * sum(d in line for line in lines) >= len(lines)]
     present = present or [d for d in _DELIMITERS if d in lines[-1]]
     if present in ([], ["\t"]) or (present == [","] and _spaced_numbers(lines[-1])):
+        if not present and len(lines[0].split()) == 1 and key(lines[0]) in known:
+            return "\t"  # One named column, whose labels may hold spaces.
         widths = Counter(len(line.split()) for line in lines)
         if widths.most_common(1)[0][0] > 1 or len(lines[-1].split()) > 1:
             # Spaces within a name such as "Zone ID" must not count against tabs.

@@ -64,7 +64,7 @@ def _guess_layout(table: Table, top: list[str]) -> str:
         bare = len(body) == table.width and looks_numeric(left[0]) and len(body) > 3
         paired = first_repeat(left) is not None or set(left.tolist()) == set(right.tolist())
         labelled = right[0] not in MISSING and not looks_numeric(right[0])
-        valued = table.width == 3 and key(top[2]) in (*_VALUE, "cost", "time", "distance")
+        valued = len(top) == 3 and key(top[2]) in (*_VALUE, "cost", "time", "distance")
         if (paired or labelled or valued) and not ids_on_top and not bare:
             return "long"
     return "square"
@@ -87,11 +87,23 @@ def _guess_without_words(table: Table, top: list[str]) -> str:
     counts_up = top in ([str(i + start) for i in range(len(top))] for start in (0, 1))
     if rows == width + 1 and counts_up and width > 3:
         return "square"
-    if width == 3 and not (table.blank(0) | table.blank(1)).any():
-        left, right = table.ids(0), table.ids(1)
-        if left.dtype.kind == right.dtype.kind == "i" and np.isin(left, right).any():
-            return "long"
-    return "bare"
+    return "long" if width == 3 and _lists_pairs(table) else "bare"
+
+
+def _lists_pairs(table: Table) -> bool:
+    """Whether the first two of three unnamed columns behave like ids of the same zones."""
+    if (table.blank(0) | table.blank(1)).any():
+        return False
+    left, right = table.ids(0), table.ids(1)
+    if not left.dtype.kind == right.dtype.kind == "i":
+        return False
+    if len(table) < 10 and len(set(zip(left, right, strict=True))) < len(table):
+        return False
+    origins, destinations = np.unique(left), np.unique(right)
+    shared = len(np.intersect1d(origins, destinations))
+    if shared == len(origins) == len(destinations):
+        return True
+    return len(origins) < len(table) > 3 and 2 * shared >= min(len(origins), len(destinations))
 
 
 def _read_long(table: Table, name: str | None, fill: float) -> Matrix:
@@ -143,7 +155,10 @@ def _only_columns_are_named(body: Table, top: list[str]) -> bool:
     left = body.text(0).tolist()
     if not all(looks_numeric(cell) or cell in MISSING for cell in left):
         return False
-    corner = not looks_numeric(top[0]) and all(map(looks_numeric, top[1:]))
+    if len({label.rstrip("0123456789") for label in top}) == 1:
+        return True
+    counts_up = all(map(str.isdecimal, left)) and (np.diff(body.numbers(0)) > 0).all()
+    corner = counts_up or all(map(looks_numeric, top[1:]))
     return not corner and key(top[0]) not in {*map(key, ORIGIN), "zone", "zoneid", "taz", "id"}
 
 

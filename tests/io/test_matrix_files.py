@@ -50,6 +50,20 @@ def test_zones_named_by_letters_are_not_taken_for_a_long_header(file):
     assert (table.zones.tolist(), table.values.tolist()) == (["O", "D"], [[1, 2], [3, 4]])
 
 
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("1,2,3\n2,4,6\n", [[1, 2, 3], [2, 4, 6]]),
+        ("1,1,1\n" * 4, [[1, 1, 1]] * 4),
+        ("1,2,5\n2,1,3\n", [[0, 5], [3, 0]]),
+        ("age,m,f\n1,5,6\n2,7,8\n3,9,4\n", [[5, 6], [7, 8], [9, 4]]),
+        ("V1,V2,V3\n0,5,6\n2,0,8\n3,9,0\n", [[0, 5, 6], [2, 0, 8], [3, 9, 0]]),
+    ],
+)
+def test_three_columns_are_not_always_a_list_of_pairs(file, text, values):
+    assert read_matrix(file(text)).values.tolist() == values
+
+
 def test_text_ids_without_a_header(file):
     table = read_matrix(file("a,b,5\nc,a,2\n"), zones=list("abc"))
     assert table.values.tolist() == [[0, 5, 0], [0, 0, 0], [2, 0, 0]]

@@ -25,10 +25,10 @@ def test_every_other_byte_is_unchanged(file, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "rows"), [("sex\nf\nm\n", 2), ("town\nLe Mans\nSt Ives\nBern\n", 3)]
+    ("text", "rows"), [("sex\nf\nm\n", 2), ("town\nLe Mans\nBern\nSt Ives\n", 3)]
 )
 def test_a_sample_of_one_column(file, tmp_path, text, rows):
-    write_with_column(tmp_path / "out.csv", read_sample(file(text)), "w", np.ones(rows))
+    write_with_column(tmp_path / "out.csv", read_sample(file(text), ["town"]), "w", np.ones(rows))
     head, *lines = text.splitlines()
     assert (tmp_path / "out.csv").read_text().splitlines() == [
         f"{head},w",
