@@ -1,0 +1,48 @@
+"""The `fastdual` command.
+
+A command is a module of this package. Its docstring is its help, with the first line as its
+summary. It has ``add_arguments(parser)`` and ``run(args)``, which returns the exit status. `run`
+calls `_outputs.check_outputs`, reads, solves with `_flags.solver_options`, writes only if the
+result is a success, and ends with `_summary.conclude`. It raises ValueError for bad input.
+"""
+
+import argparse
+import importlib
+from collections.abc import Sequence
+
+import fastdual
+from fastdual._cli._errors import guarded
+from fastdual._cli._flags import Parser
+
+# In the order of the help. The module of "a-b" is a_b.
+COMMANDS = [
+    "solve",
+]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit status."""
+    return guarded(lambda: _run(argv))
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    args = build_parser().parse_args(argv)
+    return int(args.run(args))
+
+
+def build_parser() -> Parser:
+    parser = Parser(prog="fastdual", description=fastdual.__doc__)
+    parser.add_argument("--version", action="version", version=f"fastdual {fastdual.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
+        text = module.__doc__ or ""
+        command = commands.add_parser(
+            name,
+            help=text.partition("\n")[0],
+            description=text,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser

@@ -1,0 +1,76 @@
+"""The parser, and the flags that every solving command takes."""
+
+import argparse
+import math
+import re
+import sys
+from typing import Any, NoReturn
+
+from fastdual import methods
+from fastdual._cli._errors import Exit, complain
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(allow_abbrev=False, **options)
+        # argparse would take -1e-3 and -inf for flags.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf)", re.IGNORECASE)
+
+    def error(self, message: str) -> NoReturn:
+        complain(f"error: {message} (see `{self.prog} --help`)")
+        sys.exit(Exit.BAD_INPUT)
+
+
+def positive_number(text: str) -> float:
+    """An argparse type."""
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be a positive number, not {text!r}")
+
+
+def positive_integer(text: str) -> int:
+    """An argparse type, which also takes 1e6."""
+    try:
+        if float(text) >= 1 and float(text).is_integer():
+            return int(float(text))
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be a positive whole number, not {text!r}")
+
+
+def add_quiet_flag(parser: Any) -> None:
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only errors and warnings")
+
+
+def add_solver_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("solver")
+    group.add_argument(
+        "--tol", type=positive_number, help="relative tolerance on residual and gap (default 1e-6)"
+    )
+    group.add_argument(
+        "--method",
+        choices=list(methods._BY_NAME),
+        metavar="NAME",
+        help="one of %(choices)s (default auto)",
+    )
+    group.add_argument(
+        "--max-iter", type=positive_integer, metavar="N", help="give up after N iterations"
+    )
+    group.add_argument(
+        "--time-limit", type=positive_number, metavar="SECONDS", help="give up after this long"
+    )
+    group.add_argument(
+        "--threads", type=positive_integer, metavar="N", help="threads to use (default: every core)"
+    )
+    add_quiet_flag(group)
+
+
+def solver_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Keyword arguments for `solve` or a model. Flags left out keep that function's defaults."""
+    names = ("tol", "method", "max_iter", "time_limit", "threads")
+    given = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    return {**given, "progress": not args.quiet and bool(sys.stderr and sys.stderr.isatty())}
