@@ -27,6 +27,8 @@ class Matrix(NamedTuple):
 
 
 def checked_matrix(A: Any, threads: int = 1, name: str = "A") -> Matrix:
+    if isinstance(A, Matrix):
+        return A
     if not sp.issparse(A):
         return _from_dense(A, name)
     if A.ndim != 2:
