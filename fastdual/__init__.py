@@ -4,6 +4,8 @@ import logging
 
 from fastdual import io, methods
 from fastdual._cones import Cone
+from fastdual._models.estimate_od import estimate_od
+from fastdual._models.od_report import ODResult
 from fastdual._objectives.entropy import Entropy
 from fastdual._objectives.logit import Logit
 from fastdual._objectives.quadratic import Quadratic
@@ -18,12 +20,14 @@ __all__ = [
     "ConvergenceWarning",
     "Entropy",
     "Logit",
+    "ODResult",
     "Progress",
     "Quadratic",
     "Result",
     "Separable",
     "Solver",
     "Status",
+    "estimate_od",
     "io",
     "methods",
     "solve",
