@@ -4,6 +4,7 @@ import logging
 
 from fastdual import io, methods
 from fastdual._cones import Cone
+from fastdual._models.calibrate import CalibrationResult, calibrate
 from fastdual._models.estimate_od import estimate_od
 from fastdual._models.od_report import ODResult
 from fastdual._objectives.entropy import Entropy
@@ -16,6 +17,7 @@ from fastdual._solver.result import ConvergenceWarning, Progress, Result, Status
 __version__ = "0.1.0"
 
 __all__ = [
+    "CalibrationResult",
     "Cone",
     "ConvergenceWarning",
     "Entropy",
@@ -27,6 +29,7 @@ __all__ = [
     "Separable",
     "Solver",
     "Status",
+    "calibrate",
     "estimate_od",
     "io",
     "methods",

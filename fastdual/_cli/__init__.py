@@ -17,6 +17,7 @@ from fastdual._cli._flags import Parser
 # In the order of the help. The module of "a-b" is a_b.
 COMMANDS = [
     "solve",
+    "calibrate",
 ]
 
 

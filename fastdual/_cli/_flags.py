@@ -46,10 +46,12 @@ def add_quiet_flag(parser: Any) -> None:
     parser.add_argument("-q", "--quiet", action="store_true", help="print only errors and warnings")
 
 
-def add_solver_flags(parser: argparse.ArgumentParser) -> None:
+def add_solver_flags(parser: argparse.ArgumentParser, tol: str = "1e-6") -> None:
     group = parser.add_argument_group("solver")
     group.add_argument(
-        "--tol", type=positive_number, help="relative tolerance on residual and gap (default 1e-6)"
+        "--tol",
+        type=positive_number,
+        help=f"relative tolerance on residual and gap (default {tol})",
     )
     group.add_argument(
         "--method",

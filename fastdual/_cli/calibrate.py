@@ -1,0 +1,199 @@
+"""Weight a survey sample so that it meets known population totals.
+
+The sample has a header and one row a unit. The totals have the columns variable, level and
+total, and optionally sigma, lower and upper. The level of a numeric variable's sum is empty.
+The variable (Intercept) is the population's size, and sex:age with the level f:young is a
+cell of two variables. The output is the sample's file with one more column.
+
+example: fastdual calibrate sample.csv totals.csv --weights pw -o weighted.csv
+"""
+
+import argparse
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import fastdual as fd
+from fastdual._cli._errors import complain
+from fastdual._cli._flags import add_solver_flags, solver_options
+from fastdual._cli._outputs import check_outputs
+from fastdual._cli._summary import conclude
+from fastdual._models.calibration_distances import DISTANCES
+from fastdual._models.calibration_totals import INTERCEPT, Name
+from fastdual.io._errors import broken, quote
+from fastdual.io._layout import key
+from fastdual.io._report import write_report
+from fastdual.io._survey import Totals, read_sample, read_totals, write_with_column
+from fastdual.io._table import Table
+
+_IN_FLAGS = {"with rescale": "with --rescale", "Widen the bounds": "Widen --bounds"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("sample", help="a table with one row a unit")
+    parser.add_argument("totals", help="a table with one row a total")
+    parser.add_argument("-o", "--output", metavar="FILE", help="write the weighted sample here")
+    parser.add_argument("--report", metavar="FILE", help="write each total's fit here")
+    parser.add_argument("--weights", metavar="COLUMN", help="the design weights (default 1)")
+    parser.add_argument(
+        "--name",
+        default="calibrated_weight",
+        metavar="COLUMN",
+        help="of the new column (default %(default)s)",
+    )
+    parser.add_argument("--distance", choices=DISTANCES, default="raking", help="(default raking)")
+    parser.add_argument(
+        "--bounds",
+        nargs=2,
+        type=float,
+        metavar=("LOW", "HIGH"),
+        help="on the ratio of new to design weights; HIGH may be inf",
+    )
+    parser.add_argument(
+        "--rescale",
+        action="store_true",
+        help="scale each variable's totals to (Intercept), or else to the first variable's sum",
+    )
+    add_solver_flags(parser, tol="1e-8")
+
+
+def run(args: argparse.Namespace) -> int:
+    check_outputs([args.output, args.report], [args.sample, args.totals])
+    totals = read_totals(args.totals)
+    parts = [part for variable in set(totals.variables) for part in variable.split(":")]
+    sample = read_sample(args.sample, [*totals.variables, *parts, *filter(None, [args.weights])])
+    if args.output and (args.name in sample.names or sample.find(args.name) is not None):
+        raise sample.error(f"there is a column {quote(args.name)} already; give another --name")
+    names = _names(args.totals, totals, sample)
+    weights = _weights(args.weights, sample)
+
+    began = time.perf_counter()
+    result = fd.calibrate(
+        _columns(sample, names),
+        _nested(names, totals.values),
+        weights,
+        distance=args.distance,
+        bounds=args.bounds,
+        lower=_nested(names, totals.lower),
+        upper=_nested(names, totals.upper),
+        sigma=_nested(names, totals.sigma),
+        rescale=args.rescale,
+        **solver_options(args),
+    )
+    seconds = time.perf_counter() - began
+
+    facts = {"size": f"{len(sample):,} units, {len(names):,} totals"}
+    if result.success:
+        facts |= _facts(result)
+        _write(args, sample, result)
+    return conclude(args, _in_flags(result), seconds, facts, [args.output, args.report])
+
+
+def _names(path: str, totals: Totals, sample: Table) -> list[Name]:
+    """Each total's name, with its variables spelled as the sample's header has them."""
+    spelled: dict[str, Any] = {}
+    for variable in dict.fromkeys(totals.variables):
+        if sample.find(variable) is None and key(variable) == key(INTERCEPT):
+            spelled[variable] = INTERCEPT
+            continue
+        parts = [variable] if sample.find(variable) is not None else variable.split(":")
+        found = tuple(sample.names[sample.column(part.strip())] for part in parts)
+        spelled[variable] = found if len(found) > 1 else found[0]
+
+    names: dict[Name, int] = {}
+    for text, level, line in zip(totals.variables, totals.levels, totals.lines, strict=True):
+        name = Name(spelled[text], level or None)
+        if isinstance(name.variable, tuple):
+            name = name._replace(level=tuple(part.strip() for part in level.split(":")))
+            if len(name.variable) != level.count(":") + 1:
+                raise broken(path, f"{quote(level)} must give each of {quote(text)} a level", line)
+        if name in names:
+            raise broken(path, f"this total is also on line {names[name]}", line)
+        names[name] = line
+    return list(names)
+
+
+def _weights(name: str | None, sample: Table) -> Any:
+    if name is not None:
+        return sample.amounts(name)
+    for other in sample.names:
+        if key(other) in ("weight", "weights", "designweight", "baseweight", "pw", "wt"):
+            complain(f"warning: the column {quote(other)} is not used; see --weights")
+    return None
+
+
+def _columns(sample: Table, names: list[Name]) -> dict[str, Any]:
+    sums: list[Any] = []
+    levels: dict[Any, set[Any]] = {}
+    for variable, level in names:
+        if level is None:
+            sums.append(variable)
+            continue
+        crossed = isinstance(variable, tuple)
+        for part, label in zip(variable, level, strict=True) if crossed else [(variable, level)]:
+            levels.setdefault(part, set()).add(label)
+
+    columns: dict[str, Any] = {}
+    for variable, labels in levels.items():
+        columns[variable] = text = sample.text(variable)
+        present = ~sample.blank(variable) | np.isin(text, list(labels))
+        cause = "the level is missing; impute it, drop the unit, or give it a level and a total"
+        sample.require(present, cause, sample.column(variable))
+    for variable in sums:
+        if variable == INTERCEPT:
+            columns[variable] = np.ones(len(sample))
+        elif variable in levels:
+            raise ValueError(f"{quote(variable)} has totals by level, and one with no level")
+        else:
+            columns[variable] = sample.numbers(variable)
+    return columns
+
+
+def _nested(names: list[Name], values: Any) -> dict[Any, Any] | None:
+    if values is None:
+        return None
+    nested: dict[Any, Any] = {}
+    for (variable, level), value in zip(names, values.tolist(), strict=True):
+        value = None if math.isnan(value) else value
+        if level is None:
+            nested[variable] = value
+        else:
+            nested.setdefault(variable, {})[level] = value
+    return nested
+
+
+def _facts(result: fd.CalibrationResult) -> dict[str, str]:
+    fit, (least, most) = result.fit, result.ratio_range
+    held = np.clip(fit["after"], fit["lower"], fit["upper"])
+    misses = np.abs(fit["after"] - held) / np.maximum(np.abs(held), np.abs(result.x).mean() or 1)
+    worst = int(misses.argmax())
+    name = Name(fit["variable"][worst], fit["level"][worst])
+    if negative := np.count_nonzero(result.x < 0):
+        complain(f"warning: {negative:,} of the weights are negative; see --bounds")
+    return {
+        "ratios": f"{least:.7g} to {most:.7g}",
+        "effective size": f"{result.effective_size:,.2f}",
+        "worst fit": f"{name}: {fit['after'][worst]:.7g} for {held[worst]:.7g}",
+    }
+
+
+def _write(args: argparse.Namespace, sample: Table, result: fd.CalibrationResult) -> None:
+    if args.output:
+        write_with_column(args.output, sample, args.name, result.x)
+    if args.report:
+        labels = {
+            side: [":".join(item) if isinstance(item, tuple) else item or "" for item in items]
+            for side, items in result.fit.items()
+            if side in ("variable", "level")
+        }
+        write_report(args.report, result.fit | labels)
+
+
+def _in_flags(result: fd.Result) -> fd.Result:
+    message = result.message
+    for argument, flag in _IN_FLAGS.items():
+        message = message.replace(argument, flag)
+    return replace(result, message=message)

@@ -1,0 +1,178 @@
+"""What a calibration is asked to meet, from vectors or from totals named by variable and level."""
+
+import numbers
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastdual._arrays import Floats, Integers, require, vector
+
+INTERCEPT = "(Intercept)"
+
+
+class Name(NamedTuple):
+    variable: Hashable  # a tuple for the cells of several variables
+    level: Hashable = None  # None for the sum of a numeric variable
+
+    def __str__(self) -> str:
+        variable = shown(self.variable)
+        return variable if self.level is None else f"{variable}={self.level!r:.60}"
+
+
+def shown(variable: Hashable) -> str:
+    if isinstance(variable, tuple):
+        return ":".join(map(shown, variable))
+    text = str(variable)
+    return text if text.isprintable() else repr(text)
+
+
+def plain(label: Any) -> Any:
+    """A label without NumPy's scalar types, which print badly."""
+    if isinstance(label, tuple):
+        return tuple(map(plain, label))
+    return label.item() if isinstance(label, np.number | np.str_ | np.bool_) else label
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """One entry a total. `values` is NaN where only a band is given."""
+
+    names: list[Name]
+    values: Floats
+    lower: Floats
+    upper: Floats
+    sigma: Floats
+
+    def by_variable(self) -> dict[Hashable, Integers]:
+        groups: dict[Hashable, list[int]] = {}
+        for row, name in enumerate(self.names):
+            groups.setdefault(name.variable, []).append(row)
+        return {variable: np.array(rows) for variable, rows in groups.items()}
+
+    def scaled(self, factors: Floats) -> "Targets":
+        parts = ("values", "lower", "upper", "sigma")
+        return replace(self, **{part: factors * getattr(self, part) for part in parts})
+
+
+def _targets(
+    names: list[Name], values: Floats, lower: Floats, upper: Floats, sigma: Floats
+) -> Targets:
+    """NaN stands for what was not given. A band replaces its total, and may be open at one end."""
+    exact = np.isnan(lower) & np.isnan(upper)
+    lower = np.fmax(np.where(exact, values, lower), -np.inf)
+    upper = np.fmin(np.where(exact, values, upper), np.inf)
+    for broken, rule in (
+        (np.isinf(values), "the total must be finite"),
+        ((lower > upper) | (lower == np.inf) | (upper == -np.inf), "lower must not exceed upper"),
+        ((values < lower) | (values > upper), "the total must lie between lower and upper"),
+        ((sigma < 0) | np.isinf(sigma), "sigma must be finite and nonnegative"),
+    ):
+        if broken.any():
+            raise ValueError(f"for {names[broken.argmax()]}, {rule}")
+    return Targets(names, values, lower, upper, np.nan_to_num(sigma))
+
+
+def is_named(totals: Any) -> bool:
+    return hasattr(totals, "items")
+
+
+def listed_targets(names: list[Name], totals: Any, lower: Any, upper: Any, sigma: Any) -> Targets:
+    """From vectors with one entry for each column of X."""
+
+    def column(argument: str, given: Any) -> Floats:
+        if given is None:
+            return np.full(len(names), np.nan)
+        array = vector(argument, given, infinite=argument in ("lower", "upper"))
+        if array.size != len(names) and (array.ndim or argument == "totals"):
+            raise ValueError(
+                f"{argument} has length {array.size}, but X has {len(names)} columns; "
+                "X has one row a unit and one column a total"
+            )
+        if argument == "sigma":
+            require("sigma", array >= 0, "must be nonnegative", array)
+        return np.full(len(names), array)
+
+    given = {"totals": totals, "lower": lower, "upper": upper, "sigma": sigma}
+    return _targets(names, *(column(*item) for item in given.items()))
+
+
+def _pairs(argument: str, given: Any) -> Iterator[tuple[Name, Any]]:
+    if not is_named(given):
+        raise TypeError(f"{argument} must map variables to numbers, as the other totals are named")
+    for variable, entry in given.items():
+        if is_named(entry):
+            cells = entry.stack() if getattr(entry, "ndim", 1) == 2 else entry
+            if len(cells) == 0:
+                raise ValueError(f"{argument} has no levels for {shown(variable)}")
+            for level, value in cells.items():
+                if level is None or (isinstance(level, float) and level != level):
+                    raise ValueError(f"{argument} has a level of {shown(variable)} with no label")
+                yield Name(plain(variable), plain(level)), value
+        elif isinstance(variable, tuple) and len(variable) == 2:
+            yield Name(*plain(variable)), entry
+        else:
+            yield Name(plain(variable)), entry
+
+
+def _entries(argument: str, given: Any) -> dict[Name, float]:
+    entries: dict[Name, float] = {}
+    for name, value in () if given is None else _pairs(argument, given):
+        if name in entries:
+            raise ValueError(f"{argument} gives {name} twice")
+        if value is not None and not isinstance(value, numbers.Real):
+            raise TypeError(
+                f"{argument} must give {name} a number, or a mapping from its levels to numbers, "
+                f"not a {type(value).__name__}"
+            )
+        if value != value:
+            raise ValueError(f"{argument} gives NaN for {name}")
+        entries[name] = np.nan if value is None else float(value)
+    return entries
+
+
+def named_targets(totals: Any, lower: Any, upper: Any, sigma: Any) -> Targets:
+    """From mappings. Outside `totals`, one number serves all the levels of a variable."""
+    stated = _entries("totals", totals)
+    sides = _entries("lower", lower), _entries("upper", upper)
+    everything = {**stated, **sides[0], **sides[1]}
+    with_levels = {name.variable for name in everything if name.level is not None}
+    for name in stated:
+        if name.level is None and name.variable in with_levels:
+            raise ValueError(f"totals gives {name} both levels and a sum; sum a copy of the column")
+    names = [n for n in everything if n.level is not None or n.variable not in with_levels]
+    if not names:
+        raise ValueError("totals must name at least one variable")
+    if isinstance(sigma, int | float | np.number):
+        sigma = dict.fromkeys(names, float(vector("sigma", sigma)))
+    else:
+        sigma = _entries("sigma", sigma)
+    for name in sigma:
+        if name not in everything and not (name.level is None and name.variable in with_levels):
+            raise ValueError(f"sigma names {name}, which has no total")
+    columns = (
+        np.array([part.get(name, part.get(Name(name.variable), np.nan)) for name in names])
+        for part in (stated, *sides, sigma)
+    )
+    return _targets(names, *columns)
+
+
+def tabled_targets(table: Any) -> Targets:
+    """From a DataFrame laid out like the totals file: one row a total."""
+    known = ("variable", "level", "total", "lower", "upper", "sigma")
+    if "variable" not in table or not {"total", "lower", "upper"} & set(table.columns):
+        raise ValueError(f"a table of totals must have columns among {', '.join(known)}")
+    table = table.reindex(columns=known)
+    levels = table["level"].astype(object).where(table["level"].notna(), "")
+    names = [
+        Name(plain(variable), None if level == "" else plain(level))
+        for variable, level in zip(table["variable"], levels, strict=True)
+    ]
+    columns = [table[name].to_numpy(float, na_value=np.nan) for name in known[2:]]
+    seen: set[Name] = set()
+    for name, blank in zip(names, np.isnan(columns[:3]).all(axis=0), strict=True):
+        if blank or name in seen:
+            raise ValueError(f"totals gives {name} {'no number' if blank else 'twice'}")
+        seen.add(name)
+    return _targets(names, *columns)
