@@ -4,8 +4,10 @@ import logging
 
 from fastdual import io, methods
 from fastdual._cones import Cone
+from fastdual._models.balance import balance
 from fastdual._models.calibrate import CalibrationResult, calibrate
 from fastdual._models.estimate_od import estimate_od
+from fastdual._models.gravity import Gravity, GravityResult, gravity
 from fastdual._models.od_report import ODResult
 from fastdual._objectives.entropy import Entropy
 from fastdual._objectives.logit import Logit
@@ -21,6 +23,8 @@ __all__ = [
     "Cone",
     "ConvergenceWarning",
     "Entropy",
+    "Gravity",
+    "GravityResult",
     "Logit",
     "ODResult",
     "Progress",
@@ -29,8 +33,10 @@ __all__ = [
     "Separable",
     "Solver",
     "Status",
+    "balance",
     "calibrate",
     "estimate_od",
+    "gravity",
     "io",
     "methods",
     "solve",

@@ -1,0 +1,149 @@
+"""What models of tables share: their totals, their options, and the rows that sum a table."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastdual._arrays import Floats, Integers, require, vector
+from fastdual._solver.api import thread_count
+from fastdual._solver.options import Options
+from fastdual._solver.problem import listed
+from fastdual._solver.result import Progress, Result
+
+
+class Settings(NamedTuple):
+    options: Options
+    threads: int
+    warm_start: Any
+
+    def keywords(self) -> dict[str, Any]:
+        """As `solve` takes them."""
+        named = {field.name: getattr(self.options, field.name) for field in fields(Options)}
+        return {**named, "threads": self.threads, "warm_start": self.warm_start}
+
+    def showing(self, shape: Callable[[Any], Any], order: Any = slice(None)) -> "Settings":
+        """With a callback that sees x as `shape` makes it, and y in that order."""
+        callback = self.options.callback
+        if callback is None:
+            return self
+
+        def relay(seen: Progress) -> Any:
+            return callback(replace(seen, y=seen.y[order], _recover=lambda: shape(seen.x)))
+
+        return self._replace(options=replace(self.options, callback=relay))
+
+    def tightened(self, mismatch: float) -> "Settings":
+        """Leaving room in `tol` for totals that were moved by `mismatch`."""
+        tol = max(self.options.tol - mismatch, self.options.tol / 2)
+        return self._replace(options=replace(self.options, tol=tol))
+
+
+def settings_for(model: str, given: dict[str, Any]) -> Settings:
+    known = [field.name for field in fields(Options)]
+    for name in given:
+        if name not in (*known, "threads", "warm_start"):
+            raise TypeError(f"{model}() got an unexpected keyword argument {name!r}")
+    options = Options(**{name: given[name] for name in known if name in given})
+    return Settings(options, thread_count(given.get("threads")), given.get("warm_start"))
+
+
+def warm_multipliers(warm_start: Any, size: int) -> Floats:
+    y = vector("warm_start", warm_start.y if isinstance(warm_start, Result) else warm_start)
+    if y.ndim and len(y) != size:
+        raise ValueError(f"warm_start has {len(y)} multipliers, but this problem has {size}")
+    return np.full(size, y)
+
+
+def line_totals(name: str, given: Any, length: int, lines: str) -> Floats:
+    """One nonnegative total for each of a table's `lines`, such as "rows of cost"."""
+    totals = vector(name, given)
+    if totals.ndim and len(totals) != length:
+        raise ValueError(f"{name} has length {len(totals)}, but there are {length} {lines}")
+    require(name, totals >= 0, "must be nonnegative", totals)
+    return np.full(length, totals)
+
+
+def reconciled(
+    margins: dict[str, Floats], tol: float, rescale: bool, advice: str
+) -> tuple[list[Floats], float]:
+    """The margins, scaled to the first one's total; and how far that moved them, unless asked to."""
+    (first, reference), *others = margins.items()
+    with np.errstate(over="ignore"):
+        totals = {name: float(margin.sum()) for name, margin in margins.items()}
+    if max(totals.values()) == np.inf:
+        raise ValueError(f"the sum of {max(totals, key=totals.__getitem__)} overflows")
+    scaled, mismatch, wanted = [reference], 0.0, totals[first]
+    for name, margin in others:
+        total = totals[name]
+        apart = abs(total - wanted) / (min(total, wanted) or 5e-324)
+        if rescale and total == 0 < wanted:
+            raise ValueError(f"{name} cannot be rescaled to {wanted:.12g}: all are 0")
+        if not rescale and apart > max(tol / 2, 1e-14):
+            raise ValueError(
+                f"the totals must agree, but the sum of {first} is {wanted:.15g} and the sum of "
+                f"{name} is {total:.15g}. {advice}"
+            )
+        scaled.append(margin * (wanted / total) if total else margin)
+        mismatch = max(mismatch, 0.0 if rescale else apart)
+    return scaled, mismatch
+
+
+def checked_labels(name: str, given: Any, length: int) -> Sequence[Any]:
+    if given is None:
+        return range(length)
+    if isinstance(given, str) or not hasattr(given, "__len__"):
+        raise TypeError(f"{name} must be a sequence of ids, not {type(given).__name__}")
+    if len(given) != length:
+        raise ValueError(f"{name} has length {len(given)}, but must have length {length}")
+    return list(given)
+
+
+class Block(NamedTuple):
+    """Consecutive rows of a problem, as a message speaks of them."""
+
+    size: int
+    one: str  # such as "the production of zone {}"
+    many: str = ""
+    label: Callable[[int], Any] = int
+
+
+def naming(blocks: Sequence[Block]) -> Callable[[Integers], str]:
+    def names(rows: Integers) -> str:
+        phrases, first = [], 0
+        for block in blocks:
+            own = rows[(first <= rows) & (rows < first + block.size)] - first
+            shown = listed([_plain(block.label(int(k))) for k in own[:12]], len(own))
+            if len(own):
+                phrases.append((block.one if len(own) == 1 else block.many).format(shown))
+            first += block.size
+        return ", and ".join(phrases)
+
+    return names
+
+
+def _plain(label: Any) -> str:
+    return str(label) if str(label).isprintable() else ascii(str(label))
+
+
+def summing_matrix(groups: Sequence[tuple[Any, int]]) -> Any:
+    """For each (every cell's group, the number of groups), the rows that sum those groups."""
+    cells, sizes = len(groups[0][0]), [size for _, size in groups]
+    kind = np.int32 if max(cells * len(groups), sum(sizes)) < 2**31 - 1 else np.int64
+    indices = np.empty((cells, len(groups)), dtype=kind)
+    for k, (group, _) in enumerate(groups):
+        indices[:, k] = group
+        indices[:, k] += sum(sizes[:k])
+    starts = np.arange(0, indices.size + 1, len(groups), dtype=kind)
+    ones = np.ones(indices.size, dtype=np.int8)
+    return sp.csc_array((ones, indices.ravel(), starts), shape=(sum(sizes), cells)).tocsr()
+
+
+def in_format_of(given: Any) -> Callable[[Any], Any]:
+    """Turns a CSR result into the user's kind of sparse matrix."""
+    if not sp.issparse(given):
+        return lambda x: x
+    kind, layout = sp.csr_matrix if sp.isspmatrix(given) else sp.csr_array, given.format
+    return lambda x: kind(x).asformat(layout)

@@ -1,0 +1,178 @@
+"""Entropy on a two-way table with given margins, by the oracle that suits the table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastdual._arrays import Floats
+from fastdual._models.margins import Settings, summing_matrix, warm_multipliers
+from fastdual._objectives.entropy import Entropy
+from fastdual._oracles.cells import Cells
+from fastdual._oracles.table import TableOracle, Totals
+from fastdual._rows import Rows
+from fastdual._solver.api import solve_quietly
+from fastdual._solver.driver import drive
+from fastdual._solver.hall import TableRefuter
+from fastdual._solver.problem import Problem, Wording
+from fastdual._solver.result import Result, Status
+
+
+class Solved(NamedTuple):
+    result: Result
+    cost: float  # the sum of `values * x`, for a table of costs
+
+
+@dataclass(frozen=True, eq=False)
+class TwoWay:
+    """y lists the rows, the columns and the total cost, for those that are given."""
+
+    cells: Cells
+    rows: Floats | None
+    columns: Floats | None
+    wording: Wording
+    finish: Callable[[Any], Any]  # puts a sparse x in the user's format
+    total_cost: float | None = None
+    weight: float = 1.0
+    memory: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def targets(self) -> Floats:
+        given = self.rows, self.columns, self.total_cost
+        return np.hstack([part for part in given if part is not None])
+
+    def solve(self, settings: Settings, began: float) -> Solved:
+        if settings.warm_start is not None:
+            y = warm_multipliers(settings.warm_start, len(self.targets))
+            settings = settings._replace(warm_start=y)
+        with np.errstate(all="ignore"):
+            if not self.cells.dense:
+                return _by_listed_cells(self, settings)
+            m, n = self.cells.values.shape
+            # The side that is eliminated costs the method nothing, so it should be the long one.
+            if self.rows is None or (self.columns is not None and n > 4 * m):
+                return _transposed(self, settings, began)
+            return _by_table(self, settings, began)
+
+
+class BareEntropy(Entropy):
+    """Without the constant ``sum(weight * prior)``, which would swamp the test of the gap."""
+
+    def _offset(self, n: int) -> float:
+        return 0.0
+
+
+class Listing:
+    """A table's allowed cells, as the columns of a sparse problem."""
+
+    def __init__(self, cells: Cells, finish: Callable[[Any], Any]) -> None:
+        self._cells, self._finish = cells, finish
+        self.i, self.j, self.values = cells.listed()
+
+    def table(self, x: Floats) -> Any:
+        values, x = self._cells.values, x[: len(self.values)]
+        if not self._cells.dense:
+            arrays = x, values.indices.copy(), values.indptr.copy()
+            return self._finish(sp.csr_array(arrays, shape=values.shape))
+        out = np.zeros(values.shape)
+        out[values != self._cells.barred] = x
+        return out
+
+    def margins(self, rows: bool = True, columns: bool = True) -> list[tuple[Any, int]]:
+        groups = zip((self.i, self.j), self._cells.values.shape, strict=True)
+        return [group for group, used in zip(groups, (rows, columns), strict=True) if used]
+
+    def solve(
+        self, wording: Wording, objective: Any, A: Any, settings: Settings, **rows: Any
+    ) -> Solved:
+        if A.shape[1] == 0:
+            # The solver needs a column, and one in no row changes nothing.
+            objective, A = Entropy(0.0), sp.csr_array((A.shape[0], 1))
+        result = solve_quietly(
+            wording, objective, A, **rows, **settings.showing(self.table).keywords()
+        )
+        cost = float(self.values @ result.x[: len(self.values)])
+        return Solved(replace(result, x=self.table(result.x)), cost)
+
+
+def _by_listed_cells(table: TwoWay, settings: Settings) -> Solved:
+    cells, weight = table.cells, table.weight
+    listing = Listing(cells, table.finish)
+    A = summing_matrix(listing.margins(table.rows is not None, table.columns is not None))
+    if table.total_cost is not None:
+        A = sp.vstack([A, sp.csr_array(listing.values[None])], format="csr")
+    if cells.barred == 0:
+        objective = Entropy(listing.values)
+    else:
+        cost = weight * cells.slope * listing.values
+        if cells.power:
+            cost -= weight * cells.power * cells.logs(listing.i, listing.j, listing.values)
+        objective = BareEntropy(cost=cost, weight=weight)
+    return listing.solve(table.wording, objective, A, settings, b=table.targets)
+
+
+def _transposed(table: TwoWay, settings: Settings, began: float) -> Solved:
+    size, m = len(table.targets), 0 if table.rows is None else len(table.rows)
+    lines = size - (table.total_cost is not None)
+    # The user's index of each of the flipped problem's rows, and the reverse.
+    theirs = np.concatenate([np.arange(m, lines), np.arange(m), np.arange(lines, size)])
+    ours, names = np.argsort(theirs), table.wording.names
+    flipped = replace(
+        table,
+        cells=table.cells.transposed(),
+        rows=table.columns,
+        columns=table.rows,
+        wording=table.wording._replace(names=lambda rows: names(np.sort(theirs[rows]))),
+    )
+    if settings.warm_start is not None:
+        settings = settings._replace(warm_start=settings.warm_start[theirs])
+    result, cost = _by_table(flipped, settings.showing(np.transpose, ours), began)
+    result = replace(result, x=result.x.T, y=result.y[ours])
+    if result.certificate is not None:
+        certificate = result.certificate[ours]
+        result = replace(result, certificate=certificate, conflict=np.flatnonzero(certificate))
+    return Solved(result, cost)
+
+
+def _by_table(table: TwoWay, settings: Settings, began: float) -> Solved:
+    assert table.rows is not None
+    cells, m = table.cells, len(table.rows)
+    totals = Totals(table.rows, table.columns, table.total_cost)
+    constant = (
+        float((cells.values @ np.ones(cells.values.shape[1])).sum()) if cells.barred == 0 else 0.0
+    )
+    oracle = TableOracle(cells, totals, table.weight, constant, settings.threads)
+    targets = table.targets[m:]
+    rows, closed = Rows(targets, targets, np.zeros(oracle.size)), np.zeros(oracle.size, dtype=bool)
+    closed[: oracle.width] = ~oracle.open[: oracle.width]
+    refuter = TableRefuter(cells, totals)
+    problem = Problem(
+        oracle, rows, rows.without(closed), refuter, refuter.at_sight(), table.wording
+    )
+    if not np.array_equal(table.memory.get("closed", ()), closed):
+        table.memory.clear()
+        table.memory["closed"] = closed
+    y = _start(oracle, settings.warm_start)
+    result = drive(problem, settings.options, y, table.memory, began)
+    return Solved(_with_rows_judged(result, oracle, settings.options.tol), oracle.measured[1])
+
+
+def _start(oracle: TableOracle, warm_start: Floats | None) -> Floats:
+    y = oracle.first_guess() if warm_start is None else warm_start[oracle.shape[0] :].copy()
+    if oracle.width and oracle.mass:
+        # A constant added to every column changes nothing but the rounding.
+        y[: oracle.width] -= y[: oracle.width] @ (oracle.totals.columns / oracle.mass)  # type: ignore[operator]
+    return y
+
+
+def _with_rows_judged(result: Result, oracle: TableOracle, tol: float) -> Result:
+    """The driver has judged the columns. The rows hold by construction, but are measured too."""
+    sums, wanted = oracle.measured[0], oracle.totals.rows
+    errors = np.abs(sums - wanted) / np.maximum(sums, max(oracle.mass / result.x.size, 5e-324))
+    residual = float(np.max(errors, initial=result.residual))
+    if result.success and not residual <= tol:
+        message = f"Rounding leaves the rows a residual of {residual:.1e}. Loosen tol."
+        result = replace(result, success=False, status=Status.STALLED, message=message)
+    return replace(result, residual=residual)

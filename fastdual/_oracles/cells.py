@@ -1,0 +1,132 @@
+"""A two-way table of seeds or costs, checked, and the exponents that it gives."""
+
+import copy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastdual._arrays import Floats, real_array, require
+from fastdual._kernels import table
+from fastdual._kernels.threads import each_lane, lanes_for
+from fastdual._matrix import checked_matrix
+
+# Stands for infinity while the structure of a sparse matrix of costs is checked.
+_HUGE = 1e300
+
+
+def read_only(array: Floats) -> Floats:
+    """A view, so that kernels are compiled for one kind of array."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """At y = 0 the table is ``values**power * exp(-slope * values)``, and 0 where it is barred.
+
+    `values` is C-ordered, or CSR with only the allowed cells. It may be the user's memory.
+    """
+
+    values: Any
+    barred: float  # 0 for seeds, infinity for costs
+    any_barred: bool
+    extremes: tuple[float, float, float]  # the least, largest and least positive value
+    stand_ins: tuple[Floats, Floats]  # a zero cost to a power counts as their outer product
+    power: float = 0.0
+    slope: float = 0.0
+
+    @property
+    def dense(self) -> bool:
+        return isinstance(self.values, np.ndarray)
+
+    def transposed(self) -> "Cells":
+        values = read_only(np.ascontiguousarray(self.values.T))
+        return replace(self, values=values, stand_ins=self.stand_ins[::-1])
+
+    def listed(self) -> tuple[Any, Any, Floats]:
+        """The row, column and value of each allowed cell, row by row."""
+        rows, columns = self.values.shape
+        kind = np.int32 if max(rows, columns) < 2**30 else np.int64
+        if not self.dense:
+            lengths = np.diff(self.values.indptr)
+            i = np.repeat(np.arange(rows, dtype=kind), lengths)
+            return i, self.values.indices, self.values.data
+        allowed = self.values != self.barred
+        i = np.repeat(np.arange(rows, dtype=kind), allowed.sum(axis=1))
+        j = np.broadcast_to(np.arange(columns, dtype=kind), allowed.shape)[allowed]
+        return i, j, self.values[allowed]
+
+    def logs(self, i: Any, j: Any, values: Floats) -> Floats:
+        """The logarithms of those cells' values."""
+        return np.log(np.where(values > 0, values, self.stand_ins[0][i] * self.stand_ins[1][j]))
+
+
+def checked_cells(name: str, given: Any, barred: float, threads: int) -> Cells:
+    """Seeds must be finite and nonnegative. Costs may be anything but NaN and minus infinity."""
+    values = _sparse(name, given, barred, threads) if sp.issparse(given) else _dense(name, given)
+    if 0 in values.shape:
+        raise ValueError(f"{name} must not be empty, but has shape {values.shape}")
+    if sp.issparse(values):
+        least, most = values.data.min(initial=np.inf), values.data.max(initial=-np.inf)
+        positive = np.full(values.shape[0], np.inf)
+        used = np.flatnonzero(np.diff(values.indptr))
+        above = np.where(values.data > 0, values.data, np.inf)
+        positive[used] = np.minimum.reduceat(above, values.indptr[used])
+    else:
+        lows, highs, positive = _survey(values, threads)
+        least, most = lows.min(), highs.max()
+    if barred == 0 and not (least >= 0 and most < np.inf):
+        require_cells(name, values, np.isfinite, "must be finite")
+        require_cells(name, values, lambda v: v >= 0, "must be nonnegative")
+    if not (least > -np.inf and most <= np.inf):
+        require_cells(name, values, lambda v: v > -np.inf, "must not be NaN or minus infinity")
+    stand_ins = np.where(positive < np.inf, np.maximum(positive / 2, 5e-324), 1.0)
+    extremes = float(least), float(most), float(positive.min())
+    return Cells(
+        values, barred, barred in extremes[:2], extremes, (stand_ins, np.ones(values.shape[1]))
+    )
+
+
+def require_cells(name: str, values: Any, test: Any, rule: str) -> None:
+    """Raise a ValueError that names the first cell of a dense or CSR table that fails `test`."""
+    if not sp.issparse(values):
+        require(name, test(values), rule, values)
+    elif not (holds := test(values.data)).all():
+        k = np.argmin(holds)
+        i, j = np.searchsorted(values.indptr, k, side="right") - 1, values.indices[k]
+        raise ValueError(f"{name} {rule}, but {name}[{i}, {j}] is {values.data[k]}")
+
+
+def _dense(name: str, given: Any) -> Floats:
+    values = real_array(name, given)
+    if values.ndim != 2:
+        raise ValueError(f"{name} must have two dimensions, but has shape {values.shape}")
+    return read_only(np.require(values, requirements="CA"))
+
+
+def _sparse(name: str, given: Any, barred: float, threads: int) -> Any:
+    if given.format not in ("csr", "csc", "coo"):
+        given = given.tocoo()
+    if barred == np.inf and given.dtype.kind == "f" and (given.data == np.inf).any():
+        given = copy.copy(given)
+        given.data = np.minimum(given.data, _HUGE, dtype=float)
+    values = checked_matrix(given, threads, name).to_scipy()
+    allowed = values.data < _HUGE if barred == np.inf else values.data != 0
+    if allowed.all():
+        return values
+    starts = np.append(0, np.cumsum(allowed))[values.indptr].astype(values.indptr.dtype)
+    return sp.csr_array((values.data[allowed], values.indices[allowed], starts), values.shape)
+
+
+def _survey(values: Floats, threads: int) -> Floats:
+    rows, work = len(values), 0.3 * values.size
+    out, lanes = np.empty((3, rows)), lanes_for(work / 20, threads)
+
+    def job(k: int) -> None:
+        table.survey(rows * k // lanes, rows * (k + 1) // lanes, values, out)
+
+    each_lane(job, lanes, work)
+    return out

@@ -1,0 +1,153 @@
+"""Proofs that no table with given zeros has given margins.
+
+By Hall's theorem there is then a set of rows whose total exceeds that of all the columns open to
+them, or the same for columns. A certificate lists the rows, the columns and then the total cost.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastdual._arrays import Floats, Integers
+from fastdual._kernels import table
+from fastdual._oracles.base import Point
+from fastdual._oracles.cells import Cells
+from fastdual._oracles.table import Totals
+from fastdual._solver.problem import Certificate
+
+_ROUNDING = 1e-11
+# A single line that is short by less is left to the method, which may meet it to the tolerance.
+_CLEARLY = 1e-7
+
+
+class Violator(NamedTuple):
+    side: int  # 0 if the needy lines are rows
+    needy: Integers
+
+
+class TableRefuter:
+    """`hard` is false if the columns' totals are soft, so that they only have to be open."""
+
+    def __init__(self, cells: Cells, totals: Totals, hard: bool = True) -> None:
+        self._cells, self._cost = cells, totals.cost
+        self._bound = totals.columns is not None and hard
+        self._width = 0 if totals.columns is None else len(totals.columns)
+        endless = np.full(cells.values.shape[1], 2 * totals.rows.sum() + 1)
+        self._totals = totals.rows, totals.columns if self._bound else endless
+
+    def at_sight(self) -> Certificate | None:
+        """A single row or column that asks for more than all its partners have."""
+        cells, totals = self._cells, self._totals
+        if not cells.any_barred:
+            return None
+        reaches = table.reach(cells.values, cells.barred, *map(np.array, totals))
+        for side in (0, 1) if self._bound else (0,):
+            short = np.flatnonzero(reaches[side] < (1 - _CLEARLY) * totals[side])
+            if len(short):
+                worst = short[np.argmin(reaches[side][short] / totals[side][short])]
+                return self._certificate(Violator(side, np.array([worst])))
+        return None
+
+    def suspects(self, before: Point, now: Point, idle: int) -> bool:
+        return self._cost is not None or (self._bound and self._cells.any_barred)
+
+    def refute(self, before: Point, now: Point, seconds: float) -> Certificate | None:
+        moves = [move for move in (now.y - before.y, now.y) if np.isfinite(move).all()]
+        if self._bound and self._cells.any_barred:
+            excess = -now.gradient[: self._width] / self._totals[1]
+            orders = [move[: self._width] for move in moves] + [np.nan_to_num(excess)]
+            found = [violator for order in orders for violator in self._level_sets(order)]
+            proofs = [self._certificate(self._trimmed(violator)) for violator in found]
+            if sound := [proof for proof in proofs if proof]:
+                return min(sound, key=lambda p: (p.margin < 1e-5, np.count_nonzero(p.y)))
+        if self._cost is not None:
+            signs = [np.append(np.zeros(self._width), sign) for sign in (1.0, -1.0)]
+            return next(filter(None, map(self._priced, signs + moves)), None)
+        return None
+
+    def _lowest(self, slope: float, prices: Floats) -> Floats:
+        prices = np.where(self._totals[1] > 0, prices, np.inf)
+        return table.lowest(self._cells.values, self._cells.barred, slope, prices)
+
+    def _level_sets(self, prices: Floats) -> list[Violator]:
+        """Oversubscribed columns grow dear. Try each price as the one that divides the table."""
+        (a, b), cheapest = self._totals, self._lowest(0.0, prices)
+        levels = np.unique(prices[b > 0])
+        ranks = [np.searchsorted(levels, side, side="right") for side in (cheapest, prices)]
+        rows, columns = (
+            np.cumsum(np.bincount(rank, total, len(levels) + 1))[:-1]
+            for rank, total in zip(ranks, (a, b), strict=True)
+        )
+        # The columns below a level can draw only on the rows whose cheapest cell is below it.
+        shortage, found = columns - rows, []
+        for side, size in (0, a.sum() - rows), (1, columns):
+            relative = np.where(shortage > _ROUNDING * a.sum(), shortage / size, 0.0)
+            if relative.max(initial=0) > 0:
+                level = np.argmax(relative)
+                needy = ranks[1] <= level if side else ranks[0] > level
+                found.append(Violator(side, np.flatnonzero(needy & (self._totals[side] > 0))))
+        return found
+
+    def _links(self, violator: Violator) -> np.ndarray:
+        """Which lines of the other side each needy line may use."""
+        values = self._cells.values.T if violator.side else self._cells.values
+        links = np.empty((len(violator.needy), values.shape[1]), dtype=bool)
+        for k, line in enumerate(violator.needy):
+            links[k] = values[line] != self._cells.barred
+        return links
+
+    def _trimmed(self, violator: Violator) -> Violator:
+        """Its worst connected part, without the lines that the shortage does not need."""
+        from scipy.sparse.csgraph import connected_components
+
+        side, needy = violator
+        need, supply = self._totals[side][needy], self._totals[1 - side]
+        links = self._links(violator) & (supply > 0)
+        if 0 < np.count_nonzero(links) < 1e7:
+            graph = sp.csr_array(links)
+            count, part = connected_components(sp.block_array([[None, graph], [graph.T, None]]))
+            needs = np.bincount(part[: len(needy)], need, count)
+            supplies = np.bincount(part[len(needy) :], supply, count)
+            kept = part[: len(needy)] == np.argmax(
+                np.where(needs > 0, 1 - supplies / needs, -np.inf)
+            )
+            needy, need, links = needy[kept], need[kept], links[kept]
+        users, kept = links.sum(axis=0), np.ones(len(needy), dtype=bool)
+        shortage = need.sum() - supply[users > 0].sum()
+        enough = min(shortage, 1e-4 * need.sum())
+        for k in np.argsort(need, kind="stable"):
+            without = shortage - need[k] + supply[links[k] & (users == 1)].sum()
+            if without >= enough:
+                shortage, users, kept[k] = without, users - links[k], False
+        return Violator(side, needy[kept])
+
+    def _certificate(self, violator: Violator) -> Certificate | None:
+        """The partners are read from the table, so a positive margin is a complete check."""
+        side, needy = violator
+        partners = self._links(violator).any(axis=0)
+        need, supply = self._totals[side][needy].sum(), self._totals[1 - side][partners].sum()
+        if not need - supply > _ROUNDING * (need + supply):
+            return None
+        parts = [np.zeros(len(total)) for total in self._totals]
+        parts[side][needy], parts[1 - side][partners] = -1.0, 1.0
+        y = np.concatenate([parts[0], parts[1][: self._width], [0.0] * (self._cost is not None)])
+        return Certificate(y, float((need - supply) / (need + supply)))
+
+    def _priced(self, move: Floats) -> Certificate | None:
+        """A bound on the total cost, from the columns' prices and each row's best reply."""
+        if move[-1] == 0 or self._cost is None:
+            return None
+        (a, b), sign = self._totals, float(np.sign(move[-1]))
+        prices = move[:-1] / abs(move[-1]) if self._bound else np.zeros(len(b))
+        u = -self._lowest(sign, prices)
+        terms = np.concatenate([a[a > 0] * u[a > 0], b * prices, [sign * self._cost]])
+        margin = -terms.sum() / np.abs(terms).sum()
+        if not _ROUNDING < margin < np.inf:
+            return None
+        u[np.isinf(u)] = 0.0
+        if not (b > 0).all():
+            # Columns with no total cost the proof nothing, so they are priced out of every row.
+            anywhere = table.lowest(self._cells.values, self._cells.barred, sign, 0 * prices)
+            prices = np.where(b > 0, prices, max(0.0, 2 * np.max(-u - anywhere)))
+        return Certificate(np.concatenate([u, prices[: self._width], [sign]]), float(margin))
