@@ -1,14 +1,43 @@
-"""The methods of `fastdual.solve`. Pass one of these objects, or its name, as ``method=``."""
+"""The methods of `solve` and `minimize`. Pass one of these objects, or its name, as ``method=``."""
 
 from fastdual.methods._adaptive import Adaptive
 from fastdual.methods._auto import Auto
 from fastdual.methods._base import Method
+from fastdual.methods._cg import CG
 from fastdual.methods._fgm import FGM
+from fastdual.methods._gradient import Gradient, Subgradient
+from fastdual.methods._lbfgs import LBFGS
+from fastdual.methods._newton import Newton
+from fastdual.methods._regularized import Regularized
+from fastdual.methods._restarted import Restarted
+from fastdual.methods._strongly_convex import StronglyConvex
+from fastdual.methods._universal import Universal
 
-__all__ = ["FGM", "Adaptive", "Auto", "Method"]
+__all__ = [
+    "CG",
+    "FGM",
+    "LBFGS",
+    "Adaptive",
+    "Auto",
+    "Gradient",
+    "Method",
+    "Newton",
+    "Regularized",
+    "Restarted",
+    "StronglyConvex",
+    "Subgradient",
+    "Universal",
+]
 
 _BY_NAME: dict[str, type[Method]] = {
     "auto": Auto,
     "adaptive": Adaptive,
     "fgm": FGM,
+    "universal": Universal,
+    "restarted": Restarted,
+    "strongly-convex": StronglyConvex,
+    "regularized": Regularized,
+    "cg": CG,
+    "lbfgs": LBFGS,
+    "newton": Newton,
 }

@@ -1,28 +1,24 @@
 """The fast gradient method with a backtracked L, restarts and a diagonal metric."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from fastdual._arrays import Floats
 from fastdual._oracles.base import Oracle, Point
 from fastdual._rows import Rows
-from fastdual.methods._annealing import annealed
-from fastdual.methods._base import Context, Method, Step
-from fastdual.methods._line_search import ROUNDING
-from fastdual.methods._metric import safe_diagonal
-
-_MOST_BACKTRACKS = 120
+from fastdual.methods._base import Step
+from fastdual.methods._composite import Composite, GradientMethod, dual
+from fastdual.methods._coupling import Run, backtracked_steps
 
 
 @dataclass(frozen=True, kw_only=True)
-class Adaptive(Method):
+class Adaptive(GradientMethod):
     """The fast gradient method with a backtracked L, restarts and a scaled metric.
 
-    It needs no constant, and takes every problem. Between restarts the dual's error is at most
-    ``4 L R**2 / k**2``, in the metric's norm, for the L of the region that it visits.
+    It needs no constant, and takes every problem of `solve` and every smooth one of `minimize`.
+    Between restarts the error is at most ``4 L R**2 / k**2``, in the metric's norm, for the L of
+    the region that it visits.
 
     Examples
     --------
@@ -31,58 +27,24 @@ class Adaptive(Method):
     array([3., 3.])
     """
 
-    def _steps(self, context: Context) -> Iterator[Step]:
-        start = yield from annealed(context)
-        yield from restarting(context.oracle, context.rows, start)
+    def _points(self, problem: Composite, start: Point) -> Iterator[Point]:
+        return (point for point, _ in adaptive_steps(problem, start))
 
 
 def restarting(oracle: Oracle, rows: Rows, point: Point) -> Iterator[Step]:
-    """Runs of `accelerate`, each in the metric of its start. They end when one does not move."""
-    longest = 8
+    """The method's steps on the dual, from `point`."""
+    return (Step(reached) for reached, _ in adaptive_steps(dual(oracle, rows), point))
+
+
+def adaptive_steps(problem: Composite, point: Point) -> Iterator[tuple[Point, float]]:
+    """Each point and its L. A run ends when it goes uphill, and all end when one does not move."""
+    longest, run = 8, None
     while True:
-        slope = rows.slope(point.y, point.gradient)
-        curvature = oracle.curvature(point.y, 1.0) + rows.variance
-        metric = rows.even_out(safe_diagonal(oracle, point.y, curvature, slope))
-        start = point
-        for k, (point, uphill) in enumerate(accelerate(oracle, rows, start, metric), 1):
-            yield Step(point)
-            if uphill or k == longest:
+        run = Run.scaled(problem, point, run)
+        for k, point in enumerate(backtracked_steps(run), 1):
+            yield point, run.L
+            if run.uphill or k == longest:
                 longest *= 2 if k == longest else 1
                 break
-        if np.array_equal(point.y, start.y):
+        if np.array_equal(point.y, run.start.y):
             return
-
-
-def accelerate(
-    oracle: Oracle, rows: Rows, point: Point, metric: Floats
-) -> Iterator[tuple[Point, bool]]:
-    """Linear coupling. Yields each point, and whether momentum now opposes the gradient."""
-    z, weights, L = point.y, 0.0, 1.0
-    while True:
-        for trial in range(_MOST_BACKTRACKS):
-            alpha = (1 + math.sqrt(1 + 4 * L * weights)) / (2 * L)
-            tau = alpha / (weights + alpha)
-            x = oracle.evaluate(tau * z + (1 - tau) * point.y) if weights else point
-            step = 1 / (L * metric)
-            y = oracle.evaluate(rows.prox(x.y - step * x.gradient, step))
-            move = y.y - x.y
-            bound = 0.5 * L * float((metric * move) @ move)
-            if excess(x, y) <= bound:
-                break
-            L *= 2 if trial < 8 else 16
-        else:
-            return
-        z = rows.prox(z - (alpha / metric) * x.gradient, alpha / metric)
-        uphill = float((metric * move) @ (y.y - point.y)) <= 0
-        slack = excess(x, y) < 0.1 * bound
-        point, weights, L = y, weights + alpha, max(L * (0.5 if slack else 0.95), 1e-100)
-        yield point, uphill
-
-
-def excess(x: Point, y: Point) -> float:
-    """How far f(y) is above the tangent at x: from the gradients, where values are too close."""
-    move = y.y - x.y
-    above = y.value - x.value - float(x.gradient @ move)
-    if abs(above) <= 1e3 * ROUNDING * (abs(x.value) + float(np.abs(x.gradient) @ np.abs(x.y))):
-        return 0.5 * float((y.gradient - x.gradient) @ move)
-    return above if math.isfinite(above) else math.inf

@@ -1,0 +1,148 @@
+"""The fast gradient method by linear coupling (section 2), with a constant or a backtracked L."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from fastdual._arrays import Floats
+from fastdual._oracles.base import Point
+from fastdual.methods._composite import Composite, first_lipschitz
+from fastdual.methods._line_search import ROUNDING
+
+_MOST_BACKTRACKS = 120
+
+
+class Run:
+    """The three sequences, from one start. ``F(y) - F* <= R**2 / (2 * weights * growth)``.
+
+    `mu` is the strong convexity of f. With a `center` it is instead the weight of a term
+    ``mu * norm(y - center)**2 / 2`` that is added to h. Norms are those of `metric`.
+    """
+
+    def __init__(
+        self,
+        problem: Composite,
+        start: Point,
+        L: float,
+        metric: Floats | float = 1.0,
+        mu: float = 0.0,
+        center: Floats | None = None,
+    ) -> None:
+        self.problem, self.start, self.L, self.metric = problem, start, L, metric
+        self.mu, self.center = mu, center
+        self.x, self.y, self.z = start, start.y, start.y
+        # The sum of the alphas grows geometrically with mu, so it is kept in two factors.
+        self.weights, self.growth = 0.0, 1.0
+        self.uphill = False  # whether momentum opposed the last gradient step
+
+    @classmethod
+    def scaled(cls, problem: Composite, start: Point, last: "Run | None" = None) -> "Run":
+        """A run in the problem's metric. Where it has none, L goes on from the `last` run."""
+        if problem.diagonal:
+            return cls(problem, start, 1.0, problem.diagonal(start))
+        return cls(problem, start, last.L if last else first_lipschitz(start))
+
+    def exact_alpha(self) -> float:
+        return (1 + math.sqrt(1 + 4 * self.L * self.weights)) / (2 * self.L)
+
+    def couple(self, tau: float) -> Point:
+        """Step 1."""
+        if not self.weights:
+            return self.start
+        return self.problem.evaluate(tau * self.z + (1 - tau) * self.y)
+
+    def descend(self, x: Point) -> Floats:
+        """Step 2."""
+        return self._prox(x.y, x.gradient, 1 / self.L, self.center)
+
+    def advance(self, x: Point, y: Floats, alpha: float) -> None:
+        """Step 3."""
+        anchor = x.y if self.center is None else self.center
+        self.x, self.y, self.z = x, y, self._prox(self.z, x.gradient, alpha, anchor)
+        self.weights = (self.weights + alpha) / (1 + alpha * self.mu)
+        self.growth *= 1 + alpha * self.mu
+
+    def _prox(self, v: Floats, gradient: Floats, length: float, anchor: Floats | None) -> Floats:
+        if self.mu and anchor is not None:
+            length /= 1 + length * self.mu
+            v = v + (length * self.mu) * (anchor - v)
+        step = length / self.metric
+        return self.problem.prox(v - step * gradient, step)
+
+    def squared_mapping(self, point: Point, L: float) -> float:
+        """The squared norm of the gradient mapping, which is the gradient where h is smooth."""
+        move = self._prox(point.y, point.gradient, 1 / L, None) - point.y
+        return L * L * float((self.metric * move) @ move)
+
+
+class Averaged:
+    """The point of inequality (9), whose sum starts at k = 1 so that its weights add up to 1."""
+
+    def __init__(self, size: int) -> None:
+        self._sum, self._count = np.zeros(size), 0
+
+    def including(self, y: Floats) -> Floats:
+        N = self._count = self._count + 1
+        mean = (self._sum + (N + 1) ** 2 * y) / (N * (N + 3))
+        self._sum += y
+        return mean
+
+
+def simplified_steps(run: Run) -> Iterator[Floats]:
+    """The paper's box, at one gradient a step. Yields the averaged point."""
+    averaged = Averaged(len(run.y))
+    for k in itertools.count():
+        x = run.couple(2 / (k + 2))
+        if not math.isfinite(x.value):
+            return
+        run.advance(x, run.descend(x), (k + 2) / (2 * run.L))
+        yield averaged.including(run.y)
+
+
+def exact_steps(run: Run) -> Iterator[Floats]:
+    """The same with the exact sequence, which also takes mu. Yields y."""
+    while True:
+        alpha = run.exact_alpha()
+        x = run.couple(1 / (alpha * run.L))
+        if not math.isfinite(x.value):
+            return
+        run.advance(x, run.descend(x), alpha)
+        yield run.y
+
+
+def backtracked_steps(run: Run, accuracy: float = 0.0) -> Iterator[Point]:
+    """Exact steps that find L. With an `accuracy` they are those of the universal method."""
+    while True:
+        for trial in range(_MOST_BACKTRACKS):
+            alpha = run.exact_alpha()
+            tau = alpha / (run.weights + alpha)
+            x = run.couple(tau)
+            if math.isfinite(x.value):
+                y = run.problem.evaluate(run.descend(x))
+                move = y.y - x.y
+                above, bound = excess(x, y), 0.5 * run.L * float((run.metric * move) @ move)
+                if above <= bound + 0.5 * tau * accuracy + run.problem.error < math.inf:
+                    break
+            run.L *= 2 if trial < 8 else 16
+        else:
+            return
+        run.uphill = float((run.metric * move) @ (y.y - run.y)) <= 0
+        run.advance(x, y.y, alpha)
+        if above <= bound:
+            run.L = max(run.L * (0.5 if above < 0.1 * bound else 0.95), 1e-100)
+        yield y
+
+
+def excess(x: Point, y: Point) -> float:
+    """How far f(y) is above the tangent at x: from the gradients, where values are too close."""
+    move = y.y - x.y
+    above = y.value - x.value - float(x.gradient @ move)
+    bend = float((y.gradient - x.gradient) @ move)
+    if not math.isfinite(above + bend):
+        return math.inf
+    if abs(above) <= 1e3 * ROUNDING * (abs(x.value) + float(np.abs(x.gradient) @ np.abs(x.y))):
+        return 0.5 * bend
+    # Convexity puts `above` under `bend`, so anything more is rounding in the values.
+    return min(above, bend)

@@ -1,0 +1,32 @@
+"""`Auto` buys a factor of the Hessian when it pays, so a fixed price gives a classical method."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, cast
+
+from fastdual._oracles.base import Oracle
+from fastdual.methods._auto import Auto
+from fastdual.methods._base import Context, Step
+
+
+class _Priced:
+    """The same oracle, with another price for any factor that fits in memory."""
+
+    def __init__(self, oracle: Oracle, price: float) -> None:
+        self._oracle, self._price = oracle, price
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._oracle, name)
+
+    def factor_work(self, rows: int, spent: float) -> float:
+        return self._price if self._price == math.inf or fits(self._oracle, rows) else math.inf
+
+
+def fits(oracle: Oracle, rows: int) -> bool:
+    return oracle.factor_work(rows, math.inf) < math.inf
+
+
+def descend_at_price(context: Context, price: float) -> Iterator[Step]:
+    oracle = cast(Oracle, _Priced(context.oracle, price))
+    memory = context.memory.setdefault(f"price {price}", {})
+    return Auto()._steps(context._replace(oracle=oracle, memory=memory))

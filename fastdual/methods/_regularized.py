@@ -1,0 +1,95 @@
+"""The older method: regularise the dual, and restart on the regulariser (Remark 12)."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastdual._arrays import number
+from fastdual._oracles.base import Point
+from fastdual.methods._annealing import annealed
+from fastdual.methods._base import Context, Method, Step
+from fastdual.methods._composite import Composite, dual, first_lipschitz
+from fastdual.methods._coupling import Run, backtracked_steps, exact_steps
+
+
+@dataclass(frozen=True, kw_only=True)
+class Regularized(Method):
+    """The fast gradient method on ``F(y) + mu * norm(y - start)**2 / 2``. x is x(y).
+
+    With `eps` and `eps_tilde` it is the method that the paper improves on. It sets
+    ``mu = min(eps / R**2, eps_tilde / R) / 2``, takes the prescribed ``sqrt(L / mu) * log(L / mu)``
+    or so steps, and only then tests the stopping rule. If that fails it doubles R and goes on.
+
+    Without them nothing fixes mu. Each restart then quarters it and centres the regulariser on
+    the last point, the metric is scaled, and any step may end the solve.
+
+    Parameters
+    ----------
+    R : float, optional
+        The first guess at the distance from the start to a solution y. By default it is the
+        length of a gradient step, which is a lower bound.
+    L : float, optional
+        A Lipschitz constant of the dual's gradient. By default it is the paper's if there is one,
+        and else backtracked. Both options need `eps` and `eps_tilde`.
+
+    Examples
+    --------
+    >>> import fastdual as fd
+    >>> method = fd.methods.Regularized(eps=1e-4, eps_tilde=1e-4)
+    >>> fd.solve(fd.Entropy(total=1), [[1, 0, 0]], [0.5], method=method).x.round(3)
+    array([0.5 , 0.25, 0.25])
+    """
+
+    R: float | None = None
+    L: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, value in ("R", self.R), ("L", self.L):
+            if value is not None and number(name, value) and self.eps is None:
+                raise ValueError(f"{name} sets the prescribed count, which needs eps and eps_tilde")
+
+    def _steps(self, context: Context) -> Iterator[Step]:
+        start = yield from annealed(context)
+        if not math.isfinite(start.value):
+            return
+        problem = dual(context.oracle, context.rows)
+        if self.eps and self.eps_tilde:
+            yield from self._prescribed(problem, start, self.eps, self.eps_tilde)
+        else:
+            yield from map(Step, _recentred(problem, start))
+
+    def _prescribed(
+        self, problem: Composite, start: Point, eps: float, eps_tilde: float
+    ) -> Iterator[Step]:
+        L = self.L or problem.lipschitz()
+        run = Run(problem, start, L if math.isfinite(L) else first_lipschitz(start))
+        point, R = start, self.R or math.sqrt(run.squared_mapping(start, run.L)) / run.L
+        while 0 < R < 1e100:
+            mu = 0.5 * min(eps / R / R, eps_tilde / R)
+            run = Run(problem, point, run.L, mu=mu, center=start.y)
+            for _ in exact_steps(run) if math.isfinite(L) else backtracked_steps(run):
+                # From here on, (5) puts the regularised gradient under mu * R.
+                if run.growth >= 1 + run.L / mu:
+                    break
+                yield Step(run.x, exact=False)
+            else:
+                return
+            point, R = problem.evaluate(run.y), 2 * R
+            yield Step(point)
+
+
+def _recentred(problem: Composite, point: Point) -> Iterator[Point]:
+    mu = 0.25
+    while True:
+        run = Run.scaled(problem, point)
+        run.mu, run.center = mu, point.y
+        for point in backtracked_steps(run):
+            yield point
+            if run.growth >= 10 or run.uphill:
+                break
+        if np.array_equal(point.y, run.start.y):
+            return
+        mu /= 4 if run.growth >= 10 else 1

@@ -1,0 +1,65 @@
+"""The fast gradient method for a strongly convex function, without restarts (Remark 14)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastdual._oracles.base import Point
+from fastdual.methods._composite import Composite, GradientMethod, first_lipschitz
+from fastdual.methods._coupling import Run, backtracked_steps
+
+# A guess at mu is on trial until it has promised to divide the error by this.
+_PROMISE = 30.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class StronglyConvex(GradientMethod):
+    """The fast gradient method with momentum fitted to `mu`, and a backtracked L.
+
+    The error falls by a factor of ``1 + sqrt(mu / (2 L))`` or more at each step.
+
+    Parameters
+    ----------
+    mu : float, optional
+        The strong convexity of the dual, or of the function. With it there are no restarts.
+        Without it, a guess is lowered at each restart that finds the squared norm of the gradient
+        not halved.
+
+    Examples
+    --------
+    >>> import fastdual as fd
+    >>> fd.solve(fd.Quadratic(), [[1, 0], [0, 3]], [1, 6], method="strongly-convex").x.round(3)
+    array([1., 2.])
+    """
+
+    mu: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_positive("mu")
+
+    def _points(self, problem: Composite, start: Point) -> Iterator[Point]:
+        if self.mu is None:
+            return _guessing(problem, start)
+        return backtracked_steps(Run(problem, start, first_lipschitz(start), mu=self.mu))
+
+
+def _guessing(problem: Composite, point: Point) -> Iterator[Point]:
+    run = Run.scaled(problem, point)
+    mu = 0.1 * run.L
+    while True:
+        run.mu = mu
+        for k, point in enumerate(backtracked_steps(run), 1):
+            yield point
+            # The second test renews a metric or a guess that the run has left far behind.
+            if run.growth >= _PROMISE or (k > 8 and run.uphill):
+                break
+        if np.array_equal(point.y, run.start.y):
+            return
+        before, after = (run.squared_mapping(p, run.L) for p in (run.start, point))
+        if run.growth < _PROMISE or after < before / _PROMISE**2:
+            mu *= 2
+        elif after > 0.5 * before:
+            mu /= 4
+        run = Run.scaled(problem, point, run)

@@ -1,0 +1,65 @@
+"""Nesterov's universal method (Remarks 4 and 6)."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastdual._oracles.base import Point
+from fastdual.methods._composite import Composite, GradientMethod, first_lipschitz
+from fastdual.methods._coupling import Run, backtracked_steps
+from fastdual.methods._line_search import ROUNDING
+
+
+@dataclass(frozen=True, kw_only=True)
+class Universal(GradientMethod):
+    """The fast gradient method for any convex function, smooth or not.
+
+    Its backtracking forgives a share of `accuracy`, so L stays finite at a kink. It reaches that
+    accuracy in the value in ``O(sqrt(L R**2 / accuracy))`` steps if the gradient has a Lipschitz
+    constant L, and in ``O((M R / accuracy)**2)`` if subgradients differ by at most M.
+
+    Parameters
+    ----------
+    accuracy : float, optional
+        By default the method restarts, each time with an accuracy that follows its progress.
+
+    Examples
+    --------
+    >>> import numpy as np, fastdual as fd
+    >>> distance = lambda x: (np.abs(x - [1, 2]).sum(), np.sign(x - [1, 2]))
+    >>> fd.minimize(distance, [0, 0], jac=True, method="universal").x.round(3)
+    array([1., 2.])
+    """
+
+    accuracy: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_positive("accuracy")
+
+    def _points(self, problem: Composite, start: Point) -> Iterator[Point]:
+        if self.accuracy is None:
+            return _tightening(problem, start)
+        return backtracked_steps(Run(problem, start, first_lipschitz(start)), self.accuracy)
+
+
+def _tightening(problem: Composite, point: Point) -> Iterator[Point]:
+    """A run that gains less than its accuracy was too coarse or too short: both are mended."""
+    run, length = Run.scaled(problem, point), 10.0
+    accuracy = 0.01 * run.squared_mapping(point, run.L) / run.L
+    while True:
+        before = least = problem.value(point)
+        rounding = ROUNDING * (abs(point.value) + abs(before))
+        for reached in itertools.islice(backtracked_steps(run, accuracy), int(length)):
+            yield reached
+            value = problem.value(reached)
+            if value <= least + rounding:
+                point, least = reached, min(value, least)
+        if np.array_equal(run.y, run.start.y):
+            return
+        gain = before - least
+        length *= 1.0 if gain > 4 * accuracy + rounding else 1.25
+        accuracy = max(0.25 * (gain - rounding), 0.25 * accuracy)
+        run = Run.scaled(problem, point, run)
