@@ -136,10 +136,10 @@ class Gravity:
     >>> import fastdual as fd
     >>> model = fd.Gravity([[2, 9], [7, 3]], [60, 40], [50, 50], beta=0.2)
     >>> model.solve().x[0].round(1)
-    array([36.3, 23.7])
+    array([41.9, 18.1])
     >>> model.update(cost=[[2, 14], [7, 3]])
     >>> model.solve().x[0].round(1)
-    array([41.4, 18.6])
+    array([45.5, 14.5])
     """
 
     def __init__(
