@@ -42,6 +42,10 @@ class Rows:
         return (self.lower == -np.inf) & (self.upper == np.inf)
 
     @cached_property
+    def _soft(self) -> bool:
+        return bool(self.variance.any())
+
+    @cached_property
     def smooth(self) -> bool:
         """Whether every row is absent or an equality, hard or soft: h is then a quadratic."""
         return self.cones is None and bool(((self.lower == self.upper) | self.absent).all())
@@ -91,6 +95,16 @@ class Rows:
         metric = metric.copy()
         metric[self.cones.rows] = largest[self.cones.group]
         return metric
+
+    def scales(self, y: Floats, sizes: Floats) -> Floats:
+        """What each row's error is measured against, given the sizes of ``A x``."""
+        if self._soft:
+            sizes = sizes + self.variance * np.abs(y)
+        if self.cones:
+            sizes = self.even_out(sizes)
+            rows, radius = self.cones.rows, self.cones.radius[self.cones.group]
+            sizes[rows] = np.maximum(sizes[rows], radius)
+        return sizes
 
     def prox(self, v: Floats, step: Floats | float) -> Floats:
         """The y that minimises ``h(y) + sum((y - v)**2 / step) / 2``."""

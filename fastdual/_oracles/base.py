@@ -102,6 +102,14 @@ class Oracle(ABC):
         """Multiply the objective's weights by `factor`, which makes a smoother problem."""
         raise NotImplementedError
 
+    def with_total_as_row(self, y: Floats) -> "tuple[Oracle, float, Floats] | None":
+        """If f hides a total: the oracle that has it as a last row, the total, and y for it."""
+        return None
+
+    def without_total(self, point: Point, exact: bool) -> tuple[Point, bool]:
+        """A point of that oracle as one of this, and whether it is exactly so."""
+        raise NotImplementedError
+
     def lipschitz(self, p: int | None) -> float:
         """The paper's L for the p-norm on x, or the better of 1 and 2; infinite if none exists."""
         return np.inf

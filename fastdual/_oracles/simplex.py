@@ -22,7 +22,8 @@ class SimplexOracle(Oracle):
         weights = set(self.team.gather(self._objective._common_weight() if inner.packed.n else 0.0))
         weights.discard(0.0)
         self._common = weights.pop() if len(weights) == 1 else None
-        self._heat, self._shift = 1.0, 0.0
+        self._shift = 0.0
+        self._lever = 1 / self.rate  # the move of the shift that changes log(sum(x)) by 1
         self._lifted: tuple[Point, Point] | None = None
 
     @property
@@ -31,7 +32,7 @@ class SimplexOracle(Oracle):
 
     def _normalised(self, y: Floats, weight: float | None) -> Shares:
         """The pass at y, with `_shift` moved to where the total is met."""
-        low, high, stride = -math.inf, math.inf, self._heat / self.rate
+        low, high, stride = -math.inf, math.inf, self.inner.temperature / self.rate
         earlier: tuple[float, float] | None = None
         for _ in range(300):
             lifted = np.append(y, self._shift)
@@ -39,17 +40,17 @@ class SimplexOracle(Oracle):
             ratio = shares.mean * self.inner.packed.columns / self._total
             miss = math.log(ratio) if ratio > 0 else -math.inf
             if self._common and abs(miss) < 200:
-                self._shift += self._heat * self._common * miss
-                value = self._total * (self._heat * self._common + self._shift)
+                self._shift += self.inner.temperature * self._common * miss
+                value = self._total * (self.inner.temperature * self._common + self._shift)
                 shares = Shares(shares.partials, 1 / ratio, value, shares.mean / ratio)
                 break
             shares = shares._replace(value=shares.value + self._shift * self._total)
-            if abs(miss) < 1e-14 or math.isnan(ratio):
+            if abs(miss) < 4e-16 * (10 + self.spread + abs(self._shift) * self.rate) or math.isnan(ratio):
                 break
             low, high = (self._shift, high) if miss > 0 else (low, self._shift)
-            trial = self._shift + miss * self._heat / self.rate
-            if earlier and earlier[1] != miss:
-                trial = self._shift - miss * (self._shift - earlier[0]) / (miss - earlier[1])
+            if earlier and 0 < abs(earlier[1] - miss) < math.inf:
+                self._lever = abs((self._shift - earlier[0]) / (miss - earlier[1]))
+            trial = self._shift + miss * self._lever
             if math.isinf(high - low):
                 stride *= 8
                 if not (low < trial < high and abs(trial - self._shift) < 100 * stride):
@@ -78,6 +79,22 @@ class SimplexOracle(Oracle):
         point = Point(y, value, gradient[:-1], mean)
         self._lifted = point, Point(np.append(y, self._shift), value, gradient, mean)
         return point
+
+    def with_total_as_row(self, y: Floats) -> tuple[Oracle, float, Floats]:
+        return self.inner, self._total, self.lift(y)
+
+    def without_total(self, point: Point, exact: bool) -> tuple[Point, bool]:
+        y, shift, ratio = point.y[:-1], point.y[-1], -point.gradient[-1] / self._total
+        exact = exact and abs(ratio - 1) < (0.9 if self._common else 1e-3)
+        if exact and not self._common:
+            self._shift = shift
+            return self.evaluate(y), True
+        if exact and self._common:
+            self._shift = shift + self._common * math.log(ratio)
+            value = self._total * (self._common + self._shift)
+            point = Point(np.append(y, self._shift), value, point.gradient / ratio, point.mean / ratio)
+        self._lifted = Point(y, point.value, point.gradient[:-1], point.mean), point
+        return self._lifted[0], exact
 
     def sizes(self, point: Point) -> Floats:
         if not self.inner._signed:
@@ -123,7 +140,7 @@ class SimplexOracle(Oracle):
         return primal._replace(product=primal.product[:-1], sizes=primal.sizes[:-1])
 
     def heat(self, factor: float) -> None:
-        self._heat, self._lifted = factor, None
+        self._lifted = None
         self.inner.heat(factor)
 
     def lipschitz(self, p: int | None) -> float:

@@ -36,6 +36,7 @@ class SparseOracle(Oracle):
         self.forget_sizes()
 
     def heat(self, factor: float) -> None:
+        self.temperature = factor
         self._response, parameters = self.objective._program(factor)
         n = self.packed.n
         lengths = [n if np.ndim(values) else min(n, BLOCK) for values in parameters]

@@ -21,7 +21,8 @@ def start_error(context: Context, point: Point) -> float:
     if not math.isfinite(point.value):
         return math.inf
     slope = context.rows.slope(point.y, point.gradient)
-    return float(steps.relative_error(slope, context.oracle.sizes(point))[1])
+    scales = context.rows.scales(point.y, context.oracle.sizes(point))
+    return float(steps.relative_error(slope, scales)[0])
 
 
 def annealed(context: Context) -> Generator[Step, None, Point]:
@@ -29,7 +30,7 @@ def annealed(context: Context) -> Generator[Step, None, Point]:
     oracle, rows, point = context.oracle, context.rows, context.start
     if not math.isfinite(point.value) and point.y.any():
         point = oracle.evaluate(0 * point.y)
-    if oracle.spread < _WIDE or start_error(context, point) < 0.3:
+    if oracle.spread < _WIDE or start_error(context, point) < 0.9:
         return point
     stages = math.ceil(math.log(oracle.spread / _FIRST_SPREAD, _COOLING))
     y, route = 0 * point.y, by_envelopes if rows.cones else by_orthants

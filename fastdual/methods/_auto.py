@@ -1,9 +1,10 @@
 """The default: the fastest route that is safe."""
 
+import contextlib
 import itertools
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
 from fastdual._oracles.base import Point
@@ -34,8 +35,23 @@ class Auto(Method):
     """
 
     def _steps(self, context: Context) -> Iterator[Step]:
+        exposed = context.oracle.with_total_as_row(context.start.y)
+        if exposed is None:
+            yield from self._alternate(context)
+            return
+        # Normalised entropy is nearly piecewise linear. With the total as a row, an overlong step
+        # meets an exponential wall instead, and Newton's model holds much further.
+        whole, total, y = exposed
+        rows = context.rows.with_equality(total)
+        inner = context._replace(oracle=whole, rows=rows, start=whole.evaluate(y))
+        with contextlib.closing(self._alternate(inner)) as steps:
+            for step in steps:
+                point, exact = context.oracle.without_total(step.point, step.exact)
+                yield Step(point, exact=exact)
+
+    def _alternate(self, context: Context) -> Generator[Step, None, None]:
         oracle, rows = context.oracle, context.rows
-        if "metric" not in context.memory or start_error(context, context.start) > 0.1:
+        if "metric" not in context.memory or start_error(context, context.start) > 0.5:
             context.memory["metric"] = Metric(oracle)
             context = context._replace(start=_better_start(context))
         point = yield from annealed(context)

@@ -32,7 +32,7 @@ class Descent:
         """
         face, (largest, error) = self._enter(term, point)
         record, record_step, k = error, 0, 0
-        while error > 0 and k - record_step < max(patience, record_step):
+        while largest > 4e-16 and k - record_step < max(patience, record_step):
             self._schedule.record(error, self.metric.work)
             self._renew(term, face, error, largest)
             reading = self._step(term, face) or self._retry(term, face, error)
@@ -47,7 +47,8 @@ class Descent:
 
     def _enter(self, term: Term, point: Point) -> tuple[Face, tuple[float, float]]:
         face = term.enter(point)
-        return face, steps.relative_error(face.at.slope, self.oracle.sizes(point))
+        scales = term.rows.scales(point.y, self.oracle.sizes(point))
+        return face, steps.relative_error(face.at.slope, scales)
 
     def _renew(self, term: Term, face: Face, error: float, largest: float) -> None:
         metric, self._age = self.metric, self._age + 1
@@ -66,8 +67,8 @@ class Descent:
 
     def _factor(self, term: Term, face: Face, error: float) -> None:
         # Levenberg-Marquardt: the damping fades with the error, which keeps Newton's rate.
-        damping = self._damping * error
-        request = self.metric.measure(self.oracle, term, face, max(damping, 1e-13))
+        damping, caution = self._damping * error, min(100 * self._damping, 10.0)
+        request = self.metric.measure(self.oracle, term, face, max(damping, 1e-13), caution)
         self._factors += 1
         precise = self._factors > 3 and damping < 1e-7
         self.metric.factorise(self.oracle, request._replace(ridge=damping, precise=precise))
@@ -81,7 +82,7 @@ class Descent:
         direction = metric.direction(face, restricted)
         reading, length = search(self.oracle, term, face, direction, 0.3 if fresh else 0.9)
         if fresh and metric.factor:
-            change = 0.1 if length > 1 else 0.3 if length > 0.5 else 1.0 if length > 0.1 else 5.0
+            change = 0.1 if length > 1 else 0.3 if length > 0.5 else 0.5 / max(length, 5e-3)
             self._damping = min(max(self._damping * change, 1e-10), 1e3)
         return reading
 

@@ -36,7 +36,9 @@ def search(
         if abs(change) <= ROUNDING * start.size:
             change = 0.5 * (before + after)
         lower = before < 0 and -math.inf < change <= 1e-4 * before and math.isfinite(derivative)
-        if lower and abs(derivative) <= -flatness * first_derivative:
+        # High on an exponential, each unit step flattens the slope and yet gains little.
+        sliding = oracle.rate > 0 and -derivative > 0.2 * reading.size and high == math.inf
+        if lower and abs(derivative) <= -flatness * first_derivative and not sliding:
             return reading, length
         if lower and change < least:
             best, least = (reading, length), change

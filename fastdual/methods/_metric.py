@@ -44,11 +44,12 @@ class Metric:
     def forget(self) -> None:
         self.count, self._scale = 0, 1.0
 
-    def measure(self, oracle: Oracle, term: Term, face: Face, leak: float = 1.0) -> Request:
+    def measure(self, oracle: Oracle, term: Term, face: Face, leak: float = 1.0, caution: float = 1.0) -> Request:
         """Take the diagonal at this face, in place of any factor."""
         y = face.at.point.y
         shift, coupling = term.curvature(y)
-        self.diagonal = safe_diagonal(oracle, y, oracle.curvature(y, leak) + shift, face.at.slope)
+        curvature = oracle.curvature(y, leak) + shift
+        self.diagonal = safe_diagonal(oracle, y, curvature, caution * face.at.slope)
         if self.factor:
             self.forget()
         self.factor = None

@@ -43,12 +43,12 @@ def by_envelopes(
         moved = np.where(
             rows.absent | (rows.lower == rows.upper) & ~rows.in_cone, 0, anchor - previous
         )
-        drift = steps.relative_error(moved / stiffness, oracle.sizes(inner))[0]
+        drift = steps.relative_error(moved / stiffness, rows.scales(y, oracle.sizes(inner)))[0]
         reached = oracle.evaluate(y)
         if np.isfinite(reached.value):
             point = reached
             slope = rows.slope(y, point.gradient)
-            actual = steps.relative_error(slope, oracle.sizes(point))[0]
+            actual = steps.relative_error(slope, rows.scales(y, oracle.sizes(point)))[0]
             yield Step(point), actual
             error = max(min(drift, actual), 0.01 * error)
             record, idle = (actual, 0) if actual < 0.5 * record else (record, idle)

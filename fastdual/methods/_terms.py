@@ -29,6 +29,8 @@ class Face(NamedTuple):
 
 
 class Term(Protocol):
+    rows: Rows
+
     def enter(self, point: Point) -> Face: ...
 
     def read(self, face: Face, point: Point) -> Reading: ...
@@ -41,21 +43,21 @@ class Orthants:
     """The exact term of rows with bounds, which is a quadratic within each orthant."""
 
     def __init__(self, rows: Rows) -> None:
-        self._rows = rows
+        self.rows = rows
 
     def enter(self, point: Point) -> Face:
         out, free = np.empty((3, len(point.y))), np.empty(len(point.y), dtype=bool)
-        value, size = steps.face(point.y, point.gradient, self._rows.bounds, out, free)
+        value, size = steps.face(point.y, point.gradient, self.rows.bounds, out, free)
         at = Reading(point, point.value + value, abs(point.value) + size, out[2])
         return Face(at, free, out[1], out[0])
 
     def read(self, face: Face, point: Point) -> Reading:
         slope = np.empty(len(point.y))
-        value, size = steps.within(point.y, point.gradient, face.target, self._rows.variance, slope)
+        value, size = steps.within(point.y, point.gradient, face.target, self.rows.variance, slope)
         return Reading(point, point.value + value, abs(point.value) + size, slope)
 
     def curvature(self, y: Floats) -> tuple[Floats, Any]:
-        return self._rows.variance, None
+        return self.rows.variance, None
 
 
 class Envelope:
@@ -65,13 +67,13 @@ class Envelope:
     """
 
     def __init__(self, rows: Rows, anchor: Floats, rho: Floats) -> None:
-        self._rows, self._anchor, self._rho = rows, anchor, rho
+        self.rows, self._anchor, self._rho = rows, anchor, rho
         self._exact = (rows.lower == rows.upper) & ~rows.in_cone
         self._give = rows.variance / (rows.variance + rho)
 
     def _split(self, y: Floats) -> tuple[Floats, Floats]:
         """The maximiser v, and the multipliers that it implies, at which h is finite."""
-        rows = self._rows
+        rows = self.rows
         pushed = self._anchor + self._rho * y
         held = np.clip(pushed, rows.lower, rows.upper)
         z = np.where(self._exact, y, (pushed - held) / (self._rho + rows.variance))
@@ -83,26 +85,26 @@ class Envelope:
 
     def anchor_and_multipliers(self, y: Floats) -> tuple[Floats, Floats]:
         v, z = self._split(y)
-        return v, np.where(self._rows.absent, 0.0, z)
+        return v, np.where(self.rows.absent, 0.0, z)
 
     def enter(self, point: Point) -> Face:
         nothing = np.zeros(len(point.y))
-        return Face(self._read(point), ~self._rows.absent, nothing, nothing)
+        return Face(self._read(point), ~self.rows.absent, nothing, nothing)
 
     def read(self, face: Face, point: Point) -> Reading:
         return self._read(point)
 
     def _read(self, point: Point) -> Reading:
-        y, absent = point.y, self._rows.absent
+        y, absent = point.y, self.rows.absent
         v, z = self._split(y)
         pulled = np.where(self._exact, 0.0, (v - self._anchor) ** 2 / self._rho)
-        shares = y * v - 0.5 * (pulled + self._rows.variance * z * z)
+        shares = y * v - 0.5 * (pulled + self.rows.variance * z * z)
         size = abs(point.value) + float(np.abs(shares).sum())
         slope = np.where(absent, 0.0, point.gradient + v)
         return Reading(point, point.value + float(shares.sum()), size, slope)
 
     def curvature(self, y: Floats) -> tuple[Floats, Any]:
-        rows, pushed = self._rows, self._anchor + self._rho * y
+        rows, pushed = self.rows, self._anchor + self._rho * y
         inside = (rows.lower < pushed) & (pushed < rows.upper)
         diagonal = np.where(self._exact, rows.variance, self._rho * np.where(inside, 1, self._give))
         if rows.cones is None:
