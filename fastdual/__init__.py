@@ -4,11 +4,14 @@ import logging
 
 from fastdual import io, methods
 from fastdual._cones import Cone
+from fastdual._minimize.api import minimize
+from fastdual._minimize.driver import MinimizeResult
 from fastdual._models.balance import balance
 from fastdual._models.calibrate import CalibrationResult, calibrate
 from fastdual._models.estimate_od import estimate_od
 from fastdual._models.gravity import Gravity, GravityResult, gravity
 from fastdual._models.od_report import ODResult
+from fastdual._models.optimal_transport import TransportResult, optimal_transport
 from fastdual._objectives.entropy import Entropy
 from fastdual._objectives.logit import Logit
 from fastdual._objectives.quadratic import Quadratic
@@ -26,6 +29,7 @@ __all__ = [
     "Gravity",
     "GravityResult",
     "Logit",
+    "MinimizeResult",
     "ODResult",
     "Progress",
     "Quadratic",
@@ -33,12 +37,15 @@ __all__ = [
     "Separable",
     "Solver",
     "Status",
+    "TransportResult",
     "balance",
     "calibrate",
     "estimate_od",
     "gravity",
     "io",
     "methods",
+    "optimal_transport",
+    "minimize",
     "solve",
 ]
 
