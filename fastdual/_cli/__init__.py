@@ -16,6 +16,7 @@ from fastdual._cli._flags import Parser
 
 # In the order of the help. The module of "a-b" is a_b.
 COMMANDS = [
+    "demo",
     "solve",
     "calibrate",
 ]

@@ -24,11 +24,11 @@ def show(args: argparse.Namespace, lines: Mapping[str, object]) -> None:
     """Print aligned labels and values, unless --quiet was given."""
     if args.quiet:
         return
-    width = max(map(len, lines), default=0)
+    width = max(map(len, ["objective", *lines]))
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     for label, value in lines.items():
         line = printable(f"{label:<{width}}  {value}")
-        print(line.encode(encoding, "backslashreplace").decode(encoding))
+        print(line.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def matrix_size(A: Any) -> str:

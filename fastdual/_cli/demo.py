@@ -1,0 +1,69 @@
+"""Estimate the trips of a generated city from its link counts. It needs no files.
+
+The city is a grid of streets with a zone at every crossing. Its true trips give the zone totals
+and the counts, and an outdated table is the prior.
+"""
+
+import argparse
+import time
+
+import numpy as np
+
+import fastdual as fd
+from fastdual._arrays import Floats
+from fastdual._cli._flags import add_solver_flags, positive_integer, solver_options
+from fastdual._cli._summary import conclude, matrix_size, show
+
+_SIDES = range(3, 61)
+_MOST_PASSES_TO_REPEAT = 1000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--side",
+        type=positive_integer,
+        default=24,
+        metavar="N",
+        help=f"make N by N zones, for N from {_SIDES[0]} to {_SIDES[-1]} (default %(default)s)",
+    )
+    add_solver_flags(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    import scipy.sparse as sp
+
+    from fastdual._cli._city import generate_city
+
+    if args.side not in _SIDES:
+        raise ValueError(f"--side must be from {_SIDES[0]} to {_SIDES[-1]}, not {args.side}")
+    city = generate_city(args.side)
+    zones, counts = len(city.trips), city.incidence.shape[0]
+    each, every = sp.eye_array(zones), np.ones((1, zones))
+    totals = sp.kron(each, every, format="csr"), sp.kron(every, each, format="csr")
+    A = sp.vstack([*totals, city.incidence.tocsr()], format="csr")
+    trips, prior = city.trips.ravel(), city.prior.ravel()
+    b = A @ trips
+    network = f"{zones:,} zones, {zones**2:,} zone pairs, {city.links:,} links, {counts:,} counts"
+    show(args, {"city": network, "size": matrix_size(A)})
+
+    # Solving twice keeps the compiler, which runs once after an install, out of the time.
+    seconds = []
+    for _ in range(2):
+        began = time.perf_counter()
+        result = fd.solve(fd.Entropy(prior), A, b, **solver_options(args))
+        seconds.append(time.perf_counter() - began)
+        if not result.success or result.nfev > _MOST_PASSES_TO_REPEAT:
+            break
+    facts = {
+        "counts": _errors(city.incidence @ prior, city.incidence @ result.x, b[2 * zones :]),
+        "trips": _errors(prior, result.x, trips),
+    }
+    status = conclude(args, result, seconds[-1], facts)
+    if len(seconds) > 1:
+        show(args, {"first run": f"{seconds[0]:.3f} s, with compiling or loading the kernels"})
+    return status
+
+
+def _errors(before: Floats, after: Floats, truth: Floats) -> str:
+    prior, estimate = (np.abs(guess - truth).sum() / truth.sum() for guess in (before, after))
+    return f"off by {prior:.1%} in the prior, and by {estimate:.1%} in the estimate"
