@@ -18,6 +18,10 @@ from fastdual._cli._flags import Parser
 COMMANDS = [
     "demo",
     "solve",
+    "skim",
+    "gravity",
+    "balance",
+    "estimate-od",
     "calibrate",
 ]
 

@@ -3,23 +3,34 @@
 import math
 import time
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from fastdual._arrays import Floats, Integers, real_array, require, vector
+from fastdual._arrays import Floats, Integers, real_array, require
 from fastdual._matrix import checked_matrix
+from fastdual._models.margins import (
+    checked_labels,
+    in_format_of,
+    line_totals,
+    reconciled,
+    settings_for,
+    warm_multipliers,
+)
 from fastdual._models.od_report import Names, ODResult, Targets
 from fastdual._models.od_rows import checked_shares, restricted, with_zone_rows
 from fastdual._objectives.entropy import Entropy
-from fastdual._solver.api import Solver, thread_count
-from fastdual._solver.result import Progress, Status, extended, warn_unless_solved
+from fastdual._solver.api import Solver
+from fastdual._solver.result import Status, extended, warn_unless_solved
 
 _SIDES = "productions", "attractions"
+_RESCALE = (
+    "Pass rescale=True to scale the attractions to the productions' total, "
+    'or rescale="productions" for the reverse.'
+)
 
 
 def estimate_od(
@@ -32,9 +43,9 @@ def estimate_od(
     attractions: ArrayLike | None = None,
     lower: ArrayLike | None = None,
     upper: ArrayLike | None = None,
-    rescale: Any = None,
-    zones: ArrayLike | None = None,
-    labels: ArrayLike | None = None,
+    rescale: bool | str = False,
+    zones: Any = None,
+    labels: Any = None,
     **options: Any,
 ) -> ODResult:
     """The trip table nearest to `prior`, in relative entropy, that fits link counts.
@@ -56,10 +67,13 @@ def estimate_od(
     lower, upper : float or array, optional
         A band for each flow, open at an end that is not given. `counts` is then used only to
         report the fit, and may be left out or hold NaN.
-    rescale : optional
-        As in `gravity`, for zone totals whose sums differ by more than rounding.
-    zones, labels : sequence, optional
-        What messages call the zones and the counted links. The default is positions from 0.
+    rescale : bool, "attractions" or "productions"
+        The side to scale to the other's total; True is "attractions". Without it the two must
+        agree to ``tol / 2``.
+    zones : sequence, or a pair of them for origins and destinations, optional
+        The ids that messages use in place of positions.
+    labels : sequence, optional
+        The same for the counted links.
     **options
         `tol`, `warm_start` and the other options of `solve`.
 
@@ -83,39 +97,35 @@ def estimate_od(
     array([[ 30., 150.],
            [100.,  40.]])
     """
-    began = time.perf_counter()
-    if refused := options.keys() & {"b", "comm", "cones"}:
-        raise TypeError(f"estimate_od() got an unexpected keyword argument {refused.pop()!r}")
-    threads = thread_count(options.get("threads"))
+    began, settings = time.perf_counter(), settings_for("estimate_od", options)
     table = _Table.of(prior)
-    shares = checked_shares(incidence, table.shape, threads)
-    targets = _targets(shares.shape[0], counts, lower, upper, sigma)
-    totals = _totals(table.shape, productions, attractions, rescale)
-    pathless = ~shares.summary.any(axis=0)
+    shares = checked_shares(incidence, table.shape, settings.threads)
+    pathless = np.logical_not(shares.summary.sum(axis=0))
+    targets = _targets(len(pathless), counts, lower, upper, sigma)
+    given = productions, attractions
+    totals, mismatch = _totals(table.shape, given, rescale, settings.options.tol)
     if table.cells is not None:
-        shares = restricted(shares, table.cells, threads)
+        shares = restricted(shares, table.cells, settings.threads)
     prior_flow = shares.to_scipy() @ table.values
-    names = Names(
-        _labels(labels, len(pathless)),
-        _zones(zones, prior, table.shape),
-        list(totals),
-        pathless,
-        prior_flow == 0,
-    )
-    if callable(options.get("callback")):
-        options["callback"] = table.shaping(options["callback"])
-    objective, table = Entropy(table.values), replace(table, values=np.empty(0))
+    labels = labels if labels is None else checked_labels("labels", labels, len(pathless))
+    ids = _zones(zones, prior, table.shape)
+    names = Names(labels, {axis: ids[axis] for axis in totals}, pathless, prior_flow == 0)
+
     shares = with_zone_rows(shares, table.shape, table.cells, list(totals))
-    solver = Solver(objective, shares, **_bounds(targets, list(totals.values())), **options)
+    keywords = settings.tightened(mismatch).showing(table.shaped).keywords()
+    if settings.warm_start is not None:
+        keywords["warm_start"] = warm_multipliers(settings.warm_start, shares.shape[0])
+    solver = Solver(Entropy(table.values), shares, **_bounds(targets, totals), **keywords)
     del shares  # The solver has packed its own copy, and its peak of memory is still to come.
     solver._wording = names.wording(targets)
     result = solver._solve(began)
-    flow = solver._sparse.product(result.x)[: len(pathless)]
-    unused = names.unused(targets)
+
+    flow, unused = solver._sparse.product(result.x)[: len(pathless)], names.unused(targets)
     estimate = extended(
         result,
         ODResult,
         x=table.shaped(result.x),
+        residual=result.residual + mismatch,
         message=f"{result.message} {unused}".rstrip(),
         flow=flow,
         prior_flow=prior_flow,
@@ -182,12 +192,8 @@ class _Table:
             table = np.zeros(self.given.shape)
             table.reshape(-1)[self.cells] = x
             return table
-        kind = sp.coo_array if isinstance(self.given, sp.sparray) else sp.coo_matrix
-        entries = kind((x, np.divmod(self.cells, self.shape[1])), shape=self.shape)
-        return entries.asformat(self.given.format)
-
-    def shaping(self, callback: Callable[[Progress], Any]) -> Callable[[Progress], Any]:
-        return lambda seen: callback(replace(seen, _recover=lambda: self.shaped(seen.x)))
+        entries = sp.csr_array((x, np.divmod(self.cells, self.shape[1])), shape=self.shape)
+        return in_format_of(self.given)(entries)
 
 
 def _per_count(name: str, value: ArrayLike, m: int) -> Floats:
@@ -216,38 +222,37 @@ def _targets(m: int, counts: Any, lower: Any, upper: Any, sigma: Any) -> Targets
 
 
 def _totals(
-    shape: tuple[int, int], productions: Any, attractions: Any, rescale: Any
-) -> dict[int, Floats]:
-    """The zone totals that are given, by the axis that they keep."""
-    totals = {}
-    for axis, (name, value) in enumerate(zip(_SIDES, (productions, attractions), strict=True)):
-        if value is not None:
-            totals[axis] = sums = np.atleast_1d(vector(name, value))
-            if len(sums) != shape[axis]:
-                raise ValueError(f"{name} has length {len(sums)}, but prior has shape {shape}")
-            require(name, sums >= 0, "must be nonnegative", sums)
-    return totals
+    shape: tuple[int, int], given: tuple[Any, Any], rescale: bool | str, tol: float
+) -> tuple[dict[int, Floats], float]:
+    """The zone totals by the axis that they keep, and how far rounding had their sums apart."""
+    if rescale not in (False, True, *_SIDES):
+        raise ValueError(
+            f'rescale must be True, False, "attractions" or "productions", not {rescale!r}'
+        )
+    totals = {
+        axis: line_totals(_SIDES[axis], given[axis], shape[axis], f"{lines} in prior")
+        for axis, lines in enumerate(("rows", "columns"))
+        if given[axis] is not None
+    }
+    if len(totals) < 2:
+        return totals, 0.0
+    order = (1, 0) if rescale == "productions" else (0, 1)
+    sides = {_SIDES[axis]: totals[axis] for axis in order}
+    scaled, mismatch = reconciled(sides, tol, bool(rescale), _RESCALE)
+    return {axis: scaled[order[axis]] for axis in totals}, mismatch
 
 
-def _bounds(targets: Targets, totals: list[Floats]) -> dict[str, Any]:
+def _bounds(targets: Targets, totals: dict[int, Floats]) -> dict[str, Any]:
     return {
-        "lower": np.concatenate([targets.lower, *totals]),
-        "upper": np.concatenate([targets.upper, *totals]),
-        "sigma": np.concatenate([targets.sigma, *map(np.zeros_like, totals)]),
+        "lower": np.concatenate([targets.lower, *totals.values()]),
+        "upper": np.concatenate([targets.upper, *totals.values()]),
+        "sigma": np.concatenate([targets.sigma, *map(np.zeros_like, totals.values())]),
     }
 
 
-def _labels(labels: Any, m: int) -> list[Any] | None:
-    if labels is not None and len(labels) != m:
-        raise ValueError(f"labels has length {len(labels)}, but incidence has {m} rows")
-    return None if labels is None else list(labels)
-
-
-def _zones(zones: Any, prior: Any, shape: tuple[int, int]) -> tuple[Any, Any]:
-    if zones is None:
-        # A table from `fastdual.io` brings its own ids.
-        rows = getattr(prior, "zones", range(shape[0]))
-        return rows, getattr(prior, "column_zones", range(shape[1]))
-    if shape != (len(zones), len(zones)):
-        raise ValueError(f"zones has length {len(zones)}, but prior has shape {shape}")
-    return list(zones), list(zones)
+def _zones(zones: Any, prior: Any, shape: tuple[int, int]) -> list[Any]:
+    if zones is None and hasattr(prior, "column_zones"):
+        zones = prior.zones, prior.column_zones  # A table from `fastdual.io` has its own ids.
+    paired = isinstance(zones, tuple) and len(zones) == 2 and np.ndim(zones[0])
+    sides = zones if paired else (zones, zones)
+    return [checked_labels("zones", ids, size) for ids, size in zip(sides, shape, strict=True)]

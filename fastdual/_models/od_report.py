@@ -1,12 +1,14 @@
 """What OD estimation says: each count's fit, and conflicts by link and zone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fastdual._arrays import Flags, Floats, Integers
-from fastdual._solver.problem import Wording, listed
+from fastdual._models.margins import Block, naming
+from fastdual._solver.problem import Wording
 from fastdual._solver.result import Result
 
 
@@ -62,37 +64,28 @@ class Targets:
 
 @dataclass(frozen=True)
 class Names:
-    """How messages call the rows. Without labels or zones they give positions."""
+    """How messages call the rows. `zones` has the ids of each axis that has totals."""
 
-    labels: Any
-    zones: tuple[Any, Any]
-    axes: list[int]
+    labels: Sequence[Any] | None
+    zones: dict[int, Sequence[Any]]
     pathless: Flags
     tripless: Flags
 
-    def links(self, rows: Integers) -> str:
+    def _links(self, one: str, many: str) -> Block:
         if self.labels is None:
-            return f"link{_s(rows)} {_some(range(len(self.pathless)), rows)}"
-        return _some(self.labels, rows)
-
-    def rows(self, rows: Integers) -> str:
-        first = len(self.pathless)
-        counted = rows[rows < first]
-        parts = [f"the count{_s(counted)} on {self.links(counted)}"] if len(counted) else []
-        for axis in self.axes:
-            ids, side = self.zones[axis], ("productions", "attractions")[axis]
-            zones = rows[(first <= rows) & (rows < first + len(ids))] - first
-            if len(zones):
-                parts.append(f"the {side} of zone{_s(zones)} {_some(ids, zones)}")
-            first += len(ids)
-        return ", and ".join(parts)
+            return Block(len(self.pathless), one.format("link {}"), many.format("links {}"))
+        return Block(len(self.labels), one, many, self.labels.__getitem__)
 
     def wording(self, targets: Targets) -> Wording:
+        blocks = [self._links("the count on {}", "the counts on {}")]
+        for axis, ids in self.zones.items():
+            side = ("the production", "the attraction")[axis]
+            phrases = side + " of zone {}", side + "s of zones {}"
+            blocks.append(Block(len(ids), *phrases, ids.__getitem__))
+        advice = "Correct them, or put trips in more cells of the prior."
         if (targets.sigma == 0).any():
-            advice = "Correct them, or give the counts a standard error with sigma."
-        else:
-            advice = "Correct them, or put trips in more cells of the prior."
-        return Wording(self.rows, advice, "the pairs that have trips in the prior")
+            advice = "Correct them, or make the counts soft with sigma."
+        return Wording(naming(blocks), advice, "the pairs that have trips in the prior")
 
     def unused(self, targets: Targets) -> str:
         """Sentences on the counts that ask for flow where no trips can give any."""
@@ -100,18 +93,9 @@ class Names:
             "No path uses": self.pathless,
             "No trips of the prior use": self.tripless & ~self.pathless,
         }
-        sentences = []
-        for cause, flags in causes.items():
-            if len(rows := np.flatnonzero(flags & (targets.lower > 0))):
-                whose = "its count" if len(rows) == 1 else "their counts"
-                sentences.append(f"{cause} {self.links(rows)}, so {whose} cannot be fitted.")
-        return " ".join(sentences)
-
-
-def _s(items: Integers) -> str:
-    return "s" if len(items) > 1 else ""
-
-
-def _some(names: Any, positions: Integers) -> str:
-    shown = [str(names[position]) for position in positions[:12]]
-    return listed([name if name.isprintable() else repr(name) for name in shown], len(positions))
+        name = naming([self._links("{}, so its count", "{}, so their counts")])
+        return " ".join(
+            f"{cause} {name(rows)} cannot be fitted."
+            for cause, flags in causes.items()
+            if len(rows := np.flatnonzero(flags & (targets.lower > 0)))
+        )

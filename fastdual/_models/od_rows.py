@@ -59,7 +59,7 @@ def with_zone_rows(
         return shares
     (m, n), given = shares.shape, len(shares.indices)
     size = given + n * len(axes)
-    kind = np.int32 if size <= MOST_LINES else np.int64
+    kind: Any = np.int32 if size <= MOST_LINES else np.int64
     indices, lengths = np.empty(size, kind), [np.diff(shares.starts)]
     indices[:given] = shares.indices
     for axis, part in zip(axes, indices[given:].reshape(-1, n), strict=True):

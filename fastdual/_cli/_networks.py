@@ -1,0 +1,106 @@
+"""The network that a command reads, and the link costs at which it finds paths."""
+
+import argparse
+import math
+from pathlib import Path
+
+import numpy as np
+
+from fastdual._arrays import Floats
+from fastdual.io import Matrix, Network, read_flows, read_network
+from fastdual.io._errors import quote
+from fastdual.io._gmns import beside
+from fastdual.io._ids import locate
+from fastdual.io._network_files import _network_file
+
+NETWORK_HELP = "a TNTP network, a GMNS link.csv, or the folder of either"
+
+
+def nonnegative_number(text: str) -> float:
+    """An argparse type."""
+    try:
+        if 0 <= float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be a number that is not negative, not {text!r}")
+
+
+def add_path_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("paths")
+    group.add_argument(
+        "--flows", metavar="FILE", help="take link times from this assignment (default: free flow)"
+    )
+    for name, default in (("time", 1.0), ("length", 0.0), ("toll", 0.0)):
+        group.add_argument(
+            f"--{name}-weight",
+            type=nonnegative_number,
+            default=default,
+            metavar="W",
+            help=f"the cost of a unit of {name} (default %(default)g)",
+        )
+    group.add_argument(
+        "--through-zones",
+        action=argparse.BooleanOptionalAction,
+        help="whether paths may pass through zones (default: as the network says)",
+    )
+    return group
+
+
+def network_files(args: argparse.Namespace) -> list[Path | None]:
+    """Every file that `read_priced_network` reads."""
+    path = Path(args.network)
+    path = _network_file(path) if path.is_dir() else path
+    path.stat()
+    return [path, beside(path, "node"), beside(path, "config"), args.flows]
+
+
+def read_priced_network(args: argparse.Namespace) -> tuple[Network, Floats]:
+    network = read_network(args.network, through_zones=args.through_zones)
+    time = network.free_flow_time
+    if args.flows is not None:
+        flows = read_flows(args.flows, network)
+        time = network.link_time(flows.flow) if flows.cost is None else flows.cost
+    is_open = np.isfinite(time)  # A closed link stays closed whatever the weights.
+    cost = np.full(len(time), np.inf)
+    cost[is_open] = args.time_weight * time[is_open]
+    for name, values in (("length", network.length), ("toll", network.toll)):
+        if weight := getattr(args, f"{name}_weight"):
+            cost += weight * values
+    if (cost < 0).any():
+        link = f"{network.tail[cost.argmin()]}->{network.head[cost.argmin()]}"
+        raise ValueError(f"with its toll, link {quote(link)} has the negative cost {cost.min():g}")
+    if not cost[is_open].any() and not args.time_weight:
+        raise ValueError("every link costs 0: check the weights, and that links have lengths")
+    return network, cost
+
+
+def network_size(network: Network) -> str:
+    return (
+        f"{len(network.zones):,} zones, {len(network.nodes):,} nodes, {len(network.tail):,} links"
+    )
+
+
+def add_intrazonal_flag(parser: argparse.ArgumentParser) -> None:
+    def factor(text: str) -> float:
+        return math.inf if text.lower() == "inf" else nonnegative_number(text)
+
+    parser.add_argument(
+        "--intrazonal",
+        type=factor,
+        metavar="F",
+        help="a trip within a zone costs F times that to the nearest other zone; inf bars it",
+    )
+
+
+def set_intrazonal(cost: Matrix, factor: float | None) -> None:
+    """A zone that reaches no other keeps its cost."""
+    if factor is None:
+        return
+    columns = locate(cost.zones, cost.column_zones)
+    own = np.flatnonzero(columns >= 0), columns[columns >= 0]
+    before = cost.values[own]
+    cost.values[own] = np.inf
+    if factor < np.inf:
+        nearest = cost.values.min(axis=1)[own[0]]
+        cost.values[own] = np.multiply(factor, nearest, out=before, where=nearest < np.inf)

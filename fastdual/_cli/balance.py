@@ -1,0 +1,81 @@
+"""Scale a table's rows and columns to new totals (Furness, Fratar, IPF, RAS).
+
+TOTALS is a CSV with the columns zone, productions and attractions, or zone, rows and columns.
+FILE:NAME picks a matrix of an OMX file, or a column of a CSV.
+
+examples: fastdual balance base.omx:car totals.csv -o future.omx
+          fastdual balance seed.csv --rows rows.csv --columns columns.csv -o table.csv
+"""
+
+import argparse
+import time
+
+import numpy as np
+
+import fastdual as fd
+from fastdual._arrays import Floats
+from fastdual._cli import _plots, _zone_files
+from fastdual._cli._flags import add_solver_flags, solver_options
+from fastdual._cli._summary import conclude
+from fastdual._models.margins import reconciled
+
+_RESCALE = "Pass --rescale to scale the columns' totals, or --rescale productions for the rows'."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("seed", help="the table to scale; its zeros stay zeros")
+    parser.add_argument("totals", nargs="?", help="the totals of its rows and columns")
+    parser.add_argument("--cost", metavar="SKIM", help="report trip lengths before and after")
+    _zone_files.add_total_flags(parser, ("rows", "columns"))
+    _zone_files.add_table_flags(parser, "trips")
+    add_solver_flags(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.totals is None and args.productions is None and args.attractions is None:
+        raise ValueError("give a file of totals, --rows or --columns")
+    _zone_files.check_files(args, [args.seed, args.cost])
+    seed, totals = _zone_files.read_totals(args, _zone_files.read_trips(args, args.seed))
+    cost = None
+    if args.cost is not None:
+        skim = _zone_files.read_costs(args, args.cost)
+        cost = _zone_files.matched(args.cost, skim, seed, drop=True).values
+    margins = _margins(args, totals)
+
+    convergence, began = _plots.Convergence(args), time.perf_counter()
+    options = solver_options(args) | convergence.options
+    labels = seed.zones, seed.column_zones
+    result = fd.balance(seed.values, margins, rescale=bool(args.rescale), labels=labels, **options)
+    seconds = time.perf_counter() - began
+
+    facts = {"size": _zone_files.table_size(seed)}
+    if result.success:
+        tables = {"seed": seed.values, "balanced": result.x}
+        facts["sum"] = " to ".join(f"{table.sum():,.2f}" for table in tables.values())
+        panels: list[_plots.Panel] = [_sums(tables, margins), convergence]
+        if cost is not None:
+            means = (_zone_files.mean_cost(table, cost) for table in tables.values())
+            facts["mean cost"] = " to ".join(f"{mean:.6g}" for mean in means)
+            panels.insert(1, _plots.trip_lengths(cost, tables))
+        _zone_files.write_table(args, result.x, seed)
+        if args.plot:
+            _plots.draw(args.plot, *panels)
+    return conclude(args, result, seconds, facts, [args.output, args.plot])
+
+
+def _margins(args: argparse.Namespace, totals: _zone_files.Sides) -> dict[int, Floats]:
+    """The margin that keeps its sum comes first."""
+    order = (1, 0) if args.rescale == "productions" else (0, 1)
+    margins = {axis: sums for axis in order if (sums := totals[axis]) is not None}
+    named = {("the rows' totals", "the columns' totals")[axis]: margins[axis] for axis in margins}
+    reconciled(named, args.tol or 1e-6, bool(args.rescale), _RESCALE)  # For its error's words.
+    return margins
+
+
+def _sums(tables: dict[str, Floats], margins: dict[int, Floats]) -> _plots.Panel:
+    targets = np.concatenate(list(margins.values()))
+    fits = {
+        name: (targets, np.concatenate([table.sum(axis=1 - axis) for axis in margins]))
+        for name, table in tables.items()
+    }
+    return _plots.against_targets(fits, "Row and column sums", "target", "sum")
