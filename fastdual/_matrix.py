@@ -21,9 +21,11 @@ class Matrix(NamedTuple):
     data: Floats
     all_ones: bool
     summary: Floats  # see `scan.LARGEST`
+    by_columns: bool = False  # only from `_by_columns.transposed`
 
     def to_scipy(self) -> Any:
-        return sp.csr_array((self.data, self.indices, self.starts), shape=self.shape)
+        kind = sp.csc_array if self.by_columns else sp.csr_array
+        return kind((self.data, self.indices, self.starts), shape=self.shape)
 
 
 def checked_matrix(A: Any, threads: int = 1, name: str = "A") -> Matrix:

@@ -9,7 +9,8 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, Integers, real_array, require, vector
-from fastdual._matrix import checked_matrix
+from fastdual._by_columns import transposed, two_products
+from fastdual._matrix import Matrix, checked_matrix
 from fastdual._models import calibration_totals as stated
 from fastdual._models.calibration_distances import objective_for
 from fastdual._models.calibration_sample import Sample, column_names, design
@@ -105,27 +106,30 @@ def calibrate(
     """
     if totals is None and lower is None and upper is None:
         raise ValueError("give totals, or at least one of lower and upper")
-    columns = column_names(X)
+    columns, threads = column_names(X), thread_count(options.get("threads"))
     sample = None if columns is None else Sample(X, columns)
     if sample and any(map(_has_labels, (totals, lower, upper))):
         targets = _by_name(totals, lower, upper, sigma)
-        A, margins = design(sample, targets)
+        matrix, margins = design(sample, targets)
     else:
-        A, margins, names = _by_position(X, sample, totals, thread_count(options.get("threads")))
+        matrix, margins = _by_position(X, sample, totals), []
+        names = [Name(name) for name in columns or map("column {}".format, range(matrix.shape[1]))]
         targets = stated.listed_targets(names, totals, lower, upper, sigma)
-    start = _design_weights(weights, X, sample, A.shape[1])
+    start = _design_weights(weights, X, sample, matrix.shape[0])
+    A = _transpose(matrix, threads)
     if rescale:
         targets = _rescaled(targets, margins)
     objective = objective_for(distance, start, bounds)
     wording = _wording(targets, distance, bounds is not None)
     rows = {"lower": targets.lower, "upper": targets.upper, "sigma": targets.sigma}
     solved = solve_quietly(wording, objective, A, None, tol=tol, **rows, **options)
+    before, after = two_products(A, start.copy(), solved.x, threads)
     if solved.conflict is not None:
-        cause = _unsampled(targets, A, start, solved.conflict)
+        cause = _unsampled(targets, before, solved.conflict)
         cause = cause or _disagreement(targets, margins, solved.conflict)
         if cause:
             solved = replace(solved, message=solved.message.replace(wording.advice, cause))
-    result = _reported(solved, targets, A, start)
+    result = _reported(solved, targets, start, before, after)
     warn_unless_solved(result)
     return result
 
@@ -144,25 +148,21 @@ def _by_name(totals: Any, lower: Any, upper: Any, sigma: Any) -> Targets:
     return stated.tabled_targets(totals)
 
 
-def _by_position(
-    X: Any, sample: Sample | None, totals: Any, threads: int
-) -> tuple[Any, list[Integers], list[Name]]:
+def _by_position(X: Any, sample: Sample | None, totals: Any) -> Any:
     if sample:
-        A = np.array([sample.numbers(name) for name in sample.names])
-        return A, [], [Name(name) for name in sample.names]
+        return np.array([sample.numbers(name) for name in sample.names]).T
     if isinstance(totals, dict):
         raise TypeError("totals are named, so X must be a DataFrame or a mapping of columns")
-    if sp.issparse(X) and X.ndim == 2 and X.format == "csc":
-        A = checked_matrix(X.T, threads, "X.T").to_scipy()
-    elif sp.issparse(X):
-        A = checked_matrix(X, threads, "X").to_scipy().T
-    else:
-        values = real_array("X", X)
-        if values.ndim not in (1, 2):
-            raise ValueError(f"X must be units by variables, but has shape {values.shape}")
-        require("X", np.isfinite(values), "must have no missing or infinite values", values)
-        A = np.atleast_2d(values.T)
-    return A, [], [Name(f"column {k}") for k in range(A.shape[0])]
+    values = X if sp.issparse(X) else real_array("X", X)
+    if values.ndim not in (1, 2):
+        raise ValueError(f"X must be units by variables, but has shape {values.shape}")
+    return values.reshape(-1, 1) if values.ndim == 1 else values
+
+
+def _transpose(X: Any, threads: int) -> Matrix:
+    if sp.issparse(X) and X.format == "csc":
+        return checked_matrix(X.T, threads, "X.T")
+    return transposed(checked_matrix(X, threads, "X"), threads)
 
 
 def _design_weights(weights: Any, X: Any, sample: Sample | None, size: int) -> Floats:
@@ -212,16 +212,13 @@ def _disagreement(targets: Targets, margins: list[Integers], conflict: Integers)
     return f"The margins disagree: {sizes}. Correct them, or scale them alike with rescale."
 
 
-def _unsampled(targets: Targets, A: Any, start: Floats, conflict: Integers) -> str | None:
-    if len(conflict) > 1 or targets.names[conflict[0]].level is None:
+def _unsampled(targets: Targets, before: Floats, conflict: Integers) -> str | None:
+    empty = np.flatnonzero((before == 0) & (targets.lower > 0) & (targets.sigma == 0))
+    levels = [k for k in empty if targets.names[k].level is not None]
+    if not np.isin(conflict, levels).all():
         return None
-    if (A[conflict] @ start).any():
-        return None
-    empty = np.flatnonzero((A @ start == 0) & (targets.lower > 0) & (targets.sigma == 0))
-    names = [str(targets.names[k]) for k in empty if targets.names[k].level is not None]
-    if not names:
-        return None
-    return f"No unit with a positive weight has {listed(names)}. Merge levels, or check the labels."
+    names = listed([str(targets.names[k]) for k in levels])
+    return f"No unit with a positive weight has {names}. Merge levels, or check the labels."
 
 
 def _wording(targets: Targets, distance: str, bounded: bool) -> Wording:
@@ -245,20 +242,22 @@ def _wording(targets: Targets, distance: str, bounded: bool) -> Wording:
     return Wording(names, f"Correct {advice}", f"the reach of {kind} weights on this sample")
 
 
-def _reported(solved: Result, targets: Targets, A: Any, start: Floats) -> CalibrationResult:
+def _reported(
+    solved: Result, targets: Targets, start: Floats, before: Floats, after: Floats
+) -> CalibrationResult:
     w = solved.x
     with np.errstate(all="ignore"):
         ratios = w / start if start.all() else w[start > 0] / start[start > 0]
-        shares = w / np.abs(w).max()
-        size = shares.sum() ** 2 / np.square(shares).sum() if w.any() else 0.0
+        shares = w / max(w.max(), -w.min())
+        size = shares.sum() ** 2 / np.einsum("i,i", shares, shares) if w.any() else 0.0
         fit = {
             "variable": [name.variable for name in targets.names],
             "level": [name.level for name in targets.names],
             "total": targets.values,
             "lower": targets.lower,
             "upper": targets.upper,
-            "before": A @ start,
-            "after": A @ w,
+            "before": before,
+            "after": after,
         }
     extremes = float(ratios.min()), float(ratios.max())
     return extended(

@@ -1,4 +1,4 @@
-"""The matrix of a sample with named columns: one row a total, one column a unit."""
+"""The matrix of a sample with named columns: one row a unit, one column a total."""
 
 import difflib
 from collections.abc import Hashable, Mapping
@@ -77,7 +77,13 @@ class Sample:
 
 
 def _factorized(name: Hashable, column: Any) -> tuple[Integers, list[Hashable]]:
-    if hasattr(column, "factorize"):
+    if hasattr(column, "cat") and hasattr(column.cat, "codes"):
+        codes, labels = column.cat.codes.to_numpy(), list(column.cat.categories)
+        used = np.zeros(len(labels) + 1, dtype=bool)
+        used[codes] = True
+        if not used[:-1].all():
+            return _factorized(name, column.cat.remove_unused_categories())
+    elif hasattr(column, "factorize"):
         codes, uniques = column.factorize()
         labels = list(uniques)
     elif isinstance(column, np.ndarray) and column.dtype.kind != "O":
@@ -118,11 +124,11 @@ def _places(found: list[Hashable], wanted: list[Hashable]) -> Integers:
         exact[level] if level in exact else spare.pop(_loosely(level), len(wanted))
         for level in found
     ]
-    return np.array(places, dtype=np.uint16 if len(wanted) < 2**16 else np.int64)
+    return np.array(places, dtype=np.int64)
 
 
 class Design(NamedTuple):
-    A: Any
+    X: Any
     # The rows of each variable that counts every unit once, so that they sum to the population.
     margins: list[Integers]
 
@@ -137,42 +143,42 @@ def _unlisted(variable: Hashable, omitted: list[Hashable], unseen: list[Hashable
 
 
 def design(sample: Sample, targets: Targets) -> Design:
-    units: list[Any] = [None] * len(targets.names)
+    groups = targets.by_variable()
+    kind = np.int32 if sample.size * len(groups) < 2**31 else np.int64
+    # Each unit has one entry a variable: a place among the totals, or -1, and a value.
+    places = np.empty((len(groups), sample.size), dtype=kind)
     amounts: dict[int, Floats] = {}
-    margins, groups = [], targets.by_variable()
-    for variable, rows in groups.items():
+    margins, complete = [], True
+    for k, (variable, rows) in enumerate(groups.items()):
         wanted = [targets.names[row].level for row in rows]
         if None in wanted:
             if len(rows) > 1:
                 raise ValueError(f"totals gives {shown(variable)} both levels and a sum")
-            values = sample.numbers(variable)
-            units[rows[0]] = np.flatnonzero(values)
-            amounts[rows[0]] = values[units[rows[0]]]
+            places[k], amounts[k] = rows[0], sample.numbers(variable)
             if variable == INTERCEPT:
                 margins.insert(0, rows)
             continue
         codes, found = sample.levels(variable)
-        places = _places(found, wanted)
-        omitted = [found[k] for k in np.flatnonzero(places == len(wanted))]
-        unseen = [wanted[k] for k in np.setdiff1d(np.arange(len(wanted)), places)]
+        matches = _places(found, wanted)
+        omitted = [found[j] for j in np.flatnonzero(matches == len(wanted))]
+        unseen = [wanted[j] for j in np.setdiff1d(np.arange(len(wanted)), matches)]
         implied = len(omitted) == 1 and INTERCEPT in groups and not unseen
         if not omitted:
             margins.append(rows)
         elif not implied and not np.isnan(targets.values[rows]).all():
             raise _unlisted(variable, omitted, unseen)
-        place = places[codes]
-        order = np.argsort(place, kind="stable")
-        ends = np.searchsorted(place[order], np.arange(len(rows), dtype=place.dtype), "right")
-        for row, members in zip(rows, np.split(order, ends), strict=False):
-            units[row] = members
-    return Design(_stacked(units, amounts, sample.size), margins)
+        complete &= not omitted
+        np.take(np.append(rows, -1).astype(kind)[matches], codes, out=places[k], mode="wrap")
+    return Design(_interleaved(places, amounts, len(targets.names), complete), margins)
 
 
-def _stacked(units: list[Integers], amounts: dict[int, Floats], size: int) -> Any:
-    starts = np.cumsum([0, *map(len, units)])
-    kind = np.int32 if max(starts[-1], size) < 2**31 else np.int64
-    data = np.ones(starts[-1])
-    for row, values in amounts.items():
-        data[starts[row] : starts[row + 1]] = values
-    arrays = data, np.concatenate(units, dtype=kind), starts.astype(kind)
-    return sp.csr_array(arrays, shape=(len(units), size))
+def _interleaved(places: Integers, amounts: dict[int, Floats], width: int, complete: bool) -> Any:
+    variables, size = places.shape
+    indices, data = places.T.ravel(), np.ones(places.size)
+    for k, values in amounts.items():
+        data[k::variables] = values
+    starts = np.arange(0, places.size + 1, variables, dtype=places.dtype)
+    if not complete:
+        np.cumsum((places >= 0).sum(axis=0), out=starts[1:])
+        indices, data = indices[indices >= 0], data[indices >= 0]
+    return sp.csr_array((data, indices, starts), shape=(size, width))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastdual._arrays import Integers
-from fastdual._kernels import forest, slices
+from fastdual._kernels import columns, forest, slices
 from fastdual._kernels.response import BLOCK
 from fastdual._kernels.threads import each_lane, lanes_for
 from fastdual._matrix import Matrix
@@ -27,7 +27,7 @@ class Packing(NamedTuple):
 def pack(matrix: Matrix, threads: int) -> Packing:
     size = len(matrix.data)
     lanes = lanes_for(0.3 * size, threads)
-    nodes = _nodes_per_column(matrix) if size > 50_000 else np.inf
+    nodes = _nodes_per_column(matrix) if size > 50_000 and not matrix.by_columns else np.inf
     if _NODE_COST * (nodes + 1) * matrix.shape[1] < size:
         packing = _forest(matrix, lanes, nodes)
         if packing:
@@ -55,7 +55,10 @@ def _slices(matrix: Matrix, lanes: int) -> Packing:
         )
         return lengths
 
-    lengths, *others = each_lane(count, lanes, size)
+    if matrix.by_columns:
+        lengths, others = np.diff(matrix.starts).astype(np.int32, copy=False), []
+    else:
+        lengths, *others = each_lane(count, lanes, size)
     for other in others:
         lengths += other
     order, cursor = np.empty(n, dtype=np.int32), np.empty(n, dtype=np.int64)
@@ -68,11 +71,14 @@ def _slices(matrix: Matrix, lanes: int) -> Packing:
     windows = -(-n // window)
     cuts = [min(n, window * (windows * lane // lanes)) for lane in range(lanes + 1)]
     source = matrix.starts, matrix.indices, matrix.data
-    each_lane(
-        lambda k: slices.fill_from_rows(layout, cuts[k], cuts[k + 1], window, source, cursor),
-        lanes,
-        4 * size,
-    )
+
+    def fill(k: int) -> None:
+        if matrix.by_columns:
+            columns.fill(layout, cuts[k], cuts[k + 1], source, order, m)
+        else:
+            slices.fill_from_rows(layout, cuts[k], cuts[k + 1], window, source, cursor)
+
+    each_lane(fill, lanes, 4 * size)
     edges = np.minimum(np.arange(0, n + block, block), n)
     per_entry = (0.9 if matrix.all_ones else 1.2) * (1 if m < 4000 else 1.8 if m < 10**5 else 4)
     return Packing(layout, order, per_entry * starts[-(-edges // width)] + 2.0 * edges, pairs, 0)
@@ -105,14 +111,14 @@ def _nodes_per_column(matrix: Matrix) -> float:
     shell = _empty_forest(matrix)
     blocks = len(shell.starts) - 1
     samples = min(6, 1 + blocks // 30)
-    nodes = columns = 0
+    nodes = seen = 0
     for k in range(samples):
         block = (2 * k + 1) * blocks // (2 * samples)
         if _plant(matrix, shell, block, block + 1, 0)[0] == block:
             return np.inf
         nodes += int(shell.starts[block + 1])
-        columns += min(BLOCK, n - block * BLOCK)
-    return nodes / columns
+        seen += min(BLOCK, n - block * BLOCK)
+    return nodes / seen
 
 
 def _forest(matrix: Matrix, lanes: int, nodes: float) -> Packing | None:
@@ -139,6 +145,6 @@ def _forest(matrix: Matrix, lanes: int, nodes: float) -> Packing | None:
     )
     most, starts = int(shell.starts.max()), np.cumsum(shell.starts)
     layout = shell._replace(starts=starts, parents=parents, rows=rows, values=values)
-    columns = np.minimum(BLOCK * np.arange(blocks + 1), shell.columns)
-    work = 2.0 * (starts + columns) + 2.0 * columns
+    edges = np.minimum(BLOCK * np.arange(blocks + 1), shell.columns)
+    work = 2.0 * (starts + edges) + 2.0 * edges
     return Packing(layout, None, work, sum(piece[1] for piece in pieces), most + 1)

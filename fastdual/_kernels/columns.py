@@ -1,0 +1,49 @@
+"""Work on a matrix that is compressed by columns, so that it need not be transposed twice."""
+
+from typing import Any
+
+from numba import uint64
+
+from fastdual._kernels.arithmetic import entry, store
+from fastdual._kernels.compiler import jit
+from fastdual._kernels.slices import WIDTH
+
+
+@jit
+def summarise(indices: Any, data: Any, largest: Any, positive: Any, negative: Any) -> None:
+    """Take these entries into each row's largest magnitude, positive sum and negative sum."""
+    for p in range(len(indices)):
+        i, a = uint64(indices[p]), data[p]
+        largest[i] = max(largest[i], abs(a))
+        positive[i] += max(a, 0.0)
+        negative[i] += min(a, 0.0)
+
+
+@jit
+def add_products(first: int, last: int, matrix: Any, u: Any, v: Any, out: Any) -> None:
+    """`out += A @ [u, v]`, over columns `first` to `last`."""
+    starts, indices, data = matrix
+    for j in range(first, last):
+        left, right = u[j], v[j]
+        for p in range(uint64(starts[j]), uint64(starts[j + 1])):
+            i, a = uint64(indices[p]), entry(data, p)
+            out[i, 0] += a * left
+            out[i, 1] += a * right
+
+
+@jit
+def fill(layout: Any, first: int, last: int, matrix: Any, order: Any, spare: int) -> None:
+    """Copy into place the columns at packed positions `first` to `last`, with their padding."""
+    starts, indices, data = matrix
+    for q in range(first, (last + WIDTH - 1) // WIDTH * WIDTH if first < last else last):
+        at, stop = uint64(layout.starts[q >> 3] + (q & 7)), uint64(layout.starts[(q >> 3) + 1])
+        if q < last:
+            j = uint64(order[q])
+            for p in range(uint64(starts[j]), uint64(starts[j + uint64(1)])):
+                layout.rows[at] = indices[p]
+                store(layout.values, at, entry(data, p))
+                at += uint64(WIDTH)
+        while at < stop:
+            layout.rows[at] = spare
+            store(layout.values, at, 0.0)
+            at += uint64(WIDTH)
