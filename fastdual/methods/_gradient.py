@@ -66,8 +66,8 @@ class Gradient(_Plain):
 class Subgradient(_Plain):
     """N steps of length ``R / (M sqrt(N))`` along subgradients, for `fastdual.minimize`.
 
-    Their average has an error of at most ``M R / sqrt(N)``. The method then restarts from it, with
-    R taken from the distance covered.
+    Their average has an error of at most ``M R / sqrt(N)``. The method then restarts from its
+    lowest point, with R taken from the distance covered.
 
     Parameters
     ----------
@@ -98,26 +98,27 @@ class Subgradient(_Plain):
 
     def _points(self, problem: Composite, start: Point) -> Iterator[Point]:
         R, N = self.R or max(1.0, float(np.linalg.norm(start.y))), int(self.N or 20)
-        while R > 0:
-            end = yield from self._averaged(problem, start, R, N)
+        while 1e-100 < R < 1e100:
+            end, completed = yield from self._averaged(problem, start, R, N)
             covered = float(np.linalg.norm(end.y - start.y))
-            if covered < 0.5 * R:
+            if covered < 0.5 * R and completed:
                 N += math.ceil(N / 4)
-            R = max(2 * covered, 0.5 * R) if covered else R / 16
-            start = end
+            start, R = end, max(2 * covered, 0.5 * R)
 
     def _averaged(
         self, problem: Composite, start: Point, R: float, N: int
-    ) -> Generator[Point, None, Point]:
-        point, average, total, M = start, start, np.zeros(len(start.y)), self.M or 0.0
+    ) -> Generator[Point, None, tuple[Point, bool]]:
+        """Returns the lowest point, and whether all N steps stayed in the domain."""
+        point, lowest, total, M = start, start, np.zeros(len(start.y)), self.M or 0.0
         for k in range(1, N + 1):
             total += point.y
             yield (average := problem.evaluate(total / k))
             M = self.M or max(M, float(np.linalg.norm(point.gradient)))
             point = _step(problem, point, R / ((M or 1.0) * math.sqrt(N)))
+            lowest = min(point, average, lowest, key=problem.value)
             if not math.isfinite(point.value):
-                break
-        return average
+                return lowest, False
+        return lowest, True
 
 
 def _step(problem: Composite, point: Point, h: float) -> Point:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, cast
 
+from fastdual._arrays import Floats
 from fastdual._oracles.base import Oracle
 from fastdual.methods._auto import Auto
 from fastdual.methods._base import Context, Step
@@ -17,6 +18,10 @@ class _Priced:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._oracle, name)
+
+    def with_total_as_row(self, y: Floats) -> Any:
+        exposed = self._oracle.with_total_as_row(y)
+        return exposed and (_Priced(exposed[0], self._price), *exposed[1:])
 
     def factor_work(self, rows: int, spent: float) -> float:
         return self._price if self._price == math.inf or fits(self._oracle, rows) else math.inf

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastdual._arrays import Floats
 from fastdual._oracles.base import Point
 from fastdual.methods._composite import Composite, GradientMethod, first_lipschitz
 from fastdual.methods._coupling import Run, backtracked_steps
@@ -46,20 +47,28 @@ class Universal(GradientMethod):
 
 
 def _tightening(problem: Composite, point: Point) -> Iterator[Point]:
-    """A run that gains less than its accuracy was too coarse or too short: both are mended."""
-    run, length = Run.scaled(problem, point), 10.0
-    accuracy = 0.01 * run.squared_mapping(point, run.L) / run.L
+    """Runs from the lowest point so far. One that gains less than its accuracy was too short."""
+    run, length = Run.scaled(problem, point), 10
+    accuracy = 0.1 * run.squared_mapping(point, run.L) / run.L
     while True:
         before = least = problem.value(point)
-        rounding = ROUNDING * (abs(point.value) + abs(before))
-        for reached in itertools.islice(backtracked_steps(run, accuracy), int(length)):
+        rounding, halfway = ROUNDING * (abs(point.value) + abs(before)), run.z
+        for k, reached in enumerate(itertools.islice(backtracked_steps(run, accuracy), length), 1):
             yield reached
-            value = problem.value(reached)
+            halfway, value = run.z if k == length // 2 else halfway, problem.value(reached)
             if value <= least + rounding:
                 point, least = reached, min(value, least)
         if np.array_equal(run.y, run.start.y):
             return
-        gain = before - least
-        length *= 1.0 if gain > 4 * accuracy + rounding else 1.25
-        accuracy = max(0.25 * (gain - rounding), 0.25 * accuracy)
+        gain = before - least - rounding
+        length += 0 if gain > accuracy else length // 3
+        accuracy = max(2 * gain, accuracy * (2 if _drifts(run, halfway) else 0.125))
         run = Run.scaled(problem, point, run)
+
+
+def _drifts(run: Run, halfway: Floats) -> bool:
+    """Whether z is still travelling. A finer accuracy would then only shorten its steps."""
+    first, whole = halfway - run.start.y, run.z - run.start.y
+    covered = float((run.metric * first) @ first)
+    onward = float((run.metric * first) @ whole) > covered
+    return onward and float((run.metric * whole) @ whole) > 1.7 * covered

@@ -1,0 +1,1 @@
+"""`minimize`: the paper's section 2, on any convex function."""

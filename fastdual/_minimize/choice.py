@@ -1,0 +1,65 @@
+"""Which method `minimize` runs."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from fastdual import methods
+from fastdual._oracles.base import Point
+from fastdual.methods._adaptive import adaptive_steps
+from fastdual.methods._composite import Composite, GradientMethod
+
+# Near a kink a backtracked L grows without bound. Such growth is taken for one.
+_KINK = 1e5
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Automatic(GradientMethod):
+    """`Adaptive`, and from the first kink `Universal`."""
+
+    def _points(self, problem: Composite, start: Point) -> Iterator[Point]:
+        point, least, calm = start, float("inf"), start
+        for point, L in adaptive_steps(problem, start):
+            yield point
+            least = min(least, L)
+            if L > _KINK * least:
+                break
+            # Steps that have begun to shrink would make the universal method start too finely.
+            calm = point if L < 10 * least else calm
+        yield from methods.Universal()._points(problem, calm)
+
+
+_BY_NAME: dict[str, type[GradientMethod]] = {
+    "auto": _Automatic,
+    "adaptive": methods.Adaptive,
+    "fgm": methods.FGM,
+    "universal": methods.Universal,
+    "restarted": methods.Restarted,
+    "strongly-convex": methods.StronglyConvex,
+    "gradient": methods.Gradient,
+    "subgradient": methods.Subgradient,
+}
+
+
+def chosen_method(method: Any, options: dict[str, Any], max_iter: int | None) -> GradientMethod:
+    """The method, with `options` set on it."""
+    if isinstance(method, methods.Auto):
+        method = _Automatic(eps=method.eps, eps_tilde=method.eps_tilde)
+    elif method is None or isinstance(method, str):
+        name = "auto" if method is None else method.lower()
+        method = _BY_NAME[name]() if name in _BY_NAME else method
+    if not isinstance(method, GradientMethod):
+        kind = ValueError if isinstance(method, str | methods.Method) else TypeError
+        raise kind(f"minimize has no method {method!r}. Its methods are: {', '.join(_BY_NAME)}")
+    known = [field.name for field in dataclasses.fields(method)]
+    for option in options:
+        if option not in known:
+            raise TypeError(
+                f"{option!r} is no argument of minimize, and no option of this method, which has: "
+                f"{', '.join(known)}"
+            )
+    method = dataclasses.replace(method, **options)
+    if isinstance(method, methods.Subgradient) and method.M and method.R and method.N is None:
+        return dataclasses.replace(method, N=max_iter or None)
+    return method
