@@ -101,9 +101,8 @@ class Rows:
         if self._soft:
             sizes = sizes + self.variance * np.abs(y)
         if self.cones:
-            sizes = self.even_out(sizes)
-            rows, radius = self.cones.rows, self.cones.radius[self.cones.group]
-            sizes[rows] = np.maximum(sizes[rows], radius)
+            rows, sizes = self.cones.rows, sizes.copy()
+            sizes[rows] = self.cones.norms(np.maximum(sizes[rows], np.abs(self.cones.center)))
         return sizes
 
     def prox(self, v: Floats, step: Floats | float) -> Floats:

@@ -109,8 +109,8 @@ def _compiled(name: str, function: Scalar, count: int) -> Any:
 @functools.lru_cache(maxsize=64)
 def compile_functions(
     value: Scalar, derivative: Scalar, inverse: Scalar | None, count: int
-) -> tuple[Any, Any]:
-    """The response, and a function `(x, parameters by row)` that gives g's terms and sizes."""
+) -> tuple[Any, Any, Any]:
+    """The response, and functions of (x, parameters by row) for g's terms and derivatives."""
     g, slope = _compiled("value", value, count), _compiled("derivative", derivative, count)
     read = _column_reader(count)
     if inverse is None:
@@ -159,8 +159,15 @@ def compile_functions(
             sizes[j] = abs(out[j]) + (change if change < np.inf else 0.0)
         return out, sizes
 
+    @numba.njit(error_model="numpy")
+    def slopes(x: Any, parameters: Any) -> Any:
+        out = np.empty_like(x)
+        for j in range(len(x)):
+            out[j] = slope(x[j], *row(parameters[j]))
+        return out
+
     row = _row_reader(count)
-    return callback(separable, SIGNATURE, cache=False), terms
+    return callback(separable, SIGNATURE, cache=False), terms, slopes
 
 
 def _row_reader(count: int) -> Any:

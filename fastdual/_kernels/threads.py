@@ -9,6 +9,7 @@ import functools
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -83,23 +84,53 @@ def _start_numba_threads() -> None:
         multiprocessing.set_start_method(None, force=True)
 
 
+class _Pace:
+    """On a busy machine, spinning threads wait a scheduler's slice for each other at every launch.
+
+    Lanes then run in turn for a while. The result is the same either way.
+    """
+
+    def __init__(self, work: float) -> None:
+        self.in_turn = 2e-9 * work  # seconds; a guess until it is measured
+        self.slow = 0
+        self.wait_until = 0.0
+
+    def record(self, seconds: float) -> None:
+        self.slow = self.slow + 1 if seconds > 1.5 * self.in_turn + 5e-4 else 0
+        if self.slow >= 2:
+            self.wait_until = time.perf_counter() + min(10 * self.slow * seconds, 1.0)
+
+
+@functools.lru_cache(maxsize=256)
+def _pace(_kernel: Any, work: float) -> _Pace:
+    return _Pace(work)
+
+
+def _on_numba_threads(together: Any, lanes: int, arguments: Any) -> None:
+    before, wanted = numba.get_num_threads(), min(lanes, numba.config.NUMBA_NUM_THREADS)
+    if wanted == before:
+        together(*arguments)
+        return
+    try:
+        numba.set_num_threads(wanted)
+        together(*arguments)
+    finally:
+        numba.set_num_threads(before)
+
+
 def launch(together: Any, alone: Any, lanes: int, work: float, *arguments: Any) -> None:
     """Run `together(*arguments)`, a `prange` over lanes of `alone(lane, *arguments)`."""
     if lanes == 1:
         alone(0, *arguments)
-    elif _numba_threads_are_safe():
-        before = numba.get_num_threads()
-        wanted = min(lanes, numba.config.NUMBA_NUM_THREADS)
-        if wanted == before:
-            together(*arguments)
-            return
-        try:
-            numba.set_num_threads(wanted)
-            together(*arguments)
-        finally:
-            numba.set_num_threads(before)
-    else:
+    elif not _numba_threads_are_safe():
         each_lane(lambda lane: alone(lane, *arguments), lanes, work, abandon=False)
+    elif (began := time.perf_counter()) < (pace := _pace(together, work)).wait_until:
+        for lane in range(lanes):
+            alone(lane, *arguments)
+        pace.in_turn = min(time.perf_counter() - began, 4 * pace.in_turn + 1e-4)
+    else:
+        _on_numba_threads(together, lanes, arguments)
+        pace.record(time.perf_counter() - began)
 
 
 def each_lane(

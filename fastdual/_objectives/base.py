@@ -33,6 +33,10 @@ class Objective(ABC):
         """g(x), and the summed magnitudes of the terms that cancel in it."""
 
     @abstractmethod
+    def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
+        """Each term's first and second derivative, at an x strictly inside the domain."""
+
+    @abstractmethod
     def _convexity(self) -> Floats:
         """A lower bound on each second derivative of g, which may be 0."""
 

@@ -109,6 +109,9 @@ class Entropy(Objective):
         value = weighted(self._weight, terms) - mass + constant
         return value, weighted(self._weight, np.abs(terms, out=terms)) + mass + constant
 
+    def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
+        return self._weight * (np.log(x) - self._exponent), self._weight / x
+
     def _convexity(self) -> Floats:
         high = self._domain()[1]
         return self._weight / (high if self.total is None else np.minimum(high, self.total))

@@ -80,6 +80,12 @@ class Logit(Objective):
             value, size = value + term, size + np.abs(term)
         return float(value.sum()), float((size + self._weight * (x - low)).sum())
 
+    def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
+        least = 1e-16 * np.abs(x)  # nearer than this, x has rounded to its bound
+        below, above = np.maximum(x - self._low, least), np.maximum(self._high - x, least)
+        slope = np.log(below / above) - self._exponent()
+        return self._weight * slope, self._weight * (1 / below + 1 / above)
+
     def _convexity(self) -> Floats:
         low, high = self._domain()
         return 4 * self._weight / (high - low)

@@ -61,5 +61,8 @@ class Quadratic(Objective):
         squares = weighted(self._weight, x * x + self._center**2) / 2
         return value, squares + weighted(np.abs(self._cost), np.abs(x))
 
+    def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
+        return self._weight * (x - self._center) + self._cost, np.broadcast_to(self._weight, len(x))
+
     def _convexity(self) -> Floats:
         return self._weight

@@ -66,7 +66,7 @@ class Separable(Objective):
         self._check_agreement()
         self._compiled()
 
-    def _compiled(self) -> tuple[Any, Any]:
+    def _compiled(self) -> tuple[Any, Any, Any]:
         from fastdual._kernels.separable import compile_functions
 
         return compile_functions(*self._functions, len(self._parameters))
@@ -82,12 +82,22 @@ class Separable(Objective):
     def _domain(self) -> tuple[Floats, Floats]:
         return self._low, self._high
 
-    def _value(self, x: Floats) -> tuple[float, float]:
-        table = np.empty((len(x), len(self._parameters)))
+    def _by_column(self, n: int) -> Floats:
+        table = np.empty((n, len(self._parameters)))
         for k, array in enumerate(self._parameters):
             table[:, k] = array
-        terms, sizes = self._compiled()[1](x, table)
+        return table
+
+    def _value(self, x: Floats) -> tuple[float, float]:
+        terms, sizes = self._compiled()[1](x, self._by_column(len(x)))
         return float(terms.sum()), float(sizes.sum())
+
+    def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
+        slope, table = self._compiled()[2], self._by_column(len(x))
+        step = 1e-5 * (np.abs(x) + 1e-3)
+        left = x - np.minimum(step, 1e-2 * (x - self._low))
+        right = x + np.minimum(step, 1e-2 * (self._high - x))
+        return slope(x, table), (slope(right, table) - slope(left, table)) / (right - left)
 
     def _convexity(self) -> Floats:
         return self._modulus

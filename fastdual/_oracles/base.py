@@ -61,6 +61,19 @@ class Factor(NamedTuple):
     ridge: float  # as used
 
 
+class Columns(NamedTuple):
+    """The problem in terms of x, for a method that keeps an x of its own."""
+
+    low: Floats
+    high: Floats
+    reach: Floats  # |A| @ 1
+    derivatives: Callable[[Floats], tuple[Floats, Floats]]  # g's first and second, at x
+    slopes: Callable[[Floats], Floats]  # A.T @ y
+    product: Callable[[Floats], Floats]  # A @ x
+    # The diagonal of A diag(weights) A.T, which `Oracle.factor` then takes for the Hessian.
+    weigh: Callable[[Floats], Floats]
+
+
 class Oracle(ABC):
     size: int  # of y
     floor: Floats  # each row's largest magnitude
@@ -109,6 +122,9 @@ class Oracle(ABC):
     def without_total(self, point: Point, exact: bool) -> tuple[Point, bool]:
         """A point of that oracle as one of this, and whether it is exactly so."""
         raise NotImplementedError
+
+    def columns(self) -> Columns | None:
+        return None
 
     def lipschitz(self, p: int | None) -> float:
         """The paper's L for the p-norm on x, or the better of 1 and 2; infinite if none exists."""

@@ -107,7 +107,8 @@ class Triangle:
         def below(first: int, last: int, transposed: int) -> None:
             if last < size:
                 span = first, last, lanes, transposed
-                launch(triangle.below, triangle.below_lane, lanes, 0.0, values, base, span, v)
+                work = 0.2 * (size - last) * (last - first)
+                launch(triangle.below, triangle.below_lane, lanes, work, values, base, span, v)
 
         for first, last in spans:
             triangle.forward(values, base, first, last, v)

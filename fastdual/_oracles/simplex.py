@@ -45,7 +45,9 @@ class SimplexOracle(Oracle):
                 shares = Shares(shares.partials, 1 / ratio, value, shares.mean / ratio)
                 break
             shares = shares._replace(value=shares.value + self._shift * self._total)
-            if abs(miss) < 4e-16 * (10 + self.spread + abs(self._shift) * self.rate) or math.isnan(ratio):
+            if abs(miss) < 4e-16 * (10 + self.spread + abs(self._shift) * self.rate) or math.isnan(
+                ratio
+            ):
                 break
             low, high = (self._shift, high) if miss > 0 else (low, self._shift)
             if earlier and 0 < abs(earlier[1] - miss) < math.inf:
@@ -92,7 +94,9 @@ class SimplexOracle(Oracle):
         if exact and self._common:
             self._shift = shift + self._common * math.log(ratio)
             value = self._total * (self._common + self._shift)
-            point = Point(np.append(y, self._shift), value, point.gradient / ratio, point.mean / ratio)
+            point = Point(
+                np.append(y, self._shift), value, point.gradient / ratio, point.mean / ratio
+            )
         self._lifted = Point(y, point.value, point.gradient[:-1], point.mean), point
         return self._lifted[0], exact
 

@@ -9,7 +9,7 @@ from fastdual._kernels.arithmetic import ABSOLUTE, PLAIN, SQUARED
 from fastdual._kernels.response import BLOCK, PRIMAL
 from fastdual._kernels.sweep import MASS, RESPONSE, VALUE, Program, Task
 from fastdual._objectives.base import Objective
-from fastdual._oracles.base import Factor, Oracle, Point, Primal, Request, Shares
+from fastdual._oracles.base import Columns, Factor, Oracle, Point, Primal, Request, Shares
 from fastdual._oracles.factoring import Factoring
 from fastdual._oracles.packed import Packed
 
@@ -101,6 +101,21 @@ class SparseOracle(Oracle):
 
     def factor(self, request: Request) -> Factor | None:
         return self.factoring.factor(request)
+
+    def columns(self) -> Columns:
+        packed = self.packed
+        low, high = np.broadcast_to(self.low, packed.n), np.broadcast_to(self.high, packed.n)
+        if self.bias is not None:
+            high = np.where(self.slopes(self.bias) > 0, low, high)
+        return Columns(
+            low,
+            high,
+            packed.positive - packed.negative,
+            self.objective._derivatives,
+            self.slopes,
+            self.product,
+            lambda weights: self.product(weights, SQUARED),
+        )
 
     def forget_sizes(self) -> None:
         self._sized: Point | None = None

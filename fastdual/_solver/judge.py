@@ -9,7 +9,7 @@ from fastdual._arrays import Floats
 from fastdual._oracles.base import Oracle, Primal
 from fastdual._rows import Rows
 from fastdual._solver.stopping import Figures, estimate, succeeds, verify
-from fastdual.methods._base import Method, Step
+from fastdual.methods._base import Average, Method, Step
 
 
 class Answer(NamedTuple):
@@ -26,7 +26,10 @@ class Judge:
         self._least = math.inf
         self._next_check = 0  # checks that an estimate cannot predict are spaced out
         self._magnitude = 0.0
+        self._passing: Step | None = None  # the latest whose estimate meets the tolerance
         self._polish_until = math.inf
+        self._feasible: tuple[Step, Figures] | None = None
+        self._largest_mean = 0.0
 
     def estimate(self, step: Step) -> Figures:
         point, oracle = step.point, self._oracle
@@ -39,29 +42,66 @@ class Judge:
 
     def accept(self, nit: int, step: Step, figures: Figures) -> Answer | None:
         """The answer, if this step gives one that needs no more work."""
-        tol, shortfall = self._tol, max(figures.residual, figures.stationarity)
-        if self._best is None or step.average or shortfall <= max(self._least, 0.1 * tol):
+        shortfall = max(figures.residual, figures.stationarity)
+        if self._best is None or step.average or shortfall <= max(self._least, 0.1 * self._tol):
             self._best, self._least = step, shortfall
-        if self._method.eps is not None:
-            answer = self.check(step) if self._violation(step) <= self._method.eps_tilde else None  # type: ignore[operator]
-            return answer if answer and answer.success else None
-        if nit >= self._polish_until:
-            answer = self.conclusion()
-            return answer if answer.success else None
-        if not figures.residual <= tol:
+        if self._method.eps_tilde is not None:
+            candidate = step if self._violation(step) <= self._method.eps_tilde else None
+        elif figures.residual <= self._tol:
+            candidate = self._candidate(nit, step, figures)
+        else:
+            candidate = self._origin(step) if nit >= self._next_check else None
+        if candidate is None and nit >= self._polish_until:
+            candidate = self._passing
+        if candidate is None:
             return None
-        # A small gap leaves x good only to its square root, so soft and slack rows get some
-        # more steps to settle.
-        settled = figures.stationarity <= tol or step.average is not None
-        expected = not step.average and succeeds(figures, tol, self._magnitude)
-        if expected and not settled:
-            self._polish_until = min(self._polish_until, 1.5 * nit + 10)
-        elif (expected or settled) and nit >= self._next_check or (expected and nit < 200):
-            if expected or step.average or self._gap_may_be_rounding(step, figures):
-                answer = self.check(step)
-                self._magnitude, self._next_check = answer.primal.magnitude, nit + 1 + nit // 30
-                return answer if answer.success else None
-        return None
+        answer = self.check(candidate)
+        self._magnitude, self._next_check = answer.primal.magnitude, nit + 1 + nit // 30
+        if candidate is self._passing:
+            self._passing, self._polish_until = None, math.inf
+        return answer if answer.success else None
+
+    def _candidate(self, nit: int, step: Step, figures: Figures) -> Step | None:
+        """For a step that meets the rows: one that is worth the passes of a check."""
+        due = nit >= self._next_check
+        if step.average:
+            return step if due else None
+        if succeeds(figures, self._tol, self._magnitude):
+            # A small gap leaves x good only to its square root, so soft and slack rows get some
+            # more steps to settle.
+            self._passing, self._polish_until = step, min(self._polish_until, 1.5 * nit + 10)
+            return step if figures.stationarity <= self._tol and due else None
+        if figures.stationarity > self._tol or not due:
+            return None
+        return self._undrifted(step, figures) or (
+            step if self._gap_may_be_rounding(step, figures) else None
+        )
+
+    def _undrifted(self, step: Step, figures: Figures) -> Step | None:
+        """Where dependent rows disagree by less than tol, y drifts, which moves the gap but not x.
+
+        The y on that line at which the gap vanishes certifies the same x.
+        """
+        earlier, self._feasible = self._feasible, (step, figures)
+        if earlier is None:
+            return None
+        y, change = earlier[0].point.y, figures.gap - earlier[1].gap
+        if not abs(figures.fun - earlier[1].fun) < 0.01 * abs(change):
+            return None
+        self._feasible = earlier
+        y = self._rows.admit(y - earlier[1].gap / change * (step.point.y - y))
+        return Step(self._oracle.evaluate(y))
+
+    def _origin(self, step: Step) -> Step | None:
+        """x = 0, once x(y) has all but vanished: no other x that small need meet a relative rule."""
+        point = step.point
+        if point.mean < math.inf:
+            self._largest_mean = max(self._largest_mean, point.mean)
+        if point.mean >= self._tol * self._largest_mean or self._rows.violation(0 * point.y).any():
+            return None
+        return Step(
+            point, Average(0 * point.y, lambda: 0 * self._oracle.recover(point.y).x, point.y)
+        )
 
     def _gap_may_be_rounding(self, step: Step, figures: Figures) -> bool:
         guess = 1e3 * (abs(step.point.value) + abs(self._oracle.offset))
@@ -94,5 +134,6 @@ class Judge:
     def conclusion(self) -> Answer:
         """The best step so far, checked."""
         assert self._best
-        self._polish_until = math.inf
+        if self._passing and (answer := self.check(self._passing)).success:
+            return answer
         return self.check(self._best)

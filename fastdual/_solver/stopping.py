@@ -36,8 +36,9 @@ def _measure(rows: Rows, y: Floats, gradient: Floats, sizes: Floats) -> tuple[fl
         return measured
     residual, stationarity, gap, penalty, work = measured
     cone, product, norms = rows.cones.rows, -gradient, rows.cones.norms
-    outside = steps.relative_error(norms(rows.cones.excess(product[cone])), norms(sizes[cone]))[0]
-    unheld = steps.relative_error(rows.slope(y, gradient)[cone], rows.scales(y, sizes)[cone])[0]
+    scales = rows.scales(y, sizes)[cone]
+    outside = steps.relative_error(norms(rows.cones.excess(product[cone])), scales)[0]
+    unheld = steps.relative_error(rows.slope(y, gradient)[cone], scales)[0]
     gap += rows.cones.supports(y[cone]).sum() - y[cone] @ product[cone]
     return max(residual, outside), max(stationarity, unheld), gap, penalty, work
 

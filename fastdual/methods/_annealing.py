@@ -38,8 +38,7 @@ def annealed(context: Context) -> Generator[Step, None, Point]:
     try:
         for stage in range(stages, 0, -1):
             oracle.heat(_COOLING**stage)
-            metric.forget()
-            metric.diagonal = metric.factor = None
+            metric.clear()
             for step, error in route(
                 Descent(oracle, metric, schedule), rows, oracle.evaluate(y), 50
             ):

@@ -12,6 +12,7 @@ from fastdual.methods._adaptive import restarting
 from fastdual.methods._annealing import annealed, start_error
 from fastdual.methods._base import Context, Method, Step
 from fastdual.methods._descent import Descent
+from fastdual.methods._interior import interior_steps, interior_work
 from fastdual.methods._line_search import ROUNDING
 from fastdual.methods._metric import Metric
 from fastdual.methods._multipliers import by_envelopes, by_orthants
@@ -19,13 +20,15 @@ from fastdual.methods._schedule import Schedule
 
 logger = logging.getLogger("fastdual")
 
+_PATIENCE = 100
+
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Method):
     """Quasi-Newton steps in a diagonal metric, and in a factored Hessian once that pays.
 
-    When they stall it takes turns with `Adaptive`, doubling the length of each turn, so it keeps
-    the fast gradient method's guarantee.
+    Where they have cost as much as an interior-point run would, it makes one. After that they take
+    turns with `Adaptive`, each turn twice as long, so it keeps the fast gradient method's guarantee.
 
     Examples
     --------
@@ -54,38 +57,76 @@ class Auto(Method):
         if "metric" not in context.memory or start_error(context, context.start) > 0.5:
             context.memory["metric"] = Metric(oracle)
             context = context._replace(start=_better_start(context))
+        if rows.cones is None:
+            point = yield from _while_cheaper_than_interior(context)
+            context = context._replace(start=(yield from _interior(context, point)))
         point = yield from annealed(context)
-        if not math.isfinite(point.value):
-            return
-        descent = Descent(oracle, context.memory["metric"], Schedule(oracle, context.tol))
-        routes = (
-            [by_envelopes]
-            if rows.cones
-            else [by_orthants]
-            if rows.smooth
-            else [by_orthants, by_envelopes]
-        )
-        patience, record, idle = 100, math.inf, 0
-        while idle < 3:
-            before = point
-            for route in routes:
-                least = math.inf
-                for step, error in route(descent, rows, point, patience):
-                    yield step
-                    if step.exact and (route is by_orthants or error < least):
-                        point, least = step.point, error
-                descent.metric.forget()
-                descent.metric.diagonal = descent.metric.factor = None
-            logger.debug("quasi-Newton steps stalled; taking %d fast gradient steps", patience)
-            for step in itertools.islice(restarting(oracle, rows, point), patience):
+        if math.isfinite(point.value):
+            yield from _taking_turns(context, point)
+
+
+def _descent(context: Context) -> Descent:
+    return Descent(context.oracle, context.memory["metric"], Schedule(context.oracle, context.tol))
+
+
+def _direct(context: Context) -> Generator[Step, None, None]:
+    point = yield from annealed(context)
+    if math.isfinite(point.value):
+        for step, _ in by_orthants(_descent(context), context.rows, point, _PATIENCE):
+            yield step
+
+
+def _while_cheaper_than_interior(context: Context) -> Generator[Step, None, Point]:
+    oracle, point, passes = context.oracle, context.start, context.oracle.passes
+    with contextlib.closing(_direct(context)) as steps:
+        for k, step in enumerate(steps, 1):
+            yield step
+            point = step.point if step.exact else point
+            # Factors and solves with them are scheduled to cost about twice what the passes do.
+            spent = 3 * (oracle.passes - passes) * oracle.pass_work
+            if k >= 40 and k % 8 == 0 and spent > interior_work(oracle, context.rows, spent):
+                break
+    context.memory["metric"].clear()
+    return point
+
+
+def _interior(context: Context, point: Point) -> Generator[Step, None, Point]:
+    """Returns the lowest point, of the one given and those on the central path."""
+    oracle, rows = context.oracle, context.rows
+    columns = oracle.columns() if interior_work(oracle, rows, math.inf) < math.inf else None
+    if columns is None or start_error(context, point) < 1e-13:
+        return point
+    logger.debug("the active set is slow to settle; following the central path")
+    least = _value(context, point)
+    for y in interior_steps(oracle, columns, rows):
+        reached = oracle.evaluate(y)
+        yield Step(reached)
+        if not (value := _value(context, reached)) >= least and math.isfinite(value):
+            point, least = reached, value
+    return point
+
+
+def _taking_turns(context: Context, point: Point) -> Iterator[Step]:
+    rows, descent = context.rows, _descent(context)
+    routes = [by_orthants] * (rows.cones is None) + [by_envelopes] * (not rows.smooth)
+    patience, record, idle = _PATIENCE, math.inf, 0
+    while idle < 6:
+        before = _value(context, point)
+        for route in routes:
+            least = math.inf
+            for step, error in route(descent, rows, point, patience):
                 yield step
-                point = step.point
-            error = start_error(context, point)
-            fell = _value(context, before) - _value(context, point) > 1e3 * ROUNDING * abs(
-                point.value
-            )
-            idle = 0 if error < 0.7 * record else idle + (0.5 if fell else 1.5)  # type: ignore[assignment]
-            patience, record = 2 * patience, min(record, error)
+                if step.exact and (route is by_orthants or error < least):
+                    point, least = step.point, error
+            descent.metric.clear()
+        logger.debug("quasi-Newton steps stalled; taking %d fast gradient steps", patience)
+        for step in itertools.islice(restarting(context.oracle, rows, point), patience):
+            yield step
+            point = step.point
+        error = start_error(context, point)
+        fell = before - _value(context, point) > 1e3 * ROUNDING * abs(point.value)
+        idle = 0 if error < 0.7 * record else idle + (1 if fell else 3)
+        patience, record = 2 * patience, min(record, error)
 
 
 def _value(context: Context, point: Point) -> float:

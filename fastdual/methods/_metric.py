@@ -44,7 +44,13 @@ class Metric:
     def forget(self) -> None:
         self.count, self._scale = 0, 1.0
 
-    def measure(self, oracle: Oracle, term: Term, face: Face, leak: float = 1.0, caution: float = 1.0) -> Request:
+    def clear(self) -> None:
+        self.forget()
+        self.diagonal = self.factor = None
+
+    def measure(
+        self, oracle: Oracle, term: Term, face: Face, leak: float = 1.0, caution: float = 1.0
+    ) -> Request:
         """Take the diagonal at this face, in place of any factor."""
         y = face.at.point.y
         shift, coupling = term.curvature(y)

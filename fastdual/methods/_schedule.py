@@ -12,7 +12,7 @@ class Schedule:
     """Rent or buy: steps go on until they have cost a share of a factor and look set to cost more."""
 
     def __init__(self, oracle: Oracle, tol: float) -> None:
-        self._oracle, self._tol = oracle, tol
+        self._oracle, self.tol = oracle, tol
         self._errors: list[float] = []  # the least so far, at each step since the last factor
         self._passes = oracle.passes
         self._total = self._spent = 0.0
@@ -42,5 +42,5 @@ class Schedule:
             return False
         window = max(1, steps // 2)
         gained = math.log(max(self._errors[-1 - window], 1e-300) / max(self._errors[-1], 1e-300))
-        to_go = math.log(max(largest / self._tol, 2.0))
+        to_go = math.log(max(largest / self.tol, 2.0))
         return to_go * window * self._spent / steps > gained * 2 * price

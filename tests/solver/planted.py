@@ -239,7 +239,8 @@ def check_solution(p, result, tol):
         rows, tip = list(cone.rows), [] if cone.radius_row is None else [cone.radius_row]
         radius = cone.radius + (product - p.lower)[tip].sum()
         outside = np.linalg.norm((product - p.lower)[rows]) - radius
-        assert outside <= 1.5 * tol * np.linalg.norm(sizes[rows + tip]), "a cone is violated"
+        size = np.linalg.norm(np.maximum(sizes, abs(p.lower))[rows + tip])
+        assert outside <= math.sqrt(2) * tol * size, "a cone is violated"
         violation[rows + tip] = 0
     assert np.all(violation <= 1.001 * tol * sizes), "a row is violated"
     fun = objective_value(p, x)
