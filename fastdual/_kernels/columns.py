@@ -10,6 +10,28 @@ from fastdual._kernels.slices import WIDTH
 
 
 @jit
+def is_clean_pattern(
+    first: int, last: int, starts: Any, indices: Any, bits: Any, limit: int
+) -> bool:
+    """Whether these lines hold only ones, at rising indices below `limit`.
+
+    The loops run across lines, as lines of a few entries would leave no time to vectorise.
+    """
+    begin, end = starts[first], starts[last]
+    others, outside, falls = 0, 0, 0
+    for p in range(uint64(begin), uint64(end)):
+        others |= bits[p] ^ 0x3FF0000000000000
+        outside |= (indices[p] < 0) | (indices[p] >= limit)
+    for p in range(uint64(begin + 1), uint64(end)):
+        falls += indices[p] <= indices[p - uint64(1)]
+    for line in range(first, last):
+        if begin < starts[line] < starts[line + 1]:
+            p = uint64(starts[line])
+            falls -= indices[p] <= indices[p - uint64(1)]
+    return others == 0 and outside == 0 and falls == 0
+
+
+@jit
 def summarise(indices: Any, data: Any, largest: Any, positive: Any, negative: Any) -> None:
     """Take these entries into each row's largest magnitude, positive sum and negative sum."""
     for p in range(len(indices)):

@@ -162,7 +162,7 @@ def _by_position(X: Any, sample: Sample | None, totals: Any) -> Any:
 def _transpose(X: Any, threads: int) -> Matrix:
     if sp.issparse(X) and X.format == "csc":
         return checked_matrix(X.T, threads, "X.T")
-    return transposed(checked_matrix(X, threads, "X"), threads)
+    return transposed(X, threads, "X")
 
 
 def _design_weights(weights: Any, X: Any, sample: Sample | None, size: int) -> Floats:

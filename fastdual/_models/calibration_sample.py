@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastdual._arrays import Floats, Integers
+from fastdual._matrix import Matrix
 from fastdual._models.calibration_totals import INTERCEPT, Name, Targets, plain, shown
 from fastdual._solver.problem import listed
 
@@ -79,10 +80,9 @@ class Sample:
 def _factorized(name: Hashable, column: Any) -> tuple[Integers, list[Hashable]]:
     if hasattr(column, "cat") and hasattr(column.cat, "codes"):
         codes, labels = column.cat.codes.to_numpy(), list(column.cat.categories)
-        used = np.zeros(len(labels) + 1, dtype=bool)
-        used[codes] = True
-        if not used[:-1].all():
-            return _factorized(name, column.cat.remove_unused_categories())
+        if len(np.setdiff1d(codes[:10_000], -1)) < len(labels):
+            codes, uniques = column.factorize()
+            labels = list(uniques)
     elif hasattr(column, "factorize"):
         codes, uniques = column.factorize()
         labels = list(uniques)
@@ -169,16 +169,24 @@ def design(sample: Sample, targets: Targets) -> Design:
             raise _unlisted(variable, omitted, unseen)
         complete &= not omitted
         np.take(np.append(rows, -1).astype(kind)[matches], codes, out=places[k], mode="wrap")
-    return Design(_interleaved(places, amounts, len(targets.names), complete), margins)
+    order = np.concatenate([*groups.values()])
+    return Design(_interleaved(places, amounts, order, complete), margins)
 
 
-def _interleaved(places: Integers, amounts: dict[int, Floats], width: int, complete: bool) -> Any:
+def _interleaved(
+    places: Integers, amounts: dict[int, Floats], order: Integers, complete: bool
+) -> Any:
     variables, size = places.shape
-    indices, data = places.T.ravel(), np.ones(places.size)
+    indices = places.T.ravel()
+    data = np.ones(places.size) if amounts else np.broadcast_to(1.0, places.size)
     for k, values in amounts.items():
         data[k::variables] = values
     starts = np.arange(0, places.size + 1, variables, dtype=places.dtype)
     if not complete:
         np.cumsum((places >= 0).sum(axis=0), out=starts[1:])
         indices, data = indices[indices >= 0], data[indices >= 0]
-    return sp.csr_array((data, indices, starts), shape=(size, width))
+    # A row is sorted unless the variables' totals are listed among each other's.
+    width = len(order)
+    if amounts or (np.diff(order) != 1).any():
+        return sp.csr_array((np.ascontiguousarray(data), indices, starts), shape=(size, width))
+    return Matrix((size, width), starts, indices, data, True, np.empty(0))

@@ -74,7 +74,8 @@ def _slices(matrix: Matrix, lanes: int) -> Packing:
 
     def fill(k: int) -> None:
         if matrix.by_columns:
-            columns.fill(layout, cuts[k], cuts[k + 1], source, order, m)
+            entries = *source[:2], None if matrix.all_ones else matrix.data
+            columns.fill(layout, cuts[k], cuts[k + 1], entries, order, m)
         else:
             slices.fill_from_rows(layout, cuts[k], cuts[k + 1], window, source, cursor)
 
