@@ -12,6 +12,7 @@ from fastdual._models.estimate_od import estimate_od
 from fastdual._models.gravity import Gravity, GravityResult, gravity
 from fastdual._models.od_report import ODResult
 from fastdual._models.optimal_transport import TransportResult, optimal_transport
+from fastdual._models.pagerank import PageRankResult, pagerank
 from fastdual._objectives.entropy import Entropy
 from fastdual._objectives.logit import Logit
 from fastdual._objectives.quadratic import Quadratic
@@ -31,6 +32,7 @@ __all__ = [
     "Logit",
     "MinimizeResult",
     "ODResult",
+    "PageRankResult",
     "Progress",
     "Quadratic",
     "Result",
@@ -46,6 +48,7 @@ __all__ = [
     "methods",
     "optimal_transport",
     "minimize",
+    "pagerank",
     "solve",
 ]
 
