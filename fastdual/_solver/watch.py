@@ -9,10 +9,12 @@ from fastdual._solver.problem import Certificate, Refuter
 class Watch:
     """Checks at growing intervals, and only while the residual is not falling."""
 
-    def __init__(self, refuter: Refuter, start: Point, tol: float) -> None:
+    def __init__(self, refuter: Refuter, start: Point, tol: float, slow: bool = False) -> None:
         self._refuter, self._tol = refuter, tol
         self._start = self._before = self._latest = start
-        self._due, self._idle = 6, 0
+        # A gradient method may need several times its steps so far to halve a residual.
+        self._due, self._spacing = (50, 4.0) if slow else (6, 0.5)
+        self._idle = 0
         self._least = self._least_before = math.inf
         self._slight: Certificate | None = None
         self._slight_until = math.inf
@@ -30,7 +32,7 @@ class Watch:
         stuck = self._least > 0.5 * self._least_before and residual > 0
         self._idle = self._idle + 1 if stuck else 0
         before, self._before = self._before, self._latest
-        self._due, self._least_before = nit + max(4, nit // 2), self._least
+        self._due, self._least_before = nit + max(4, int(nit * self._spacing)), self._least
         if self._slight or not (stuck and self._refuter.suspects(before, self._latest, self._idle)):
             return None
         proof = self._refuter.refute(before, self._latest, seconds)

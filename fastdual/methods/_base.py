@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from fastdual._arrays import Floats, number
 from fastdual._oracles.base import Oracle, Point
@@ -48,6 +48,7 @@ class Method(ABC):
 
     eps: float | None = None
     eps_tilde: float | None = None
+    _slow: ClassVar[bool] = False  # whether a long plateau is usual, and no sign of infeasibility
 
     def __post_init__(self) -> None:
         if (self.eps is None) != (self.eps_tilde is None):

@@ -28,6 +28,8 @@ class CG(Method):
     array([2., 4.])
     """
 
+    _slow = True
+
     def _check(self, context: Context) -> None:
         if context.rows.cones:
             raise ValueError(

@@ -51,6 +51,8 @@ def first_lipschitz(point: Point) -> float:
 class GradientMethod(Method):
     """A method that needs only a `Composite`, and so serves both `solve` and `minimize`."""
 
+    _slow = True
+
     def _check_positive(self, *names: str) -> None:
         for name in names:
             if getattr(self, name) is not None:

@@ -44,6 +44,7 @@ class Regularized(Method):
 
     R: float | None = None
     L: float | None = None
+    _slow = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
