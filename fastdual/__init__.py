@@ -10,9 +10,11 @@ from fastdual._models.balance import balance
 from fastdual._models.calibrate import CalibrationResult, calibrate
 from fastdual._models.estimate_od import estimate_od
 from fastdual._models.gravity import Gravity, GravityResult, gravity
+from fastdual._models.least_squares import LeastSquaresResult, entropy_least_squares
 from fastdual._models.od_report import ODResult
 from fastdual._models.optimal_transport import TransportResult, optimal_transport
 from fastdual._models.pagerank import PageRankResult, pagerank
+from fastdual._models.solve_oracle import solve_oracle
 from fastdual._objectives.entropy import Entropy
 from fastdual._objectives.logit import Logit
 from fastdual._objectives.quadratic import Quadratic
@@ -29,6 +31,7 @@ __all__ = [
     "Entropy",
     "Gravity",
     "GravityResult",
+    "LeastSquaresResult",
     "Logit",
     "MinimizeResult",
     "ODResult",
@@ -42,6 +45,7 @@ __all__ = [
     "TransportResult",
     "balance",
     "calibrate",
+    "entropy_least_squares",
     "estimate_od",
     "gravity",
     "io",
@@ -50,6 +54,7 @@ __all__ = [
     "minimize",
     "pagerank",
     "solve",
+    "solve_oracle",
 ]
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())

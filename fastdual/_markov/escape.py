@@ -107,7 +107,9 @@ class Escape:
         widths = place - np.minimum.reduceat(place[pattern.indices], pattern.indptr[:-1])
         if widths.sum(dtype=float) > _MOST_ENVELOPE:
             return np.inf
-        return float(np.square(widths, dtype=float).sum() / (30 * self.matrix.nnz + 300 * len(place)))
+        return float(
+            np.square(widths, dtype=float).sum() / (30 * self.matrix.nnz + 300 * len(place))
+        )
 
     def _factorise(self) -> None:
         from scipy.sparse.linalg import splu

@@ -4,6 +4,8 @@ from fastdual.methods._adaptive import Adaptive
 from fastdual.methods._auto import Auto
 from fastdual.methods._base import Method
 from fastdual.methods._cg import CG
+from fastdual.methods._coordinate import Coordinate
+from fastdual.methods._ellipsoid import Ellipsoid
 from fastdual.methods._fgm import FGM
 from fastdual.methods._gradient import Gradient, Subgradient
 from fastdual.methods._lbfgs import LBFGS
@@ -19,6 +21,8 @@ __all__ = [
     "LBFGS",
     "Adaptive",
     "Auto",
+    "Coordinate",
+    "Ellipsoid",
     "Gradient",
     "Method",
     "Newton",
@@ -37,6 +41,8 @@ _BY_NAME: dict[str, type[Method]] = {
     "restarted": Restarted,
     "strongly-convex": StronglyConvex,
     "regularized": Regularized,
+    "ellipsoid": Ellipsoid,
+    "coordinate": Coordinate,
     "cg": CG,
     "lbfgs": LBFGS,
     "newton": Newton,
