@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+# `make bench-quick` sets this, to have asv and pytest-benchmark cases take their smallest size.
+QUICK = bool(os.environ.get("FASTDUAL_BENCH_QUICK"))
 
 
 class MissingData(NotImplementedError):

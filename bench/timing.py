@@ -15,8 +15,15 @@ def best_time(job, repeat=5, budget=2.0):
 
     It stops repeating once `budget` seconds are spent. Compile first, by a call of your own.
     """
-    times = []
-    while not times or (len(times) < repeat and sum(times) < budget):
+    times, end = [], time.perf_counter() + budget
+    while not times or (len(times) < repeat and time.perf_counter() < end):
         seconds, value = timed(job)
         times.append(seconds)
     return min(times), value
+
+
+def best_times(jobs, budget=2.0, rounds=3):
+    """The least seconds of each short job. They take turns, so that noise falls on all alike."""
+    share = budget / rounds / len(jobs)
+    turns = [[best_time(job, 10_000, share)[0] for job in jobs] for _ in range(rounds)]
+    return [min(times) for times in zip(*turns, strict=True)]
