@@ -103,6 +103,10 @@ class Oracle(ABC):
         steps.row_sizes(point.gradient, self.floor, point.mean, out)
         return out
 
+    def scaling_diagonal(self, point: Point) -> Floats | None:
+        """A metric that costs no pass, in which a step is one round of iterative scaling."""
+        return None
+
     def factor_work(self, rows: int, spent: float) -> float:
         """The work of `factor` on that many rows. `spent` is the solve's, which bounds the search."""
         return np.inf

@@ -20,7 +20,7 @@ class Descent:
 
     def __init__(self, oracle: Oracle, metric: Metric, schedule: Schedule) -> None:
         self.oracle, self.metric, self._schedule = oracle, metric, schedule
-        self._damping = 1e-2
+        self.tol, self._damping = schedule.tol, 1e-2
         self._factors, self._largest = 0, 1.0
         self._age, self._measured_error = 0, 0.0  # of the diagonal
 
@@ -56,6 +56,8 @@ class Descent:
         rows = int(np.count_nonzero(face.free))
         if self._schedule.wants_factor(rows, error, largest, metric.factor is not None):
             self._factor(term, face, error)
+        elif not metric.factor and (own := self.oracle.scaling_diagonal(face.at.point)) is not None:
+            metric.diagonal = own
         elif metric.diagonal is None or (metric.factor is None and self._outdated(error)):
             metric.measure(self.oracle, term, face, 1.0 if self.oracle.rate else 0.1)
             self._age, self._measured_error = 0, error
@@ -68,7 +70,9 @@ class Descent:
 
     def _factor(self, term: Term, face: Face, error: float) -> None:
         # Levenberg-Marquardt: the damping fades with the error, which keeps Newton's rate.
-        damping = max(self._damping * error, 1e-4 * self._schedule.tol)
+        # It stays above tol at first, lest dependent rows that disagree by less send y far away.
+        least = self._schedule.tol * 0.1 ** min(max(self._factors - 8, 0), 4)
+        damping = max(self._damping * error, least)
         caution = min(100 * self._damping, 10.0)
         request = self.metric.measure(self.oracle, term, face, max(damping, 1e-13), caution)
         self._factors += 1
