@@ -12,14 +12,16 @@ import numpy as np
 from fastdual._arrays import Floats
 from fastdual._kernels import table
 from fastdual._kernels.threads import lanes_for, launch
-from fastdual._oracles import table_factor
 from fastdual._oracles.base import Factor, Oracle, Point, Primal, Request, Shares
 from fastdual._oracles.cells import Cells, read_only
+from fastdual._oracles.table_factor import Root, factor_work, table_factor
 
 # How far exponents may move before they are absorbed: well within `table.FLUSH`.
 _DRIFT = 100.0
 # A cell this far below its row's best is taken for a stand-in for infinity, not a scale to anneal.
 _PROHIBITIVE = 1e7
+# The most that one step of scaling moves an exponent.
+_STRIDE = 50.0
 _NOTHING = np.empty((0, 0))
 
 
@@ -64,7 +66,6 @@ class TableOracle(Oracle):
         )
         self._kernel, self._at = _NOTHING, None  # `_at` is the y of the last pass
         self._absorbed: tuple[float, float] | None = None  # the kernel's power and slope
-        self._factoring = table_factor.Factoring(self)
         self.measured = np.zeros(m), 0.0  # the row sums and the cost of the last x recovered
         least, most = cells.extremes[2], cells.extremes[1]
         if (cells.power, cells.slope, cells.barred) == (1, 0, 0) and 1e-40 < least <= most < 1e40:
@@ -165,18 +166,27 @@ class TableOracle(Oracle):
         self._mixed = mixed if self.priced else None
         return np.append(diagonal, state.rows[1].sum() / weight) if self.priced else diagonal
 
+    def scaling_diagonal(self, point: Point) -> Floats | None:
+        """The logarithmic mean of each column's sum and total: a step is then ``log(sum / total)``."""
+        if self.priced or self.totals.columns is None:
+            return None
+        totals = np.where(self.open, self.totals.columns, 1.0)
+        logs = np.maximum(np.log(-point.gradient / totals), -_STRIDE)
+        means = np.where(np.abs(logs) > 1e-9, totals * np.expm1(logs) / logs, totals)
+        return means / (self._heat * self.weight)
+
     def factor_work(self, rows: int, spent: float) -> float:
-        return self._factoring.work(spent)
+        # Without the columns' totals there is one multiplier at most, and the diagonal is exact.
+        return factor_work(*self.shape, self.lanes) if self.width else 0.0
 
     def factor(self, request: Request) -> Factor | None:
-        return self._factoring.factor(request, self._mixed)
-
-    def root(self) -> tuple[Floats, Floats, Floats]:
-        """(kernel, row scales, column scales) of a Z for which ``-Z.T @ Z`` is the Hessian off
-        its diagonal, at the last pass."""
+        if not (self.width and request.free.any()):
+            return None
         state = self._state
         scales = np.sqrt(state.totals / (self._heat * self.weight)) / state.sums
-        return self._kernel, np.where(state.sums > 0, scales, 0.0), state.scales
+        scales[state.sums == 0] = 0.0
+        root = Root(read_only(self._kernel), scales, state.scales, self._mixed)
+        return table_factor(root, request, self.lanes)
 
     def recover(self, y: Floats) -> Primal:
         """x takes the kernel's memory, so a solve that ends here has used one table."""
@@ -218,10 +228,15 @@ class TableOracle(Oracle):
             bound += (most - self.cells.extremes[0]) ** 2 / 4
         return float(self.mass * bound / self.weight)
 
+    def _blocks(self) -> list[slice]:
+        """Ranges of rows that keep NumPy's temporaries small."""
+        step = 1 + 2**18 // self.shape[1]
+        return [slice(first, first + step) for first in range(0, self.shape[0], step)]
+
     def shares(self, y: Floats, weight: float) -> Shares:
         point, state = self.evaluate(y), self._state
         factors = weight * np.where(state.sums > 0, state.totals / state.sums, 0.0)
-        for rows in table_factor.blocks(0, *self.shape):
+        for rows in self._blocks():
             self._sum[rows] += factors[rows, None] * (self._kernel[rows] * state.scales)
         return Shares(-point.gradient[None], 1.0, point.value, point.mean)
 
@@ -233,7 +248,7 @@ class TableOracle(Oracle):
 
     def assess(self, x: Floats) -> Primal:
         cells, value, magnitude, cost = self.cells, 0.0, 0.0, 0.0
-        for rows in table_factor.blocks(0, *self.shape):
+        for rows in self._blocks():
             i, j = np.nonzero(x[rows])
             part, values = x[rows][i, j], cells.values[rows][i, j]
             terms = np.log(part) - 1 + cells.slope * values

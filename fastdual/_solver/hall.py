@@ -50,9 +50,13 @@ class TableRefuter:
         return None
 
     def suspects(self, before: Point, now: Point, idle: int) -> bool:
-        return self._cost is not None or (self._bound and self._cells.any_barred)
+        """A search costs some ten passes, so one slow spell is not enough."""
+        doubtful = self._cost is not None or (self._bound and self._cells.any_barred)
+        return doubtful and idle != 1
 
     def refute(self, before: Point, now: Point, seconds: float) -> Certificate | None:
+        if proof := self.at_sight():
+            return proof
         moves = [move for move in (now.y - before.y, now.y) if np.isfinite(move).all()]
         if self._bound and self._cells.any_barred:
             excess = -now.gradient[: self._width] / self._totals[1]
