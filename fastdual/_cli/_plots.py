@@ -42,8 +42,6 @@ def draw(path: str, *panels: Panel) -> None:
     for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
         panel(axes)
         axes.spines[["top", "right"]].set_visible(False)
-        if axes.get_legend_handles_labels()[0]:
-            axes.legend(loc=getattr(axes, "legend_at", "upper right"), frameon=False)
     with atomic_write(path) as scratch:
         figure.savefig(scratch, format=_format(path), dpi=110)
 
@@ -53,12 +51,14 @@ class Convergence:
 
     def __init__(self, args: argparse.Namespace) -> None:
         self._tol, self._seen = args.tol or 1e-6, list[tuple[int, float, float]]()
+        self._earlier = 0
         self.options: dict[str, Any] = {"callback": self._record} if args.plot else {}
 
     def _record(self, step: Progress) -> None:
-        # A search for beta solves several times, and each solve counts from 0.
-        passes = max(step.nfev, self._seen[-1][0] + 1) if self._seen else step.nfev
-        self._seen.append((passes, step.residual, abs(step.gap) / (abs(step.fun) or np.inf)))
+        if self._seen and self._earlier + step.nfev < self._seen[-1][0]:
+            self._earlier = self._seen[-1][0]  # A search for beta has begun another solve.
+        gap = abs(step.gap) / (abs(step.fun) or np.inf)
+        self._seen.append((self._earlier + step.nfev, step.residual, gap))
 
     def __call__(self, axes: Any) -> None:
         axes.set(title="Convergence", xlabel="passes", ylabel="relative error", yscale="log")
@@ -74,6 +74,7 @@ class Convergence:
         axes.axhline(self._tol, color=_GUIDE, linestyle=":", label="tolerance")
         axes.set_xlim(left=0)
         axes.xaxis.get_major_locator().set_params(integer=True)
+        axes.legend(loc="best", frameon=False)
 
 
 def _series(named: Mapping[str, Floats]) -> list[tuple[str, Floats, str]]:
@@ -98,13 +99,14 @@ def trip_lengths(
                 mean = f"{label}, mean {trips @ costs / total:.4g}"
                 axes.stairs(shares, edges, color=colour, linewidth=1.6, label=mean)
         axes.margins(x=0, y=0.2)
+        axes.legend(loc="upper right", frameon=False)
 
     return panel
 
 
 def _bins(axes: Any, costs: Floats, trips: Floats) -> Floats:
-    """Round edges, without the last thousandth of trips: some skims use 99999 for never."""
-    low, high = np.quantile(costs, [0, 0.999], weights=trips, method="inverted_cdf")
+    """Round edges, without the last hundredth of trips: some skims use 99999 for never."""
+    low, high = np.quantile(costs, [0, 0.99], weights=trips, method="inverted_cdf")
     locator = type(axes.xaxis.get_major_locator())()
     # Whole costs would fill bins of any other width unevenly.
     locator.set_params(nbins=40, steps=[1, 2, 5, 10], integer=bool((costs % 1 == 0).all()))
@@ -125,6 +127,6 @@ def against_targets(
         axes.axline((0, 0), slope=1, color=_GUIDE, linewidth=0.8, zorder=0)
         top = axes.get_ylim()[1]
         axes.set(xlim=(0, None), ylim=(-0.015 * top, 1.15 * top))
-        axes.legend_at = "upper left"
+        axes.legend(loc="upper left", frameon=False, handletextpad=0.1, markerscale=1.5)
 
     return panel

@@ -19,6 +19,8 @@ from fastdual.io._errors import Source, broken, listing, quote
 from fastdual.io._formats import output_format
 from fastdual.io._ids import Ids, locate
 from fastdual.io._omx import _h5py
+from fastdual.io._table import read_table
+from fastdual.io._text import read_text
 from fastdual.io._zone_totals import read_zone_values
 
 R = TypeVar("R", bound=Result)
@@ -59,10 +61,10 @@ def add_total_flags(parser: argparse.ArgumentParser, flags: tuple[str, str] = SI
     group.add_argument(
         "--rescale",
         nargs="?",
-        const="attractions",
-        choices=SIDES,
+        const=flags[1],
+        choices=flags,
         metavar="SIDE",
-        help="scale the attractions (default) or the productions to the other's sum",
+        help=f"scale the {flags[1]} (default) or the {flags[0]} to the other's sum",
     )
     group.add_argument(
         "--allow-missing", action="store_true", help="a zone with no total has no trips"
@@ -117,7 +119,7 @@ def matched(path: str, table: Matrix, other: Matrix, **options: Any) -> Matrix:
 def read_totals(args: argparse.Namespace, table: Matrix) -> tuple[Matrix, Sides]:
     """Productions and attractions in the order of `table`, which takes their ids if it has none."""
     fill = 0.0 if args.allow_missing else None
-    found: dict[int, tuple[str, Ids, Floats]] = {}
+    found: dict[int, tuple[str, Ids | None, Floats]] = {}
     if args.totals is not None:
         path = args.totals
         both = read_zone_totals(path, fill=fill)
@@ -126,12 +128,21 @@ def read_totals(args: argparse.Namespace, table: Matrix) -> tuple[Matrix, Sides]
     for axis, side in enumerate(SIDES):
         if (text := getattr(args, side)) is not None:
             path, column = split(text)
-            found[axis] = path, *read_zone_values(path, None, column, fill=fill)
+            found[axis] = path, *_read_side(path, column, fill)
     if not table.labelled:
-        table = _with_ids(table, {axis: ids for axis, (_, ids, _) in found.items()})
+        table = _with_ids(
+            table, {axis: ids for axis, (_, ids, _) in found.items() if ids is not None}
+        )
     zones = table.zones, table.column_zones
     sums = {axis: _in_order(*found[axis], zones[axis], args.allow_missing) for axis in found}
     return table, (sums.get(0), sums.get(1))
+
+
+def _read_side(path: str, column: str | None, fill: float | None) -> tuple[Ids | None, Floats]:
+    """A lone column of numbers has no ids, and is in the order of the table."""
+    text: Any = read_text(path)  # A pipe can be read only once.
+    ids, sums = read_zone_values(text, None, column, fill=fill)
+    return None if read_table(text).width == 1 else ids, sums
 
 
 def _with_ids(table: Matrix, known: dict[int, Ids]) -> Matrix:
@@ -145,7 +156,11 @@ def _with_ids(table: Matrix, known: dict[int, Ids]) -> Matrix:
     return table if own else Matrix(table.values, *zones)  # type: ignore[arg-type]
 
 
-def _in_order(path: str, ids: Ids, sums: Floats, zones: Ids, allow_missing: bool) -> Floats:
+def _in_order(path: str, ids: Ids | None, sums: Floats, zones: Ids, allow_missing: bool) -> Floats:
+    if ids is None:
+        if len(sums) != len(zones):
+            raise broken(path, f"there are {len(sums)} values and no ids, for {len(zones)} zones")
+        return sums
     found = locate(zones, ids)
     strays = (sums > 0) & ~np.isin(np.arange(len(ids)), found)
     if strays.any():

@@ -19,7 +19,7 @@ from fastdual._cli._flags import add_solver_flags, solver_options
 from fastdual._cli._summary import conclude
 from fastdual._models.margins import reconciled
 
-_RESCALE = "Pass --rescale to scale the columns' totals, or --rescale productions for the rows'."
+_RESCALE = "Pass --rescale to scale the columns' totals, or --rescale rows for the reverse."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _margins(args: argparse.Namespace, totals: _zone_files.Sides) -> dict[int, Floats]:
     """The margin that keeps its sum comes first."""
-    order = (1, 0) if args.rescale == "productions" else (0, 1)
+    order = (1, 0) if args.rescale == "rows" else (0, 1)
     margins = {axis: sums for axis in order if (sums := totals[axis]) is not None}
     named = {("the rows' totals", "the columns' totals")[axis]: margins[axis] for axis in margins}
     reconciled(named, args.tol or 1e-6, bool(args.rescale), _RESCALE)  # For its error's words.

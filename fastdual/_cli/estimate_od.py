@@ -9,7 +9,7 @@ example: fastdual estimate-od link.csv demand.csv counts.csv --sigma 5 -o trips.
 
 import argparse
 import time
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +17,7 @@ import fastdual as fd
 from fastdual._arrays import Floats
 from fastdual._cli import _networks, _plots, _zone_files
 from fastdual._cli._errors import complain
-from fastdual._cli._flags import add_solver_flags, solver_options
+from fastdual._cli._flags import add_solver_flags, positive_number, solver_options
 from fastdual._cli._routes import read_routes
 from fastdual._cli._summary import conclude
 from fastdual._models.od_report import Targets
@@ -29,18 +29,10 @@ from fastdual.io._report import write_report
 _GOOD_GEH = 5
 
 
-class _Amount(NamedTuple):
-    """A flag's value: vehicles, or a share of each count."""
-
-    size: float
-    relative: bool
-
-    def of(self, counts: Floats) -> Floats:
-        return self.size * (counts / 100 if self.relative else np.ones(len(counts)))
-
-
-def _amount(text: str) -> _Amount:
-    return _Amount(_networks.nonnegative_number(text.removesuffix("%")), text.endswith("%"))
+def _band(text: str) -> tuple[float, float]:
+    """An argparse type: vehicles, and a share of the count."""
+    size = _networks.nonnegative_number(text.removesuffix("%"))
+    return (0.0, size / 100) if text.endswith("%") else (size, 0.0)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,12 +43,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("counts")
     group.add_argument(
         "--sigma",
-        type=_amount,
+        type=positive_number,
         metavar="S",
         help="make counts soft; the smaller, the closer the fit",
     )
     group.add_argument(
-        "--band", type=_amount, metavar="B", help="accept flows within B of a count: 50, or 10%%"
+        "--band", type=_band, metavar="B", help="accept flows within B of a count: 50, or 10%%"
     )
     group.add_argument("--report", metavar="FILE", help="write each count's fit here")
     _networks.add_path_flags(parser).add_argument(
@@ -141,15 +133,17 @@ def _targets(args: argparse.Namespace, counts: Counts) -> Targets:
     values = counts.values
     lower = values if counts.lower is None else counts.lower
     upper = values if counts.upper is None else counts.upper
-    size = np.where(np.isnan(values), np.where(np.isfinite(upper), upper, lower), values)
     sigma = np.zeros(len(values)) if counts.sigma is None else counts.sigma
-    if args.sigma is not None:
-        # A share of a count of 0 would make that count exact.
-        sigma = np.where(sigma > 0, sigma, args.sigma.of(np.maximum(size, 1.0)))
+    sigma = np.where(sigma > 0, sigma, args.sigma or 0.0)
+    if np.mean(sigma**2 > np.where(lower > 0, lower, upper)) > 0.5:
+        complain(
+            "warning: most counts have a sigma above their square root, and so weigh less than "
+            "the prior; a smaller sigma fits them more closely"
+        )
     # A cap is met by any flow below it, and so has no value to compare with.
     values = np.where((lower == 0) & (upper == values) & (upper > 0), np.nan, values)
     if args.band is not None:
-        room = np.where(lower == upper, args.band.of(size), 0.0)
+        room = np.where(lower == upper, args.band[0] + args.band[1] * lower, 0.0)
         lower, upper = np.maximum(lower - room, 0.0), upper + room
     return Targets(values, lower, upper, sigma)
 

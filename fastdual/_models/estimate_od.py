@@ -61,7 +61,8 @@ def estimate_od(
         Column ``o * zones + d`` holds the share of that pair's trips on each counted link.
     counts : array
     sigma : float or array, optional
-        A count with ``sigma > 0`` is soft: missing it by e adds ``e**2 / (2 * sigma**2)``.
+        A count with ``sigma > 0`` is soft: missing it by e adds ``e**2 / (2 * sigma**2)``. At
+        ``sigma = sqrt(count)`` a count weighs about as much as the prior.
     productions, attractions : array, optional
         The sums of the rows and of the columns, to be met exactly.
     lower, upper : float or array, optional
