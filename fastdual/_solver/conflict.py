@@ -23,7 +23,7 @@ class SparseRefuter:
 
     def __init__(self, outer: Oracle, sparse: SparseOracle, rows: Rows) -> None:
         self._outer, self._sparse, self._rows = outer, sparse, rows
-        self._feasible = False
+        self._feasible, self._alarms, self._passes_before = False, 0, sparse.passes
         self._planes: list[Floats] = []
 
     def _direction(self, farkas: Farkas, before: Point, now: Point) -> Floats:
@@ -68,6 +68,8 @@ class SparseRefuter:
         return proof and self._trimmed(farkas, proof, time.perf_counter() + 5)
 
     def _search(self, farkas: Farkas, direction: Floats, seconds: float) -> Certificate | None:
+        import scipy.optimize  # noqa: F401  (the first import must not use up the time)
+
         deadline, rows = time.perf_counter() + seconds, self._rows
         hard = np.flatnonzero((rows.variance == 0) & ~rows.absent)
         weight = np.abs(direction) * farkas.floor
@@ -80,17 +82,21 @@ class SparseRefuter:
             chosen = np.union1d(ranked[:most], pinned)
             y, feasible = least_violation(farkas, chosen, self._planes, deadline)
             self._feasible = feasible and len(chosen) == len(hard) and rows.cones is None
-            return None if y is None else farkas.check(y) or farkas.mend(y)
+            return None if y is None else farkas.check(y) or farkas.mend(y, 1e8)
 
         proof = among(len(hard)) if len(hard) <= 200 else among(24) or among(128)
         if not (proof or self._feasible):
-            proof = farkas.mend(direction)
+            # A false alarm must not cost much more than the solve has. A true one comes again.
+            self._alarms += 1
+            passes = self._sparse.passes - self._passes_before
+            budget = 3 * passes * self._sparse.pass_work + 3e7 * self._alarms
+            proof = farkas.mend(direction, budget)
             if not proof and bias is not None:
-                proof = farkas.mend(
-                    direction + 10 * bias / np.abs(bias * farkas.floor)[pinned].min()
-                )
+                lift = 10 * bias / np.abs(bias * farkas.floor)[pinned].min()
+                proof = farkas.mend(direction + lift, budget)
             for most in 512, _MOST_ROWS:
-                if len(hard) > max(200, most // 4) and (smaller := among(most)):
+                affordable = proof or 1000 * min(most, len(hard)) ** 2 < budget
+                if affordable and len(hard) > max(200, most // 4) and (smaller := among(most)):
                     proof = smaller
                     break
         return proof and self._trimmed(farkas, proof, deadline + 1)

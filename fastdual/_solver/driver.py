@@ -68,7 +68,7 @@ class _Run:
             return self._result(
                 Status.INFEASIBLE, self._judge.check(Step(context.start)), problem.proof
             )
-        watch = Watch(problem.refuter, context.start, self._options.tol, self._method._slow)
+        watch = Watch(problem, context.start, self._options.tol, self._method._slow)
         with contextlib.closing(self._method._steps(context)) as steps:  # type: ignore[type-var]
             status, answer, proof = self._iterate(
                 itertools.chain([Step(context.start)], steps), watch

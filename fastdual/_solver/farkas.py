@@ -1,6 +1,6 @@
 """Checking a Farkas vector, and mending one that is nearly right.
 
-y proves infeasibility if ``min y @ A x`` over the domain exceeds ``max y @ v`` over the rows' bounds.
+y proves infeasibility if the least ``y @ A x`` in the domain exceeds the most that the rows allow.
 """
 
 from functools import cached_property
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastdual._arrays import Flags, Floats
+from fastdual._kernels.arithmetic import SQUARED
 from fastdual._oracles.base import Request
 from fastdual._oracles.sparse import SparseOracle
 from fastdual._rows import Rows
@@ -16,6 +17,7 @@ from fastdual._solver.problem import Certificate
 
 # A slope this small beside its own terms is rounding, and counts as 0 against an open bound.
 _ROUNDING = 1e-12
+_CG_STEPS = 200
 
 
 class Farkas:
@@ -31,7 +33,7 @@ class Farkas:
         return self.oracle.packed.to_scipy().tocsr()
 
     def admit(self, y: Floats, negligible: float = 0.0) -> Floats:
-        """y without soft rows, barred signs and negligible entries, and with a largest term of 1."""
+        """y without soft rows, barred signs and negligible entries; its largest term is 1."""
         y = self.rows.admit(np.where(self.rows.variance > 0, 0.0, y))
         weight = np.abs(y) * self.floor
         largest = weight.max(initial=0.0)
@@ -67,14 +69,16 @@ class Farkas:
             return Certificate(y, min(float(margin), 1.0))
         return None
 
-    def mend(self, y: Floats) -> Certificate | None:
+    def mend(self, y: Floats, budget: float) -> Certificate | None:
         """A certificate near y, which may have the wrong slope on some unbounded columns."""
         for negligible in 1e-3, 1e-6, 1e-10:
             near = self.admit(y, negligible)
             proof = self.check(near) or self.check(self._covered(near))
             if proof:
                 return proof
-        for negligible in 1e-3, 1e-9:
+        oracle = self.oracle
+        price = min(oracle.factor_work(oracle.size, budget), _CG_STEPS * 3 * oracle.pass_work)
+        for negligible in (1e-3, 1e-9) if 6 * price < budget else ():
             near = self.admit(y, negligible)
             for _ in range(3):
                 near = self.admit(self._flattened(near), 1e-11)
@@ -100,10 +104,8 @@ class Farkas:
         return y
 
     def _flattened(self, y: Floats) -> Floats:
-        """y's projection on the vectors with slope 0 on the unbounded columns where it is nearly 0."""
+        """y, projected so that slopes near 0 on unbounded columns become 0."""
         from scipy.sparse.linalg import LinearOperator, cg
-
-        from fastdual._kernels.arithmetic import SQUARED
 
         oracle, (slopes, terms) = self.oracle, self._slopes(y)
         open_ended = np.isinf(self.low) | np.isinf(self.high)
@@ -113,7 +115,7 @@ class Farkas:
         size = int(free.sum())
         if size == 0:
             return y
-        cheap = oracle.factor_work(size, 1e8) < 500 * oracle.pass_work
+        cheap = oracle.factor_work(size, 0.0) < _CG_STEPS * 3 * oracle.pass_work
         factor = oracle.factor(Request(free, diagonal, 1e-9, True)) if cheap else None
 
         def widened(v: Floats) -> Floats:
@@ -130,4 +132,4 @@ class Farkas:
             return y
         operator = LinearOperator((size, size), lambda v: gram(widened(v)), dtype=float)
         scaling = LinearOperator((size, size), lambda v: v / diagonal[free], dtype=float)
-        return y - widened(cg(operator, gram(y), rtol=1e-7, maxiter=200, M=scaling)[0])
+        return y - widened(cg(operator, gram(y), rtol=1e-7, maxiter=_CG_STEPS, M=scaling)[0])

@@ -1,16 +1,19 @@
 """When to look for a proof of infeasibility."""
 
 import math
+import time
 
 from fastdual._oracles.base import Point
-from fastdual._solver.problem import Certificate, Refuter
+from fastdual._solver.problem import Certificate, Problem
 
 
 class Watch:
-    """Checks at growing intervals, and only while the residual is not falling."""
+    """Checks at growing intervals, and only while F keeps falling and the residual does not."""
 
-    def __init__(self, refuter: Refuter, start: Point, tol: float, slow: bool = False) -> None:
-        self._refuter, self._tol = refuter, tol
+    def __init__(self, problem: Problem, start: Point, tol: float, slow: bool = False) -> None:
+        self._refuter, self._rows, self._tol = problem.refuter, problem.rows, tol
+        self._fall = math.inf  # of F, in the last interval
+        self._searched = 0.0  # seconds
         self._start = self._before = self._latest = start
         # A gradient method may need several times its steps so far to halve a residual.
         self._due, self._spacing = (50, 4.0) if slow else (6, 0.5)
@@ -33,13 +36,28 @@ class Watch:
         self._idle = self._idle + 1 if stuck else 0
         before, self._before = self._before, self._latest
         self._due, self._least_before = nit + max(4, int(nit * self._spacing)), self._least
-        if self._slight or not (stuck and self._refuter.suspects(before, self._latest, self._idle)):
+        earlier_fall, self._fall = self._fall, self._value(before) - self._value(self._latest)
+        converging = 0 <= self._fall < 0.5 * earlier_fall and self._idle < 4
+        if self._slight or not stuck or converging:
             return None
-        proof = self._refuter.refute(before, self._latest, seconds)
+        if not self._refuter.suspects(before, self._latest, self._idle):
+            return None
+        proof = self._refute(before, seconds)
         if proof and proof.margin <= self._tol:
             # Rows that disagree by less than the tolerance may yet be met to it.
             self._slight, self._slight_until = proof, 3 * nit + 50
             return None
+        return proof
+
+    def _value(self, point: Point) -> float:
+        return point.value + self._rows.value(point.y)
+
+    def _refute(self, before: Point, seconds: float) -> Certificate | None:
+        """All searches together get `seconds`, but each gets enough for a small program."""
+        began = time.perf_counter()
+        allowed = max(seconds - 2 * self._searched, min(seconds, 0.3))
+        proof = self._refuter.refute(before, self._latest, allowed)
+        self._searched += time.perf_counter() - began
         return proof
 
     def last_look(self, stalled: bool, seconds: float) -> Certificate | None:
@@ -48,7 +66,7 @@ class Watch:
         for before in self._before, self._start:
             worth = before is not self._latest and self._refuter.suspects(before, self._latest, 0)
             if (worth or (stalled and before is self._start)) and (
-                proof := self._refuter.refute(before, self._latest, seconds)
+                proof := self._refute(before, seconds)
             ):
                 return proof
         return None

@@ -21,7 +21,7 @@ class Descent:
     def __init__(self, oracle: Oracle, metric: Metric, schedule: Schedule) -> None:
         self.oracle, self.metric, self._schedule = oracle, metric, schedule
         self.tol, self._damping = schedule.tol, 1e-2
-        self._factors, self._largest = 0, 1.0
+        self._factors = 0
         self._age, self._measured_error = 0, 0.0  # of the diagonal
 
     def run(self, term: Term, point: Point, patience: float) -> Iterator[tuple[Point, float]]:
@@ -33,7 +33,6 @@ class Descent:
         face, (largest, error) = self._enter(term, point)
         record, record_step, k = error, 0, 0
         while largest > 4e-16 and k - record_step < max(patience, record_step):
-            self._largest = largest
             self._schedule.record(error, self.metric.work)
             self._renew(term, face, error, largest)
             reading = self._step(term, face) or self._retry(term, face, error)
@@ -71,7 +70,7 @@ class Descent:
     def _factor(self, term: Term, face: Face, error: float) -> None:
         # Levenberg-Marquardt: the damping fades with the error, which keeps Newton's rate.
         # It stays above tol at first, lest dependent rows that disagree by less send y far away.
-        least = self._schedule.tol * 0.1 ** min(max(self._factors - 8, 0), 4)
+        least = self.tol * 0.1 ** min(max(self._factors - 8, 0), 4)
         damping = max(self._damping * error, least)
         caution = min(100 * self._damping, 10.0)
         request = self.metric.measure(self.oracle, term, face, max(damping, 1e-13), caution)
@@ -86,9 +85,7 @@ class Descent:
         restricted = bool(face.sign.any() or not face.free.all())
         fresh = metric.count == 0
         direction = metric.direction(face, restricted)
-        # Once the rows hold, what is left may be a disagreement that no length of step removes.
-        flatness = 2.0 if self._largest <= self._schedule.tol else 0.3 if fresh else 0.9
-        reading, length = search(self.oracle, term, face, direction, flatness)
+        reading, length = search(self.oracle, term, face, direction, 0.3 if fresh else 0.9)
         if fresh and metric.factor:
             change = 0.1 if length > 1 else 0.3 if length > 0.5 else 0.5 / max(length, 5e-3)
             self._damping = min(max(self._damping * change, 1e-10), 1e3)

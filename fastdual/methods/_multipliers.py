@@ -12,12 +12,34 @@ from fastdual.methods._descent import Descent
 from fastdual.methods._metric import safe_diagonal
 from fastdual.methods._terms import Envelope, Orthants
 
+_NEAR = 1e-2
+_TETHERS = 12
+
 
 def by_orthants(
     descent: Descent, rows: Rows, point: Point, patience: float
 ) -> Iterator[tuple[Step, float]]:
-    for reached, error in descent.run(Orthants(rows), point, patience):
-        yield Step(reached), error
+    """Each step with its error.
+
+    Dependent rows seldom agree to the last digit, and then F has no minimum: its constant slope
+    would mislead the last steps. So those are tethered to a recent point, too weakly to matter to
+    the tolerance.
+    """
+    term, goal = Orthants(rows), _NEAR
+    for tether in range(_TETHERS + 1):
+        start, error = point, np.inf
+        for point, error in descent.run(term, start, patience):
+            yield Step(point), error
+            if error < goal:
+                break
+        if not error < goal or descent.metric.diagonal is None:
+            return
+        pull = 0.2 * descent.tol * descent.metric.diagonal
+        shift = pull * point.y
+        term = Orthants(Rows(rows.lower - shift, rows.upper - shift, rows.variance + pull))
+        goal = 0.2 * descent.tol
+        if tether == _TETHERS - 1:
+            term, goal = Orthants(rows), 0.0
 
 
 def by_envelopes(
