@@ -16,6 +16,10 @@ from asv.environment import Environment
 class Offline(Environment):
     tool_name = "offline"
 
+    def __init__(self, conf, python, requirements, tagged_env_vars):
+        self._requirements = requirements  # The base class reads this before it sets it.
+        super().__init__(conf, python, requirements, tagged_env_vars)
+
     @classmethod
     def matches(cls, python):
         return python == "{}.{}".format(*sys.version_info)
