@@ -23,6 +23,7 @@ COMMANDS = [
     "balance",
     "estimate-od",
     "calibrate",
+    "pagerank",
 ]
 
 

@@ -11,6 +11,11 @@ import numpy as np
 
 from fastdual._kernels.arithmetic import add, entry
 from fastdual._kernels.compiler import inline, jit
+from fastdual._kernels.prefetch import prefetch
+
+# Links by which a fetch runs ahead. A mispredicted end of a row stops the processor's own.
+_AHEAD = np.uint64(64)
+_CACHED = 100_000  # nodes, up to which a vector stays in the nearer caches
 
 
 @inline
@@ -45,7 +50,7 @@ def push(links: Any, nodes: Any, x: Any, rows: Any, least: float) -> float:
     """
     starts, targets, weights = links
     share, gain, jump = nodes
-    jumped = 0.0
+    jumped, end = 0.0, np.uint64(len(targets) - 1)
     for i in range(len(x)):
         first, last = starts[i], starts[i + 1]
         if abs(rows[i]) <= least * (last - first):
@@ -56,6 +61,8 @@ def push(links: Any, nodes: Any, x: Any, rows: Any, least: float) -> float:
         jumped += jump[i] * move
         carried = share[i] * move
         for p in range(first, last):
+            if len(x) > _CACHED:
+                prefetch(rows, targets[min(p + _AHEAD, end)])
             rows[targets[p]] += carried * entry(weights, p)
     return jumped
 
@@ -81,12 +88,14 @@ def follow(links: Any, nodes: Any, x: Any, rows: Any) -> float:
     starts, targets, weights = links
     share, _, jump = nodes
     sums = np.zeros((len(x), 2))
-    jumped, lost = 0.0, 0.0
+    jumped, lost, end = 0.0, 0.0, np.uint64(len(targets) - 1)
     for i in range(len(x)):
         jumped, error = _two_sum(jumped, jump[i] * x[i])
         lost += error
         carried = share[i] * x[i]
         for p in range(starts[i], starts[i + 1]):
+            if len(x) > _CACHED:
+                prefetch(sums, 2 * np.int64(targets[min(p + _AHEAD, end)]))
             j = targets[p]
             sums[j, 0], error = _two_sum(sums[j, 0], carried * entry(weights, p))
             sums[j, 1] += error
@@ -96,20 +105,21 @@ def follow(links: Any, nodes: Any, x: Any, rows: Any) -> float:
 
 
 @jit
-def pull(links: Any, nodes: Any, wanted: Any, y: Any, landed: float, move: bool) -> float:
-    """The squared norm of ``wanted - (y - G y)``; `landed` is y's mean over the jumps' targets.
+def pull(links: Any, nodes: Any, vectors: Any, landed: float, move: bool) -> None:
+    """Set ``miss = wanted - (y - G y)``; `landed` is y's mean over the jumps' targets.
 
-    With `move` it is a backward Gauss-Seidel sweep, and each term is taken just before its step.
+    `vectors` is (wanted, y, miss). With `move` it is a backward Gauss-Seidel sweep, and each entry
+    of `miss` is taken just before its step.
     """
     starts, targets, weights = links
     share, gain, jump = nodes
-    squares = 0.0
+    wanted, y, miss = vectors
     for i in range(len(y) - 1, -1, -1):
         total = 0.0
         for p in range(starts[i], starts[i + 1]):
+            if len(y) > _CACHED:
+                prefetch(y, targets[max(p, _AHEAD) - _AHEAD])
             total += entry(weights, p) * y[targets[p]]
-        miss = wanted[i] + share[i] * total + jump[i] * landed - y[i]
-        squares += miss * miss
+        miss[i] = wanted[i] + share[i] * total + jump[i] * landed - y[i]
         if move:
-            y[i] += miss * gain[i]
-    return squares
+            y[i] += miss[i] * gain[i]

@@ -56,10 +56,8 @@ class Chain:
         norm, residual, mass = surfer.land(rows, jumped, self.landing, x)
         return Balance(rows, norm / mass if mass > 0 else np.inf, residual)
 
-    def pull(self, wanted: Floats, y: Floats, *, move: bool) -> float:
-        self.passes += 1
-        landed = float(self.landing @ y)
-        return float(surfer.pull(self._links, self._nodes, wanted, y, landed, move))
+    def pull(self, wanted: Floats, y: Floats, miss: Floats, *, move: bool) -> None:
+        surfer.pull(self._links, self._nodes, (wanted, y, miss), float(self.landing @ y), move)
 
     def error(self, norm: float) -> float:
         """Below damping 1, G shrinks the 1-norm of a difference of distributions by `damping`.

@@ -57,6 +57,7 @@ def _by_sweeps(search: Search, start: Floats | None, most: float) -> bool:
     search.current = lambda: x
     while not search.solved and idle < 3:
         search.residual = balance.residual
+        search.sweeps.begin(x, balance.norm)
         search.tick()
         balance = chain.sweep(x, balance)
         # Every sweep lowers the norm, until the rounding that the running rows gather shows.
@@ -68,25 +69,16 @@ def _by_sweeps(search: Search, start: Floats | None, most: float) -> bool:
         if len(norms) > _TRIAL and shortfall(balance) > 1 and norms[-1] > 1e-15:
             rate = math.log(max(norms[-11] / norms[-1], 1 + 1e-15)) / 10
             if math.log(shortfall(balance)) > most * rate:
+                search.sweeps.close()
                 search.offer(x)
                 return False
     return search.solved or most == math.inf or norms[-1] < 1e-15
 
 
 def find_multipliers(search: Search, x: Floats, solved: bool) -> tuple[Floats, float]:
-    """y, and ``norm(x + A.T @ y)**2``. The gap is second order in that, so half the digits do."""
-    chain, squares = search.chain, float(x @ x)
-    if not solved:
-        return np.zeros(chain.n + 1), squares
-    if search.classified:
-        search.finishing = True
+    """y, and ``norm(x + A.T @ y)**2``. For an x that is no solution, y is 0."""
+    search.finishing = True
+    if solved:
         with contextlib.suppress(Interrupted):
-            return search.classes.multipliers(x)
-        return np.zeros(chain.n + 1), squares
-    wanted, y, before = x - squares, np.zeros(chain.n), squares
-    for _ in range(2 * search.nit + _TOO_MANY):
-        now = chain.pull(wanted, y, move=True)
-        if now * min(1.0, now / (before or 1.0)) <= 0.2 * search.tol * squares:
-            break
-        before = now
-    return np.append(y, -squares), chain.pull(wanted, y, move=False)
+            return search.classes.multipliers(x) if search.classified else search.sweeps.finish(x)
+    return np.zeros(search.chain.n + 1), float(x @ x)

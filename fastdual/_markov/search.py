@@ -11,6 +11,7 @@ import numpy as np
 from fastdual._arrays import Floats
 from fastdual._markov.chain import Balance, Chain
 from fastdual._markov.classes import Classes
+from fastdual._markov.multipliers import Multipliers
 from fastdual._solver.options import Options
 from fastdual._solver.reporting import Reporter
 from fastdual._solver.result import Status
@@ -36,8 +37,9 @@ def distribution(z: Floats) -> Floats:
 
 
 class Search:
-    def __init__(self, chain: Chain, options: Options, began: float) -> None:
+    def __init__(self, chain: Chain, options: Options, began: float, threads: int) -> None:
         self.chain, self.tol, self._options, self._began = chain, options.tol, options, began
+        self.sweeps = Multipliers(chain, options.tol, threads)
         self.nit = 0
         self.finishing = False  # x is final, so only the clock may end the work on y
         self.best: Ranks | None = None
@@ -45,7 +47,11 @@ class Search:
         self.current: Callable[[], Floats] = lambda: chain.landing
         self.residual = 1.0
         reported: Any = SimpleNamespace(team=SOLO, multipliers=np.copy)
-        self.reporter = Reporter(reported, options)
+        self._reporter = Reporter(reported, options)
+
+    def close(self) -> None:
+        self._reporter.close()
+        self.sweeps.close()
 
     @cached_property
     def classes(self) -> Classes:
@@ -97,5 +103,5 @@ class Search:
             answer = SimpleNamespace(x=lambda: distribution(self.current()), y=np.zeros(0))
             step: Any = SimpleNamespace(average=answer)
             figures = Figures(self.residual, 0.0, np.nan, np.nan)
-            if self.reporter.report(self.nit, self.chain.passes, elapsed, step, figures):
+            if self._reporter.report(self.nit, self.chain.passes, elapsed, step, figures):
                 raise Interrupted(Status.STOPPED)

@@ -106,10 +106,8 @@ def pagerank(
     array([0.388, 0.215, 0.397])
     """
     began = time.perf_counter()
-    options, threads = (
-        Options(method, tol, max_iter, time_limit, callback, progress),
-        thread_count(threads),
-    )
+    options = Options(method, tol, max_iter, time_limit, callback, progress)
+    threads = thread_count(threads)
     damping = number("damping", damping, zero=True)
     if damping > 1:
         raise ValueError(f"damping must be at most 1, but is {damping}")
@@ -121,8 +119,8 @@ def pagerank(
     given = warm_start.x if isinstance(warm_start, Result) else warm_start
     start = None if given is None else _shares("warm_start", given, n)
 
-    search = Search(Chain(matrix, damping, landing), options, began)
-    with contextlib.closing(search.reporter), np.errstate(all="ignore"), one_blas_thread():
+    search = Search(Chain(matrix, damping, landing), options, began, threads)
+    with contextlib.closing(search), np.errstate(all="ignore"), one_blas_thread():
         result = _conclude(search, _run(search, options.chosen_method(), start, threads))
     warn_unless_solved(result)
     return result

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -46,6 +47,7 @@ class Coordinate(Method):
 
     side: str = "dual"
     seed: int = 0
+    _slow: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -43,6 +44,7 @@ class Ellipsoid(Method):
     """
 
     R: float | None = None
+    _slow: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
