@@ -20,13 +20,13 @@ class _Automatic(GradientMethod):
 
     def _points(self, problem: Composite, start: Point) -> Iterator[Point]:
         point, least, calm = start, float("inf"), start
-        for point, L in adaptive_steps(problem, start):
+        for point, lipschitz in adaptive_steps(problem, start):
             yield point
-            least = min(least, L)
-            if L > _KINK * least:
+            least = min(least, lipschitz)
+            if lipschitz > _KINK * least:
                 break
             # Steps that have begun to shrink would make the universal method start too finely.
-            calm = point if L < 10 * least else calm
+            calm = point if lipschitz < 10 * least else calm
         yield from methods.Universal()._points(problem, calm)
 
 

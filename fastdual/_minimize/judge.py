@@ -13,7 +13,7 @@ from fastdual.methods import Method
 
 _ROUNDING = 1e-14
 _PATIENCE = 2000
-_PROBES = 40
+_FIRST_WORK = 300  # Bundles may cost this many steps, and then as much as the method does.
 
 
 class Judge:
@@ -87,7 +87,7 @@ class Judge:
             # No proof can succeed while the value still falls by more than it may leave open.
             fall, self._bundle_value = self._bundle_value - self.lowest.value, self.lowest.value
             if self._shortfall(self.lowest._replace(slope=0.0, drop=fall)) <= 1:
-                self._try_bundle(_PROBES)
+                self._try_bundle(_FIRST_WORK + nit)
         if self._shortfall(self.tightest) > 1:
             self._polish_until = math.inf
             return False
@@ -99,30 +99,32 @@ class Judge:
         return tight or self._method.eps is not None or nit >= self._polish_until
 
     def stalled(self, nit: int) -> bool:
-        """Whether neither the value nor the proof has gained in the last two thirds of the steps."""
+        """Whether neither value nor proof has gained in the last two thirds of the steps."""
         noise = self._error + _ROUNDING * abs(self.lowest.value)
         record = self._record
         if self.lowest.value < record.value - noise or self.tightest.gap < 0.5 * record.gap:
             self._record, self._record_step = self.tightest._replace(value=self.lowest.value), nit
         return nit > 3 * self._record_step + _PATIENCE
 
-    def _try_bundle(self, probes: int) -> None:
+    def _try_bundle(self, budget: float) -> None:
         """Each probe looks down the mixture's slope, for the plane that the bundle lacks."""
         least, idle = math.inf, 0
-        for probe in range(probes + 1):
+        while self.minorants.work <= budget:
             point, radius = self.lowest.point, self.lowest.radius
             proof, gradient = self.minorants.from_bundle(point, self._term.value(point.y), radius)
             self._offer(proof)
             least, idle = (proof.gap, 0) if proof.gap < 0.8 * least else (least, idle + 1)
-            if probe == probes or idle > 2 or self._shortfall(proof) <= 1 or not proof.slope:
+            spent = idle > 2 or self.minorants.work > budget
+            if spent or self._shortfall(proof) <= 1 or not proof.slope:
                 return
             step = min(0.25 * self._allowed(proof) / proof.slope, radius) / proof.slope
             self.evaluate(self.minorants.prox(point.y - step * gradient, step))
 
     def conclusion(self, stalled: bool) -> tuple[Proof, bool, bool]:
         """The answer, whether it succeeds, and whether only finite differences deny it that."""
-        if self._shortfall(self.tightest) > 1:
-            self._try_bundle(_PROBES if stalled else 0)
+        # In many dimensions a bundle is dear, and tells little until the value has settled.
+        if self._shortfall(self.tightest) > 1 and (stalled or len(self.start.y) <= 100):
+            self._try_bundle(self.minorants.work + _FIRST_WORK * stalled)
         proof = self.tightest
         if not self._passes(proof, stalled):
             # The same planes bound any lower point.

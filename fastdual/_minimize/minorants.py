@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastdual._arrays import Floats
+from fastdual._kernels.threads import one_blas_thread
 from fastdual._minimize.nonnegative import nonnegative_least_squares
 from fastdual._minimize.terms import Term
 from fastdual._oracles.base import Point
@@ -46,6 +47,7 @@ class Minorants:
 
     def __init__(self, term: Term, n: int, error: float) -> None:
         self._term, self._error = term, error
+        self.work = 0.0  # of the bundles so far, in steps of a method on a cheap function
         most = max(3, min(4 * n + 40, 400, _BUNDLE_BYTES // (64 * n)))
         self.of_f: deque[Point] = deque(maxlen=most)
         self._of_h: deque[Point] = deque(maxlen=most // 2)
@@ -83,16 +85,19 @@ class Minorants:
         # A plane above the function is rounding or a want of convexity, and proves no more for it.
         under_f[-1] = np.abs(under_f[-1])
         of_h = [p._replace(value=self._term.value(p.y)) for p in self._of_h]
+        proof = best._replace(drop=math.inf)
         for _ in range(_ROUNDS):
-            weights = _least_mixture(under_f, _columns(of_h, x, h, radius))
+            with one_blas_thread():
+                weights = _least_mixture(under_f, _columns(of_h, x, h, radius))
             if weights is None:
                 break
-            mixed = under_f @ weights
+            self.work += 2 * np.count_nonzero(weights) * (1 + min(under_f.shape) / 50)
+            mixed, earlier = under_f @ weights, proof.gap
             gradient, drop = mixed[:-1] / radius, float(mixed[-1])
             proof, plane = self._prove(point, h, radius, gradient, drop)
             if proof.gap < best.gap:
                 best, mixture = proof, _plane(x, point.value - drop, gradient)
-            if plane is None:
+            if plane is None or proof.gap > 0.9 * earlier:
                 break
             of_h.append(plane)
         if mixture:
@@ -112,7 +117,7 @@ def _least_mixture(under_f: Floats, under_h: Floats) -> Floats | None:
     """Weights for f's planes which, with a mixture of h's, leave the least slope and drop."""
     columns, count = np.hstack([under_f, under_h]), under_f.shape[1]
     if len(columns) > columns.shape[1]:
-        columns = np.linalg.qr(columns, mode="r")
+        columns = np.asarray(np.linalg.qr(columns, mode="r"))
     of_f = np.arange(columns.shape[1]) < count
     sums = np.array([of_f] if of_f.all() else [of_f, ~of_f], dtype=float)
     system = np.vstack([columns / (np.median(np.linalg.norm(columns, axis=0)) or 1.0), sums])

@@ -62,7 +62,7 @@ def _box(bounds: Any, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
 
 
 def project_on_total(v: Floats, low: Floats, high: Floats, total: float) -> Floats:
-    """The nearest point of the box with that sum: ``clip(v - t)``, whose sum is piecewise linear."""
+    """The nearest point of the box with that sum: ``clip(v - t)``, piecewise linear in t."""
     if not np.isfinite(v).all():
         return v
     # The second round mends what is lost to rounding when v is far larger than the answer.

@@ -57,6 +57,13 @@ class Method(ABC):
             number("eps", self.eps)
             number("eps_tilde", self.eps_tilde)
 
+    def __call__(self, fun: Callable[..., Any], x0: Any, **options: Any) -> Any:
+        """Run as the ``method=`` of `scipy.optimize.minimize`."""
+        # SciPy calls the method object itself, so this one call goes up the layers.
+        import fastdual
+
+        return fastdual.minimize(fun, x0, method=self, **options)._for_scipy()
+
     def _check(self, context: Context) -> None:
         """Raise a ValueError that names a method that can take the problem, if this one cannot."""
         return

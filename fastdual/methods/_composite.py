@@ -66,10 +66,3 @@ class GradientMethod(Method):
         start = yield from annealed(context)
         if math.isfinite(start.value):
             yield from map(Step, self._points(dual(context.oracle, context.rows), start))
-
-    def __call__(self, fun: Callable[..., Any], x0: Any, **options: Any) -> Any:
-        """Run as the ``method=`` of `scipy.optimize.minimize`."""
-        # SciPy calls the method object itself, so this one call goes up the layers.
-        import fastdual
-
-        return fastdual.minimize(fun, x0, method=self, **options)._for_scipy()

@@ -36,7 +36,7 @@ class FGM(GradientMethod):
     ----------
     L : float, optional
         A Lipschitz constant of the gradient. By default `solve` takes the paper's, for `p`, and
-        `minimize` backtracks, which at most doubles the bound.
+        `minimize` backtracks, which doubles the bound once L has been found.
     p : {1, 2}, optional
         The norm in which the objective of `solve` is strongly convex. 1 needs
         ``Entropy(total=...)``. By default it is the one that gives the smaller L.

@@ -17,7 +17,7 @@ _PROMISE = 30.0
 class StronglyConvex(GradientMethod):
     """The fast gradient method with momentum fitted to `mu`, and a backtracked L.
 
-    The error falls by a factor of ``1 + sqrt(mu / (2 L))`` or more at each step.
+    Once L has been found, the bound on the error falls by ``1 + sqrt(mu / (2 L))`` at each step.
 
     Parameters
     ----------

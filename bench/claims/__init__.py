@@ -1,0 +1,1 @@
+"""The sections of docs/claims.md. Each module has ``main(quick)``."""

@@ -1,0 +1,38 @@
+"""Every method by name alone, to the default tolerance: the table of docs/methods.md."""
+
+import warnings
+
+import fastdual as fd
+from bench import problems
+from bench.report import duration, print_machine, print_table
+from bench.timing import best_time
+
+NAMES = [
+    "auto",
+    "newton",
+    "lbfgs",
+    "cg",
+    "adaptive",
+    "universal",
+    "restarted",
+    "strongly-convex",
+    "regularized",
+]
+
+
+def cell(problem, method):
+    problem.solve(method=method, max_iter=2, threads=1)
+    seconds, result = best_time(
+        lambda: problem.solve(method=method, time_limit=10, threads=1), budget=0.5
+    )
+    return f"{'' if result.success else '> '}{result.nfev:,} ({duration(seconds)})"
+
+
+def main(quick: bool):
+    names = ["village"] if quick else [*problems.chosen("", quick, ["barcelona"]), *problems.SMALL]
+    loaded = {name: problems.load(name) for name in names if name != "city"}
+    print_machine()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fd.ConvergenceWarning)
+        rows = [[f'`"{m}"`', *(cell(problem, m) for problem in loaded.values())] for m in NAMES]
+    print_table(["Method", *loaded], rows)
