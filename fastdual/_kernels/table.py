@@ -12,10 +12,14 @@ from numba import prange
 from fastdual._kernels.arithmetic import add, exp, from_bits, to_bits
 from fastdual._kernels.compiler import inline, jit, parallel
 
-SWEEP, EXPONENTIATE, MOMENTS, WRITE = range(4)
+# Tasks of `stream`, which takes exponentials, and of `scan`, which reads a kernel.
+KEEP, TALLY, FINISH, SWEEP, MOMENTS, WRITE = range(6)
 
-# Entries this far below their row's largest are stored as 0, so that no product is subnormal.
-FLUSH = -400.0
+# Lower exponents are kept as 0, so that nothing is subnormal. A row's largest entry is 1 in
+# double precision, and 2**_HEADROOM in single, which so holds exponents that span 167.
+FLUSH_SINGLE, FLUSH_DOUBLE = -84.0, -400.0
+_HEADROOM = 120.0
+LOG2 = 0.6931471805599453
 _MAGNITUDE = 2**63 - 1
 _ODD = tuple(2 / (2 * k + 1) for k in range(10, -1, -1))
 
@@ -57,7 +61,7 @@ def log(value: float) -> float:
     z2, series = z * z, 0.0
     for term in range(11):
         series = series * z2 + _ODD[term]
-    return k * 0.6931471805599453 + z * series
+    return k * LOG2 + z * series
 
 
 @inline
@@ -72,17 +76,22 @@ def _weight(total: float, row_sum: float) -> float:
 
 
 @jit
-def survey(first: int, last: int, values: Any, out: Any) -> None:
-    """Each row's least, largest and least positive value. A NaN shows in one of the first two."""
+def survey(first: int, last: int, values: Any, barred: float, out: Any) -> None:
+    """Each row's least, largest and least positive value, and its count of barred cells.
+
+    A NaN shows in one of the first two.
+    """
     for i in range(first, last):
         row = values[i]
         least, most, positive = _MAGNITUDE, -_MAGNITUDE, to_bits(np.inf)
+        count = 0
         for j in range(len(row)):
+            count += row[j] == barred
             key = _ordered(to_bits(row[j]))
             least, most = min(least, key), max(most, key)
             positive = min(positive, key if key > 0 else _MAGNITUDE)
         out[0, i], out[1, i] = from_bits(_ordered(least)), from_bits(_ordered(most))
-        out[2, i] = from_bits(positive)
+        out[2, i], out[3, i] = from_bits(positive), count
 
 
 @jit
@@ -105,25 +114,59 @@ def _exponents(i: int, source: Source, out: Any) -> float:
 
 
 @jit
-def _exponentiate(lane: int, source: Source, kernel: Any, state: State) -> None:
-    """A new kernel, for scales of 1, and a sweep of it. A row's figure is its total cost."""
+def _tally(i: int, x: Any, source: Source, columns: Any, state: State) -> None:
+    """Add a row of x to the columns' sums. Its figures are its total cost and its sum."""
+    values, total, cost = source.values[i], 0.0, 0.0
+    for j in range(len(x)):
+        columns[j] += x[j]
+        total = add(total, x[j])
+    if source.priced:
+        for j in range(len(x)):
+            cost = add(cost, x[j] * (values[j] if values[j] < np.inf else 0.0))
+    state.rows[0, i], state.rows[1, i] = cost, total
+
+
+@jit
+def stream_lane(lane: int, task: int, source: Source, single: Any, out: Any, state: State) -> None:
+    """KEEP writes a kernel to `single`, or if that is empty to `out`. FINISH writes x to `out`."""
+    state.columns[lane] = 0.0
     columns, work = state.columns[lane, 0], state.columns[lane, 1]
     for i in range(state.cuts[lane], state.cuts[lane + 1]):
-        row, values = kernel[i], source.values[i]
         shift = _exponents(i, source, work)
         shift = 0.0 if shift == -np.inf else shift
-        total = cost = 0.0
-        for j in range(len(row)):
-            gap = work[j] - shift
-            row[j] = entry = exp(-np.inf if gap < FLUSH else gap)
-            total = add(total, entry)
-        weight = _weight(state.totals[i], total)
-        for j in range(len(row)):
-            columns[j] += weight * row[j]
-        if source.priced:
-            for j in range(len(row)):
-                cost = add(cost, row[j] * (values[j] if values[j] < np.inf else 0.0))
-        state.shifts[i], state.sums[i], state.rows[0, i] = shift, total, weight * cost
+        if task == KEEP and len(single):
+            # A power of two leaves the rounding of every entry as it was in the last kernel.
+            shift, short = LOG2 * (np.rint(shift / LOG2) - _HEADROOM), single[i]
+            for j in range(len(work)):
+                gap = work[j] - shift
+                short[j] = exp(-np.inf if gap < FLUSH_SINGLE else gap)
+        elif task == KEEP:
+            row = out[i]
+            for j in range(len(work)):
+                gap = work[j] - shift
+                row[j] = exp(-np.inf if gap < FLUSH_DOUBLE else gap)
+        else:
+            total = 0.0
+            for j in range(len(work)):
+                work[j] = entry = exp(work[j] - shift)
+                total = add(total, entry)
+            state.sums[i], weight = total, _weight(state.totals[i], total)
+            if task == FINISH:
+                x = out[i]
+                for j in range(len(work)):
+                    x[j] = work[j] * weight
+            else:
+                x = work
+                for j in range(len(work)):
+                    work[j] *= weight
+            _tally(i, x, source, columns, state)
+        state.shifts[i] = shift
+
+
+@parallel
+def stream(task: int, source: Source, single: Any, out: Any, state: State) -> None:
+    for lane in prange(len(state.columns)):
+        stream_lane(np.int64(lane), task, source, single, out, state)
 
 
 @jit
@@ -183,33 +226,20 @@ def _moments(lane: int, source: Source, kernel: Any, state: State) -> None:
 
 @jit
 def _write(lane: int, source: Source, kernel: Any, out: Any, state: State) -> None:
-    """x itself, which may take the kernel's place. Its sums and costs are of what was written."""
-    columns, work, scales = state.columns[lane, 0], state.columns[lane, 1], state.scales
     for i in range(state.cuts[lane], state.cuts[lane + 1]):
-        row, x, values = kernel[i], out[i], source.values[i]
-        inverse, total, cost = _weight(1.0, state.sums[i]), 0.0, 0.0
-        wanted = state.totals[i]
-        # Through `work`, as a loop whose input is its output would not be vectorised.
+        row, x, scales = kernel[i], out[i], state.scales
+        inverse, total = _weight(1.0, state.sums[i]), state.totals[i]
         for j in range(len(row)):
-            work[j] = row[j] * scales[j] * inverse * wanted
-        for j in range(len(row)):
-            x[j] = entry = work[j]
-            columns[j] += entry
-            total = add(total, entry)
-        if source.priced:
-            for j in range(len(row)):
-                cost = add(cost, work[j] * (values[j] if values[j] < np.inf else 0.0))
-        state.rows[0, i], state.rows[1, i] = cost, total
+            x[j] = row[j] * scales[j] * inverse * total
+        _tally(i, x, source, state.columns[lane, 0], state)
 
 
 @jit
-def visit_lane(lane: int, task: int, source: Source, kernel: Any, out: Any, state: State) -> None:
-    """`kernel` is read and `out` written. All but EXPONENTIATE and SWEEP need the rows' sums."""
+def scan_lane(lane: int, task: int, source: Source, kernel: Any, out: Any, state: State) -> None:
+    """MOMENTS and WRITE, which puts x in `out`, need the rows' sums from a SWEEP."""
     state.columns[lane] = 0.0
     if task == SWEEP:
         _sweep(lane, kernel, state)
-    elif task == EXPONENTIATE:
-        _exponentiate(lane, source, out, state)
     elif task == MOMENTS:
         _moments(lane, source, kernel, state)
     else:
@@ -217,9 +247,9 @@ def visit_lane(lane: int, task: int, source: Source, kernel: Any, out: Any, stat
 
 
 @parallel
-def visit(task: int, source: Source, kernel: Any, out: Any, state: State) -> None:
+def scan(task: int, source: Source, kernel: Any, out: Any, state: State) -> None:
     for lane in prange(len(state.columns)):
-        visit_lane(np.int64(lane), task, source, kernel, out, state)
+        scan_lane(np.int64(lane), task, source, kernel, out, state)
 
 
 @jit

@@ -18,6 +18,10 @@ from fastdual._solver.driver import drive
 from fastdual._solver.hall import TableRefuter
 from fastdual._solver.problem import Problem, Wording
 from fastdual._solver.result import Result, Status
+from fastdual.methods import Auto
+
+# Tables of up to this many cells stay in cache, and gain nothing from single precision.
+_CACHED = 250_000
 
 
 class Solved(NamedTuple):
@@ -106,9 +110,7 @@ def _by_listed_cells(table: TwoWay, settings: Settings) -> Solved:
     if cells.barred == 0:
         objective = Entropy(listing.values)
     else:
-        cost = weight * cells.slope * listing.values
-        if cells.power:
-            cost -= weight * cells.power * cells.logs(listing.i, listing.j, listing.values)
+        cost = -weight * cells.exponents(listing.i, listing.j, listing.values)
         objective = BareEntropy(cost=cost, weight=weight)
     return listing.solve(table.wording, objective, A, settings, b=table.targets)
 
@@ -136,27 +138,33 @@ def _transposed(table: TwoWay, settings: Settings, began: float) -> Solved:
     return Solved(result, cost)
 
 
-def _by_table(table: TwoWay, settings: Settings, began: float) -> Solved:
+def _by_table(table: TwoWay, settings: Settings, began: float, exact: bool = False) -> Solved:
     assert table.rows is not None
-    cells, m = table.cells, len(table.rows)
+    cells, options = table.cells, settings.options
     totals = Totals(table.rows, table.columns, table.total_cost)
-    constant = (
-        float((cells.values @ np.ones(cells.values.shape[1])).sum()) if cells.barred == 0 else 0.0
-    )
-    oracle = TableOracle(cells, totals, table.weight, constant, settings.threads)
-    targets = table.targets[m:]
+    single = not exact and cells.values.size > _CACHED and options.tol >= 5e-7
+    single = single and options.chosen_method() == Auto()
+    oracle = TableOracle(cells, totals, table.weight, settings.threads, single)
+    targets = table.targets[len(table.rows) :]
     rows, closed = Rows(targets, targets, np.zeros(oracle.size)), np.zeros(oracle.size, dtype=bool)
     closed[: oracle.width] = ~oracle.open[: oracle.width]
+    if not np.array_equal(table.memory.get("closed", ()), closed):
+        table.memory.clear()
+        table.memory["closed"] = closed
     refuter = TableRefuter(cells, totals)
     problem = Problem(
         oracle, rows, rows.without(closed), refuter, refuter.at_sight(), table.wording
     )
-    if not np.array_equal(table.memory.get("closed", ()), closed):
+    result = drive(problem, options, _start(oracle, settings.warm_start), table.memory, began)
+    if result.status == Status.STALLED and oracle.single:
+        # The rounded kernel can miss the gap that is allowed to an objective near 0.
+        nit, nfev, settings = result.nit, result.nfev, settings._replace(warm_start=result.y)
+        del result
         table.memory.clear()
-        table.memory["closed"] = closed
-    y = _start(oracle, settings.warm_start)
-    result = drive(problem, settings.options, y, table.memory, began)
-    return Solved(_with_rows_judged(result, oracle, settings.options.tol), oracle.measured[1])
+        result, cost = _by_table(table, settings, began, exact=True)
+        return Solved(replace(result, nit=nit + result.nit, nfev=nfev + result.nfev), cost)
+    result = replace(result, nfev=oracle.passes)
+    return Solved(_with_rows_judged(result, oracle, options.tol), oracle.measured[1])
 
 
 def _start(oracle: TableOracle, warm_start: Floats | None) -> Floats:

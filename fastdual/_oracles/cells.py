@@ -14,6 +14,8 @@ from fastdual._matrix import checked_matrix
 
 # Stands for infinity while the structure of a sparse matrix of costs is checked.
 _HUGE = 1e300
+# An exponent this far below its row's best is taken for a stand-in for infinity.
+_PROHIBITIVE = 1e7
 
 
 def read_only(array: Floats) -> Floats:
@@ -32,7 +34,7 @@ class Cells:
 
     values: Any
     barred: float  # 0 for seeds, infinity for costs
-    any_barred: bool
+    count_barred: int
     extremes: tuple[float, float, float]  # the least, largest and least positive value
     stand_ins: tuple[Floats, Floats]  # a zero cost to a power counts as their outer product
     power: float = 0.0
@@ -59,9 +61,31 @@ class Cells:
         j = np.broadcast_to(np.arange(columns, dtype=kind), allowed.shape)[allowed]
         return i, j, self.values[allowed]
 
-    def logs(self, i: Any, j: Any, values: Floats) -> Floats:
-        """The logarithms of those cells' values."""
-        return np.log(np.where(values > 0, values, self.stand_ins[0][i] * self.stand_ins[1][j]))
+    def exponents(self, i: Any, j: Any, values: Floats) -> Floats:
+        """The logarithm of the table at those cells, which have those values."""
+        if not self.power:
+            return -self.slope * values
+        bases = np.where(values > 0, values, self.stand_ins[0][i] * self.stand_ins[1][j])
+        return self.power * np.log(bases) - self.slope * values
+
+    def typical(self) -> tuple[float, float]:
+        """How far a cell's exponent is below its row's best, and a value's size.
+
+        They are medians of a sample of a dense table, so stand-ins for infinity do not count.
+        """
+        m, n = self.values.shape
+        i, j = np.arange(0, m, 1 + m // 24)[:, None], np.arange(0, n, 1 + n // 200)
+        values = self.values[i, j]
+        allowed = values != self.barred
+        exponents = np.where(allowed, self.exponents(i, j, np.where(allowed, values, 1.0)), -_HUGE)
+        gaps = exponents.max(axis=1, keepdims=True) - exponents
+        gaps, sizes = gaps[(gaps > 0) & (gaps < _PROHIBITIVE)], values[allowed & (values != 0)]
+        return _middle(gaps, 0.0), _middle(np.abs(sizes), 1.0)
+
+
+def _middle(values: Floats, default: float) -> float:
+    half = len(values) // 2
+    return float(np.partition(values, half)[half]) if len(values) else default
 
 
 def checked_cells(name: str, given: Any, barred: float, threads: int) -> Cells:
@@ -71,13 +95,13 @@ def checked_cells(name: str, given: Any, barred: float, threads: int) -> Cells:
         raise ValueError(f"{name} must not be empty, but has shape {values.shape}")
     if sp.issparse(values):
         least, most = values.data.min(initial=np.inf), values.data.max(initial=-np.inf)
-        positive = np.full(values.shape[0], np.inf)
+        positive, count = np.full(values.shape[0], np.inf), 0
         used = np.flatnonzero(np.diff(values.indptr))
         above = np.where(values.data > 0, values.data, np.inf)
         positive[used] = np.minimum.reduceat(above, values.indptr[used])
     else:
-        lows, highs, positive = _survey(values, threads)
-        least, most = lows.min(), highs.max()
+        lows, highs, positive, counts = _survey(values, barred, threads)
+        least, most, count = lows.min(), highs.max(), int(counts.sum())
     if barred == 0 and not (least >= 0 and most < np.inf):
         require_cells(name, values, np.isfinite, "must be finite")
         require_cells(name, values, lambda v: v >= 0, "must be nonnegative")
@@ -85,9 +109,7 @@ def checked_cells(name: str, given: Any, barred: float, threads: int) -> Cells:
         require_cells(name, values, lambda v: v > -np.inf, "must not be NaN or minus infinity")
     stand_ins = np.where(positive < np.inf, np.maximum(positive / 2, 5e-324), 1.0)
     extremes = float(least), float(most), float(positive.min())
-    return Cells(
-        values, barred, barred in extremes[:2], extremes, (stand_ins, np.ones(values.shape[1]))
-    )
+    return Cells(values, barred, count, extremes, (stand_ins, np.ones(values.shape[1])))
 
 
 def require_cells(name: str, values: Any, test: Any, rule: str) -> None:
@@ -121,12 +143,12 @@ def _sparse(name: str, given: Any, barred: float, threads: int) -> Any:
     return sp.csr_array((values.data[allowed], values.indices[allowed], starts), values.shape)
 
 
-def _survey(values: Floats, threads: int) -> Floats:
+def _survey(values: Floats, barred: float, threads: int) -> Floats:
     rows, work = len(values), 0.3 * values.size
-    out, lanes = np.empty((3, rows)), lanes_for(work / 20, threads)
+    out, lanes = np.empty((4, rows)), lanes_for(work / 20, threads)
 
     def job(k: int) -> None:
-        table.survey(rows * k // lanes, rows * (k + 1) // lanes, values, out)
+        table.survey(rows * k // lanes, rows * (k + 1) // lanes, values, barred, out)
 
     each_lane(job, lanes, work)
     return out

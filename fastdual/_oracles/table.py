@@ -1,8 +1,7 @@
 """The oracle of entropy on a dense table with given row sums, which never forms A.
 
 The rows' multipliers have a closed form, so y holds only the columns' (if they have totals) and
-then the total cost's (if it is given). The exponentials are taken once, with the multipliers of
-the moment absorbed. Later passes only scale the columns, until the multipliers drift too far.
+then the total cost's (if it is given).
 """
 
 from typing import Any, NamedTuple
@@ -10,19 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastdual._arrays import Floats
-from fastdual._kernels import table
-from fastdual._kernels.threads import lanes_for, launch
 from fastdual._oracles.base import Factor, Oracle, Point, Primal, Request, Shares
-from fastdual._oracles.cells import Cells, read_only
+from fastdual._oracles.cells import Cells
 from fastdual._oracles.table_factor import Root, factor_work, table_factor
+from fastdual._oracles.table_passes import Passes
 
-# How far exponents may move before they are absorbed: well within `table.FLUSH`.
-_DRIFT = 100.0
-# A cell this far below its row's best is taken for a stand-in for infinity, not a scale to anneal.
-_PROHIBITIVE = 1e7
-# The most that one step of scaling moves an exponent.
+# The most that a column's exponent is raised in one step of scaling.
 _STRIDE = 50.0
-_NOTHING = np.empty((0, 0))
 
 
 class Totals(NamedTuple):
@@ -32,186 +25,134 @@ class Totals(NamedTuple):
 
 
 class TableOracle(Oracle):
-    """``g(x) = weight * sum(x log(x / cell) - x) + constant``, for the table that `cells` gives."""
+    """``g(x) = weight * sum(x log(x / cell) - x)`` for the table of `cells`, plus a seed's sum."""
 
     def __init__(
-        self, cells: Cells, totals: Totals, weight: float, constant: float, threads: int
+        self, cells: Cells, totals: Totals, weight: float, threads: int, single: bool = False
     ) -> None:
-        self.cells, self.totals, self.weight, self.offset = cells, totals, weight, -constant
+        self.cells, self.totals, self.weight = cells, totals, weight
         m, n = self.shape = cells.values.shape
         self.width = 0 if totals.columns is None else n  # of the columns' part of y
-        self.priced = totals.cost is not None
+        self.priced, self.mass = totals.cost is not None, float(totals.rows.sum())
         self.size, self.rate = self.width + self.priced, 1 / weight
         self.open = np.ones(n, dtype=bool) if totals.columns is None else totals.columns > 0
-        self._log_totals = np.zeros(n)
-        if totals.columns is not None:
-            np.log(totals.columns, out=self._log_totals, where=self.open)
-        self.lanes = lanes = min(m, lanes_for(0.2 * m * n, threads))
-        self.pass_work = 15_000 + (1.6 if self.priced else 0.25) * m * n / lanes + 10 * (m + n)
-        self._state = table.State(
-            np.arange(lanes + 1) * m // lanes,
-            np.array(totals.rows),
-            np.ones(n),
-            np.zeros(m),
-            np.ones(m),
-            np.zeros((2, m)),
-            np.zeros((lanes, 2, n)),
-        )
-        self.spread, typical_cost = self._sample()
-        self.floor = np.append(np.ones(self.width), [typical_cost] * self.priced)
-        self.mass = float(totals.rows.sum())
-        self._heat, self._sum = 1.0, _NOTHING
-        self._source = table.Source(
-            cells.values, cells.barred, 0.0, 0.0, np.zeros(n), *cells.stand_ins, self.priced
-        )
-        self._kernel, self._at = _NOTHING, None  # `_at` is the y of the last pass
-        self._absorbed: tuple[float, float] | None = None  # the kernel's power and slope
-        self.measured = np.zeros(m), 0.0  # the row sums and the cost of the last x recovered
-        least, most = cells.extremes[2], cells.extremes[1]
-        if (cells.power, cells.slope, cells.barred) == (1, 0, 0) and 1e-40 < least <= most < 1e40:
-            self._kernel, self._absorbed = cells.values, (1.0, 0.0)
+        self._columns = np.where(self.open, 1.0 if totals.columns is None else totals.columns, 1.0)
+        self._passes = Passes(cells, totals.rows, threads, single)
+        self.single, self._state = self._passes.single, self._passes.state
+        per_cell = 2.0 if self.priced else 0.3 if self.single else 0.5
+        self.pass_work = 40_000 + per_cell * m * n / self._passes.lanes + 20 * (m + n)
+        self.offset = -float(cells.values.sum()) if cells.barred == 0 else 0.0
+        gap, typical_cost = cells.typical()
+        self.spread = 3 * gap if self.width else 0.0
+        # A stand-in for infinity among the costs must not loosen the test of the mean cost.
+        mean_cost = abs(totals.cost or 0.0) / (self.mass or 1.0)
+        cost_floor = min(typical_cost, mean_cost or typical_cost)
+        self.floor = np.append(np.ones(self.width), [cost_floor] * self.priced)
+        self._heat, self._sum = 1.0, np.empty((0, 0))
+        self._at: Floats | None = None  # the y of the last pass
+        self.measured = np.zeros(m), 0.0  # the row sums and the cost of the last x that was judged
 
-    def _sample(self) -> tuple[float, float]:
-        """The spread of the exponents, and a typical cost. Medians ignore stand-ins for infinity."""
-        cells, (m, n) = self.cells, self.shape
-        i, j = np.arange(0, m, 1 + m // 24)[:, None], np.arange(0, n, 1 + n // 200)
-        values = cells.values[i, j]
-        allowed = values != cells.barred
-        values = np.where(allowed, values, 1.0)
-        exponents = -cells.slope * values
-        if cells.power:
-            exponents += cells.power * cells.logs(i, j, values)
-        gaps = np.max(exponents, axis=1, where=allowed, initial=-np.inf, keepdims=True) - exponents
-        gaps = gaps[allowed & (gaps > 0) & (gaps < _PROHIBITIVE)]
-        sizes = np.abs(values[allowed & (values != 0)]) if self.priced else gaps[:0]
-        typical = float(np.median(sizes)) if sizes.size else 1.0
-        spread = 3 * float(np.median(gaps)) if gaps.size and self.width else 0.0
-        return spread, min(
-            typical, abs(self.totals.cost or 0) / (self.totals.rows.sum() or 1) or typical
-        )
+    @property
+    def passes(self) -> int:  # type: ignore[override]
+        return self._passes.count
 
     def heat(self, factor: float) -> None:
         self._heat, self._at = factor, None
 
     def _exponents(self, y: Floats) -> tuple[float, float, Floats]:
-        """Heat draws the table towards the columns' totals, so y need not change with it."""
+        """Heat draws the table towards the columns' totals, so that y need not change with it."""
         heat = self._heat
         slope = self.cells.slope + (y[-1] / self.weight if self.priced else 0.0)
         offsets = y[: self.width] / (-heat * self.weight) if self.width else np.zeros(self.shape[1])
         if heat != 1:
-            offsets += (1 - 1 / heat) * self._log_totals
+            offsets += (1 - 1 / heat) * np.log(self._columns)
+        offsets[~self.open] = -np.inf
         return self.cells.power / heat, float(slope / heat), offsets
 
-    def _visit(self, task: int, out: Floats = _NOTHING, priced: bool = False) -> None:
-        source = self._source._replace(priced=True) if priced else self._source
-        arguments = task, source, read_only(self._kernel), out, self._state
-        launch(table.visit, table.visit_lane, self.lanes, self.pass_work, *arguments)
-        self.passes += 1
+    def _swept(self, y: Floats) -> bool:
+        at_y = self._at is not None and np.array_equal(y, self._at)
+        return at_y and self._passes.kernel is not None
 
-    def _own_table(self) -> Floats:
-        return (
-            self._kernel
-            if self._kernel.size and self._kernel.flags.writeable
-            else np.empty(self.shape)
-        )
+    def _sweep(self, y: Floats) -> None:
+        if not self._swept(y):
+            self._passes.sweep(*self._exponents(y))
+            self._at = y.copy()
 
-    def _pass(self, y: Floats) -> None:
-        power, slope, offsets = self._exponents(y)
+    def _row_multipliers(self) -> Floats:
         state = self._state
-        drift = np.where(self.open, offsets - self._source.offsets, 0.0)
-        if self._absorbed == (power, slope) and np.abs(drift).max() < _DRIFT and not self.priced:
-            np.multiply(np.exp(drift), self.open, out=state.scales)
-            self._visit(table.SWEEP)
-        else:
-            offsets[~self.open] = -np.inf
-            self._source = self._source._replace(power=power, slope=slope, offsets=offsets)
-            self._kernel, self._absorbed = self._own_table(), (power, slope)
-            state.scales[:] = 1.0
-            self._visit(table.EXPONENTIATE, self._kernel)
-        self._at = y.copy()
-        used = (state.totals > 0) & (state.sums != 0)
         logs = np.log(state.sums) - np.log(state.totals) + state.shifts
-        self._row_multipliers = self._heat * self.weight * np.where(used, logs, 0.0)
-
-    def _move_to(self, y: Floats, kernel: bool = True) -> None:
-        here = self._at is not None and np.array_equal(y, self._at)
-        if not here or (kernel and self._absorbed is None):
-            self._pass(y)
+        used = (state.totals > 0) & (state.sums != 0)
+        return self._heat * self.weight * np.where(used, logs, 0.0)
 
     def _product(self) -> Floats:
         columns = self._state.columns[:, 0, : self.width].sum(axis=0)
         return np.append(columns, self._state.rows[0].sum()) if self.priced else columns
 
     def evaluate(self, y: Floats) -> Point:
-        self._pass(y)
-        value = self.totals.rows @ self._row_multipliers + self._heat * self.weight * self.mass
+        # A kernel would be used only once if the slope changes with y.
+        (self._passes.tally if self.priced else self._passes.sweep)(*self._exponents(y))
+        self._at = y.copy()
+        value = self.totals.rows @ self._row_multipliers() + self._heat * self.weight * self.mass
         return Point(y, float(value), -self._product(), self.mass / self.cells.values.size)
 
     def first_guess(self) -> Floats:
         """One scaling of the columns, which takes out the units of the seed and the totals."""
-        y = np.zeros(self.size)
+        y, logs = np.zeros(self.size), np.log(self._columns)
         if self.width:
             if self.cells.barred:
-                y[: self.width] = -self.weight * self._log_totals
+                y[: self.width] = -self.weight * logs
             sums = -self.evaluate(y).gradient[: self.width]
-            step = np.maximum(np.log(sums) - self._log_totals, table.FLUSH)
+            step = np.where(sums > 0, np.log(sums) - logs, -_STRIDE)
             y[: self.width] += self.weight * np.where(self.open, step, 0.0)
         return y
 
     def curvature(self, y: Floats, leak: float = 1.0) -> Floats:
-        self._move_to(y)
-        self._visit(table.MOMENTS)
+        self._sweep(y)
+        self._passes.moments(self.priced)
         state, weight = self._state, self._heat * self.weight
         diagonal, mixed = state.columns[:, :, : self.width].sum(axis=0) / weight
         self._mixed = mixed if self.priced else None
         return np.append(diagonal, state.rows[1].sum() / weight) if self.priced else diagonal
 
     def scaling_diagonal(self, point: Point) -> Floats | None:
-        """The logarithmic mean of each column's sum and total: a step is then ``log(sum / total)``."""
-        if self.priced or self.totals.columns is None:
+        """The logarithmic mean of each column's sum and total, for a step of log(sum / total)."""
+        if self.priced or not self.width:
             return None
-        totals = np.where(self.open, self.totals.columns, 1.0)
+        totals = self._columns
         logs = np.maximum(np.log(-point.gradient / totals), -_STRIDE)
         means = np.where(np.abs(logs) > 1e-9, totals * np.expm1(logs) / logs, totals)
         return means / (self._heat * self.weight)
 
     def factor_work(self, rows: int, spent: float) -> float:
         # Without the columns' totals there is one multiplier at most, and the diagonal is exact.
-        return factor_work(*self.shape, self.lanes) if self.width else 0.0
+        return factor_work(*self.shape, self._passes.lanes) if self.width else 0.0
 
     def factor(self, request: Request) -> Factor | None:
-        if not (self.width and request.free.any()):
+        state, kernel = self._state, self._passes.kernel
+        if kernel is None or not (self.width and request.free.any()):
             return None
-        state = self._state
         scales = np.sqrt(state.totals / (self._heat * self.weight)) / state.sums
         scales[state.sums == 0] = 0.0
-        root = Root(read_only(self._kernel), scales, state.scales, self._mixed)
-        return table_factor(root, request, self.lanes)
+        root = Root(kernel, scales, state.scales, self._mixed)
+        return table_factor(root, request, self._passes.lanes)
 
     def recover(self, y: Floats) -> Primal:
-        """x takes the kernel's memory, so a solve that ends here has used one table."""
-        self._move_to(y)
-        x = self._own_table()
-        self._visit(table.WRITE, x, priced=self.cells.barred != 0)
-        if x is self._kernel:
-            self._kernel, self._absorbed = _NOTHING, None
-        state, product, u = self._state, self._product(), self._row_multipliers
-        self.measured = state.rows[1].copy(), float(state.rows[0].sum())
+        x = self._passes.finish(*self._exponents(y), self._swept(y))
+        self._at, sums, product = y.copy(), self._state.rows[1].copy(), self._product()
+        self.measured = sums, float(self._state.rows[0].sum())
         # log(x / cell) is minus the sum of the cell's multipliers, so margins give the objective.
-        terms = np.concatenate(
-            [u * state.rows[1], y * product, [self.weight * state.rows[1].sum()]]
-        )
-        value, magnitude = -terms.sum() - self.offset, np.abs(terms).sum() + abs(self.offset)
-        return self._primal(x, product, value, magnitude)
+        terms = np.concatenate([self._row_multipliers() * sums, y * product, self.weight * sums])
+        return self._primal(x, product, -terms.sum(), np.abs(terms).sum())
 
     def _primal(self, x: Floats, product: Floats, value: Any, magnitude: Any) -> Primal:
         sizes = np.maximum(np.abs(product), self.floor * self.mass / x.size)
-        return Primal(x, product, sizes, float(value), float(magnitude))
+        return Primal(x, product, sizes, float(value - self.offset), float(magnitude - self.offset))
 
     def multipliers(self, y: Floats) -> Floats:
         """Rows, then y. Where a total is 0 the multiplier is so large that x underflows to 0."""
-        self._move_to(y, kernel=False)
-        full = np.concatenate([self._row_multipliers, y])
+        if self._at is None or not np.array_equal(y, self._at):
+            self.evaluate(y)
+        full = np.concatenate([self._row_multipliers(), y])
         closed = np.flatnonzero(np.append(self.totals.rows == 0, ~self.open))
         if len(closed):
             cheapest = min(self.cells.extremes[0], 0.0) * self._exponents(y)[1]
@@ -223,9 +164,8 @@ class TableOracle(Oracle):
         """Each row's Hessian is its total times a covariance, which the ranges bound."""
         bound = 0.5 * bool(self.width)
         if self.priced:
-            values = self.cells.values
-            most = np.max(values, where=values < np.inf, initial=self.cells.extremes[0])
-            bound += (most - self.cells.extremes[0]) ** 2 / 4
+            values, least = self.cells.values, self.cells.extremes[0]
+            bound += (np.max(values, where=values < np.inf, initial=least) - least) ** 2 / 4
         return float(self.mass * bound / self.weight)
 
     def _blocks(self) -> list[slice]:
@@ -235,9 +175,11 @@ class TableOracle(Oracle):
 
     def shares(self, y: Floats, weight: float) -> Shares:
         point, state = self.evaluate(y), self._state
+        self._sweep(y)
+        assert self._passes.kernel is not None
         factors = weight * np.where(state.sums > 0, state.totals / state.sums, 0.0)
         for rows in self._blocks():
-            self._sum[rows] += factors[rows, None] * (self._kernel[rows] * state.scales)
+            self._sum[rows] += factors[rows, None] * (self._passes.kernel[rows] * state.scales)
         return Shares(-point.gradient[None], 1.0, point.value, point.mean)
 
     def running_sum(self) -> Floats:
@@ -251,12 +193,9 @@ class TableOracle(Oracle):
         for rows in self._blocks():
             i, j = np.nonzero(x[rows])
             part, values = x[rows][i, j], cells.values[rows][i, j]
-            terms = np.log(part) - 1 + cells.slope * values
-            if cells.power:
-                terms -= cells.power * cells.logs(i + rows.start, j, values)
+            terms = np.log(part) - 1 - cells.exponents(i + rows.start, j, values)
             value, magnitude = value + part @ terms, magnitude + part @ np.abs(terms)
             cost += float(part @ values)
         self.measured = x.sum(axis=1), cost
         product = np.append(x.sum(axis=0)[: self.width], [cost] * self.priced)
-        value, magnitude = self.weight * value, self.weight * magnitude
-        return self._primal(x, product, value - self.offset, magnitude + abs(self.offset))
+        return self._primal(x, product, self.weight * value, self.weight * magnitude)

@@ -27,11 +27,9 @@ class Violator(NamedTuple):
 
 
 class TableRefuter:
-    """`hard` is false if the columns' totals are soft, so that they only have to be open."""
-
-    def __init__(self, cells: Cells, totals: Totals, hard: bool = True) -> None:
+    def __init__(self, cells: Cells, totals: Totals) -> None:
         self._cells, self._cost = cells, totals.cost
-        self._bound = totals.columns is not None and hard
+        self._bound = totals.columns is not None
         self._width = 0 if totals.columns is None else len(totals.columns)
         endless = np.full(cells.values.shape[1], 2 * totals.rows.sum() + 1)
         self._totals = totals.rows, totals.columns if self._bound else endless
@@ -39,9 +37,12 @@ class TableRefuter:
     def at_sight(self) -> Certificate | None:
         """A single row or column that asks for more than all its partners have."""
         cells, totals = self._cells, self._totals
-        if not cells.any_barred:
+        if not cells.count_barred:
             return None
-        reaches = table.reach(cells.values, cells.barred, *map(np.array, totals))
+        if cells.count_barred == np.count_nonzero(cells.values.diagonal() == cells.barred):
+            reaches = [self._reach_off_diagonal(side) for side in (0, 1)]
+        else:
+            reaches = table.reach(cells.values, cells.barred, *map(np.array, totals))
         for side in (0, 1) if self._bound else (0,):
             short = np.flatnonzero(reaches[side] < (1 - _CLEARLY) * totals[side])
             if len(short):
@@ -49,16 +50,22 @@ class TableRefuter:
                 return self._certificate(Violator(side, np.array([worst])))
         return None
 
+    def _reach_off_diagonal(self, side: int) -> Floats:
+        """Skims often bar just the trips within a zone, which takes no pass to allow for."""
+        others = self._totals[1 - side]
+        barred = np.flatnonzero(self._cells.values.diagonal() == self._cells.barred)
+        reach = np.full(len(self._totals[side]), others.sum())
+        reach[barred] -= others[barred]
+        return reach
+
     def suspects(self, before: Point, now: Point, idle: int) -> bool:
         """A search costs some ten passes, so one slow spell is not enough."""
-        doubtful = self._cost is not None or (self._bound and self._cells.any_barred)
+        doubtful = self._cost is not None or (self._bound and self._cells.count_barred > 0)
         return doubtful and idle != 1
 
     def refute(self, before: Point, now: Point, seconds: float) -> Certificate | None:
-        if proof := self.at_sight():
-            return proof
         moves = [move for move in (now.y - before.y, now.y) if np.isfinite(move).all()]
-        if self._bound and self._cells.any_barred:
+        if self._bound and self._cells.count_barred > 0:
             excess = -now.gradient[: self._width] / self._totals[1]
             orders = [move[: self._width] for move in moves] + [np.nan_to_num(excess)]
             found = [violator for order in orders for violator in self._level_sets(order)]
