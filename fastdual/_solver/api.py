@@ -164,6 +164,8 @@ class Solver:
                 if self._team.max(objective is not None):
                     objective = objective or self._sparse.objective
                     assembly.check_total(objective, self._n, self._team)
+                    if (objective.total is None) != (self._sparse.objective.total is None):
+                        self._memory.clear()  # The metric has a row for the total.
                     self._sparse = assembly.with_objective(self._sparse, objective)
                 self._sigma, self._cones = np.sqrt(rows.variance), cones
                 self._problem = assembly.assemble(self._sparse, rows)
