@@ -1,0 +1,56 @@
+"""Matrices that lead the packer to each of its layouts."""
+
+import functools
+import itertools
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastdual._kernels import forest, slices
+from fastdual._matrix import checked_matrix
+from fastdual._oracles.packed import Packed
+from fastdual._team import SOLO
+
+LAYOUTS = list(itertools.product(("slices", "forest"), ("ones", "values"), ("16", "32")))
+
+
+def _scattered(rng, rows, values):
+    n = 20_003
+    lengths = rng.integers(0, 12, n)
+    lengths[77] = 150
+    where = rng.choice(rows, lengths.sum()), np.repeat(np.arange(n), lengths)
+    return where, values(lengths.sum()), n
+
+
+def _paths(rng, rows, values, n):
+    """Runs of columns that share their first entries, like the paths from one origin."""
+    depth, run = 24, np.arange(n) // 150
+    table = np.sort(rng.permuted(np.tile(rows[:-20], (run[-1] + 1, 1)), axis=1)[:, :depth], axis=1)
+    kept = np.arange(depth) < rng.integers(18, depth + 1, n)[:, None]
+    kept[::101] = False
+    ends = np.flatnonzero(kept[:, 0] & (rng.random(n) < 0.7))
+    i = np.r_[table[run][kept], rng.choice(rows[-20:], len(ends))]
+    data = np.r_[values(table.shape)[run][kept], values(len(ends))]
+    return (i, np.r_[kept.nonzero()[0], ends]), data, n
+
+
+@functools.cache
+def packed_matrix(layout, entries, bits):
+    """A `Packed` on two threads, and the matrix that it holds. 320 of the rows are not empty."""
+    rng = np.random.default_rng(0)
+    m = 333 if bits == "16" else 2**16 + 5
+    rows = np.r_[np.sort(rng.choice(m - 1, 319, replace=False)), m - 1]
+
+    def values(shape):
+        return rng.uniform(0.5, 1.5, shape) * rng.choice([-1, 1, 1], shape)
+
+    n = 20_003 if bits == "16" else 100_003
+    made = _scattered(rng, rows, values) if layout == "slices" else _paths(rng, rows, values, n)
+    A = sp.csr_array((made[1], made[0]), shape=(m, made[2]))
+    if entries == "ones":
+        A.data[:] = 1.0
+    packed = Packed(checked_matrix(A, 2), 2, SOLO)
+    assert packed.kernels is {"slices": slices, "forest": forest}[layout]
+    assert (packed.layout.values is None) == (entries == "ones")
+    assert 8 * packed.layout.rows.itemsize == int(bits)
+    return packed, A

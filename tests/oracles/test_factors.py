@@ -1,0 +1,107 @@
+"""Factors of the Hessian against a direct solve."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import fastdual as fd
+from fastdual._kernels.elimination import factor_size
+from fastdual._matrix import checked_matrix
+from fastdual._oracles.base import Request
+from fastdual._oracles.dense_factor import dense_factor
+from fastdual._oracles.norms import squared_norm
+from fastdual._oracles.packed import Packed
+from fastdual._oracles.sparse import SparseOracle
+from fastdual._oracles.sparse_factor import plan_factor, sparse_factor
+from fastdual._team import SOLO
+from tests.layouts import LAYOUTS, packed_matrix
+from tests.reference import assert_entropy_optimal, large_problem
+
+
+def by_superlu(packed, request):
+    return sparse_factor(packed, plan_factor(packed), request)
+
+
+def error_of(factorise, packed, A, precise=True, coupling=None):
+    """Of a solve on four fifths of the rows, with a raised diagonal."""
+    rng = np.random.default_rng(0)
+    h = rng.lognormal(0, 1, A.shape[1])
+    diagonal = 1.01 * SparseOracle(packed, fd.Entropy(h)).curvature(np.zeros(A.shape[0]))
+    free = (diagonal > 0) & (np.arange(A.shape[0]) % 5 < 4)
+    factor = factorise(packed, Request(free, diagonal, 1e-3, precise, coupling))
+    assert factor.ridge == 1e-3
+    part = A[np.flatnonzero(free)]
+    matrix = (part.multiply(h) @ part.T).toarray()
+    np.fill_diagonal(matrix, 1.001 * diagonal[free])
+    if coupling:
+        i, j, values = coupling
+        matrix[i, j] += values
+        matrix[j, i] += values
+    v = rng.normal(size=len(matrix))
+    expected = np.linalg.solve(matrix, v)
+    return np.linalg.norm(factor.solve(v) - expected) / np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS, ids="-".join)
+def test_gram_matrix_of_each_layout(layout):
+    assert error_of(dense_factor, *packed_matrix(*layout)) < 1e-10
+
+
+@pytest.mark.parametrize("factorise", [dense_factor, by_superlu])
+@pytest.mark.parametrize(
+    ("m", "threads", "precise"),
+    [
+        (1, 1, True),
+        (8, 1, True),
+        (322, 2, True),
+        (700, 1, False),
+        (2603, 2, True),
+        (2603, 3, False),
+    ],
+)
+def test_sizes_and_precisions(factorise, m, threads, precise):
+    A = large_problem(m, 2 * m + 5, each=2)[0]
+    A = (sp.diags_array(np.geomspace(1e-3, 1e3, m)) @ A).tocsr()
+    packed = Packed(checked_matrix(A), threads, SOLO)
+    assert error_of(factorise, packed, A, precise) < (1e-10 if precise else 1e-3)
+
+
+def test_coupling():
+    A = large_problem(30, 100)[0]
+    coupling = np.array([1, 0, 3]), np.array([0, 2, 2]), np.array([4.0, -3, 2])
+    assert error_of(dense_factor, Packed(checked_matrix(A), 1, SOLO), A, True, coupling) < 1e-10
+
+
+@pytest.mark.parametrize("factorise", [dense_factor, by_superlu])
+def test_a_singular_hessian_still_gives_a_newton_step(factorise):
+    A = large_problem(250, 2000)[0]
+    A = sp.vstack([A, A, A[:50] - A[50:100]], format="csr")
+    packed = Packed(checked_matrix(A), 2, SOLO)
+    diagonal = SparseOracle(packed, fd.Entropy()).curvature(np.zeros(550))
+    factor = factorise(packed, Request(diagonal > 0, diagonal, 0.0, False))
+    v = A @ np.cos(np.arange(2000))
+    assert np.linalg.norm(A @ (A.T @ factor.solve(v)) - v) < 1e-3 * np.linalg.norm(v)
+
+
+def test_factor_size_counts_the_fill():
+    A = large_problem(80, 70, each=2)[0]
+    matrix = sp.csr_array(A @ A.T + sp.eye_array(80))
+    heights = np.count_nonzero(np.linalg.cholesky(matrix.toarray()), axis=0)
+    assert factor_size(matrix.indptr, matrix.indices, 10**6) == (heights.sum(), heights @ heights)
+    assert 90 < factor_size(matrix.indptr, matrix.indices, 90)[0] < heights.sum()
+
+
+def test_a_long_chain_needs_few_passes():
+    m = 30_000
+    A = sp.diags_array([1.0, -1.0], offsets=[0, 1], shape=(m, m + 1), format="csr")
+    b = A @ (2 + np.sin(np.arange(m + 1) / 2000))
+    result = fd.solve(fd.Entropy(), A, b, tol=1e-9)
+    assert_entropy_optimal(result, A, b, tol=1e-9)
+    assert result.nfev < 1000
+
+
+@pytest.mark.parametrize("m", [40, 900])
+def test_squared_norm_is_a_close_upper_bound(m):
+    A, _, scales = large_problem(m, 3000)
+    exact = np.linalg.eigvalsh((A.multiply(scales) @ A.T).toarray())[-1]
+    assert exact <= squared_norm(Packed(checked_matrix(A), 1, SOLO), scales, m) <= 1.03 * exact
