@@ -45,7 +45,7 @@ class State(NamedTuple):
     shifts: Any  # what was taken from each row's exponents
     sums: Any  # of each row of `kernel * scales`
     rows: Any  # two figures a row, which depend on the task
-    columns: Any  # lanes by 2 by columns; likewise
+    columns: Any  # lanes by 3 by columns: two such figures, and a spare row
 
 
 @inline
@@ -146,19 +146,13 @@ def stream_lane(lane: int, task: int, source: Source, single: Any, out: Any, sta
                 gap = work[j] - shift
                 row[j] = exp(-np.inf if gap < FLUSH_DOUBLE else gap)
         else:
-            total = 0.0
+            x, total = out[i] if task == FINISH else state.columns[lane, 2], 0.0
             for j in range(len(work)):
-                work[j] = entry = exp(work[j] - shift)
+                x[j] = entry = exp(work[j] - shift)
                 total = add(total, entry)
             state.sums[i], weight = total, _weight(state.totals[i], total)
-            if task == FINISH:
-                x = out[i]
-                for j in range(len(work)):
-                    x[j] = work[j] * weight
-            else:
-                x = work
-                for j in range(len(work)):
-                    work[j] *= weight
+            for j in range(len(x)):
+                x[j] *= weight
             _tally(i, x, source, columns, state)
         state.shifts[i] = shift
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, number
+from fastdual._models.listing import Solved
 from fastdual._models.margins import (
     Block,
     Settings,
@@ -24,7 +25,7 @@ from fastdual._models.margins import (
     warm_multipliers,
 )
 from fastdual._models.power_search import matching_power
-from fastdual._models.two_way import Solved, TwoWay
+from fastdual._models.two_way import TwoWay
 from fastdual._oracles.cells import Cells, checked_cells, read_only, require_cells
 from fastdual._solver.problem import Wording
 from fastdual._solver.result import Result, Status, extended, warn_unless_solved

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, number, real_array
+from fastdual._models.listing import Listing, Solved
 from fastdual._models.margins import (
     Block,
     Settings,
@@ -17,11 +18,9 @@ from fastdual._models.margins import (
     naming,
     reconciled,
     settings_for,
-    summing_matrix,
     warm_multipliers,
 )
-from fastdual._models.two_way import BareEntropy, Listing, Solved, TwoWay
-from fastdual._objectives.quadratic import Quadratic
+from fastdual._models.two_way import TwoWay
 from fastdual._oracles.cells import checked_cells
 from fastdual._solver.problem import Wording
 from fastdual._solver.result import Result, extended, warn_unless_solved
@@ -174,18 +173,17 @@ def _wording(m: int, n: int) -> Wording:
 def _by_listed_pairs(
     table: TwoWay, regularizer: str, mass: float | None, deviations: Floats, settings: Settings
 ) -> Solved:
-    listing = Listing(table.cells, table.finish)
-    A, lower, upper = summing_matrix(listing.margins()), table.targets, table.targets
+    listing, lower, upper = Listing(table.cells, table.finish), table.targets, table.targets
+    A, moved = listing.summing_matrix(), upper.sum() / 2 if mass is None else mass
     if mass is not None:
         A = sp.vstack([A, sp.csr_array(np.ones((1, A.shape[1]), dtype=np.int8))], format="csr")
         lower, upper = np.append(np.full(len(upper), -np.inf), mass), np.append(upper, mass)
         deviations = np.append(deviations, 0.0)
+    start = None
     if settings.warm_start is not None:
-        settings = settings._replace(warm_start=warm_multipliers(settings.warm_start, len(upper)))
-    terms = {"cost": listing.values, "weight": table.weight}
-    objective = (
-        BareEntropy(**terms) if regularizer == "entropy" else Quadratic(**terms, bounds=(0, None))
-    )
-    return listing.solve(
-        table.wording, objective, A, settings, lower=lower, upper=upper, sigma=deviations
-    )
+        start = warm_multipliers(settings.warm_start, len(upper))
+    elif regularizer == "entropy" and mass is None:
+        start = listing.first_guess(table.rows, table.columns, table.weight)
+    objective = (listing.entropy if regularizer == "entropy" else listing.quadratic)(table.weight, moved)
+    rows = {"lower": lower, "upper": upper, "sigma": deviations}
+    return listing.solve(table.wording, objective, A, settings._replace(warm_start=start), **rows)

@@ -9,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastdual._models.listing import Solved
 from fastdual._models.margins import Settings
-from fastdual._models.two_way import Solved, TwoWay
+from fastdual._models.two_way import TwoWay
 from fastdual._solver.result import Status
 
 _STEEPEST = 200.0

@@ -2,18 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from fastdual._arrays import Floats
-from fastdual._models.margins import Settings, summing_matrix, warm_multipliers
-from fastdual._objectives.entropy import Entropy
+from fastdual._models.listing import Listing, Solved
+from fastdual._models.margins import Settings, warm_multipliers
 from fastdual._oracles.cells import Cells
 from fastdual._oracles.table import TableOracle, Totals
 from fastdual._rows import Rows
-from fastdual._solver.api import solve_quietly
 from fastdual._solver.driver import drive
 from fastdual._solver.hall import TableRefuter
 from fastdual._solver.problem import Problem, Wording
@@ -22,11 +21,6 @@ from fastdual.methods import Auto
 
 # Tables of up to this many cells stay in cache, and gain nothing from single precision.
 _CACHED = 250_000
-
-
-class Solved(NamedTuple):
-    result: Result
-    cost: float  # the sum of `values * x`, for a table of costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,57 +55,17 @@ class TwoWay:
             return _by_table(self, settings, began)
 
 
-class BareEntropy(Entropy):
-    """Without the constant ``sum(weight * prior)``, which would swamp the test of the gap."""
-
-    def _offset(self, n: int) -> float:
-        return 0.0
-
-
-class Listing:
-    """A table's allowed cells, as the columns of a sparse problem."""
-
-    def __init__(self, cells: Cells, finish: Callable[[Any], Any]) -> None:
-        self._cells, self._finish = cells, finish
-        self.i, self.j, self.values = cells.listed()
-
-    def table(self, x: Floats) -> Any:
-        values, x = self._cells.values, x[: len(self.values)]
-        if not self._cells.dense:
-            arrays = x, values.indices.copy(), values.indptr.copy()
-            return self._finish(sp.csr_array(arrays, shape=values.shape))
-        out = np.zeros(values.shape)
-        out[values != self._cells.barred] = x
-        return out
-
-    def margins(self, rows: bool = True, columns: bool = True) -> list[tuple[Any, int]]:
-        groups = zip((self.i, self.j), self._cells.values.shape, strict=True)
-        return [group for group, used in zip(groups, (rows, columns), strict=True) if used]
-
-    def solve(
-        self, wording: Wording, objective: Any, A: Any, settings: Settings, **rows: Any
-    ) -> Solved:
-        if A.shape[1] == 0:
-            # The solver needs a column, and one in no row changes nothing.
-            objective, A = Entropy(0.0), sp.csr_array((A.shape[0], 1))
-        result = solve_quietly(
-            wording, objective, A, **rows, **settings.showing(self.table).keywords()
-        )
-        cost = float(self.values @ result.x[: len(self.values)])
-        return Solved(replace(result, x=self.table(result.x)), cost)
-
-
 def _by_listed_cells(table: TwoWay, settings: Settings) -> Solved:
-    cells, weight = table.cells, table.weight
-    listing = Listing(cells, table.finish)
-    A = summing_matrix(listing.margins(table.rows is not None, table.columns is not None))
+    listing = Listing(table.cells, table.finish)
+    sides = table.rows, table.columns
+    if settings.warm_start is None:
+        guess = listing.first_guess(*sides, table.weight)
+        settings = settings._replace(warm_start=np.append(guess, [0.0] * (table.total_cost is not None)))
+    A = listing.summing_matrix(*(side is not None for side in sides))
     if table.total_cost is not None:
         A = sp.vstack([A, sp.csr_array(listing.values[None])], format="csr")
-    if cells.barred == 0:
-        objective = Entropy(listing.values)
-    else:
-        cost = -weight * cells.exponents(listing.i, listing.j, listing.values)
-        objective = BareEntropy(cost=cost, weight=weight)
+    mass = next(side for side in sides if side is not None).sum()
+    objective = listing.entropy(table.weight, mass)
     return listing.solve(table.wording, objective, A, settings, b=table.targets)
 
 

@@ -110,7 +110,7 @@ class TableOracle(Oracle):
         self._sweep(y)
         self._passes.moments(self.priced)
         state, weight = self._state, self._heat * self.weight
-        diagonal, mixed = state.columns[:, :, : self.width].sum(axis=0) / weight
+        diagonal, mixed = state.columns[:, :2, : self.width].sum(axis=0) / weight
         self._mixed = mixed if self.priced else None
         return np.append(diagonal, state.rows[1].sum() / weight) if self.priced else diagonal
 

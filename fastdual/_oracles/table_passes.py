@@ -28,7 +28,7 @@ class Passes:
         self.lanes = lanes = min(m, lanes_for(0.2 * m * n, threads))
         cuts, figures = (
             np.arange(lanes + 1) * m // lanes,
-            (np.zeros((2, m)), np.zeros((lanes, 2, n))),
+            (np.zeros((2, m)), np.zeros((lanes, 3, n))),
         )
         self.state = table.State(cuts, totals.copy(), np.ones(n), np.zeros(m), np.ones(m), *figures)
         self._source = table.Source(

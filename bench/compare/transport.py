@@ -1,0 +1,78 @@
+"""Entropic transport between point clouds, against POT's Sinkhorn variants and RegOT."""
+
+import functools
+import importlib.util
+
+import numpy as np
+
+import fastdual as fd
+from bench.report import duration, print_machine, print_table, rounded
+from bench.scaling import TOL, entry, own_time, peak_bytes, pot, residual, sinkhorn
+
+SPARSE = """
+import time, numpy as np, scipy.sparse as sp, fastdual as fd
+rng, n = np.random.default_rng(0), {points}
+partners = rng.integers(0, n, (n, 20), dtype=np.int32)
+partners[:, 0] = np.arange(n)
+starts = np.arange(0, 20 * n + 1, 20, dtype=np.int32)
+cost = sp.csr_array((rng.random(20 * n), partners.ravel(), starts), shape=(n, n))
+fd.optimal_transport(None, None, cost[:3000, :3000], 0.1)
+def measured():
+    began = time.perf_counter()
+    assert fd.optimal_transport(None, None, cost, 0.1).success
+    print(time.perf_counter() - began)
+"""
+
+
+def clouds(points, shape="normal"):
+    """Equal weights, and squared distances in the plane scaled to a largest of 1."""
+    rng = np.random.default_rng(0)
+    if shape == "normal":
+        one, other = rng.normal(size=(points, 2)), rng.normal(1, (1.5, 0.7), (points, 2))
+    else:
+        one, other = rng.random((2, points, 2))
+    cost = ((one[:, None] - other) ** 2).sum(axis=2)
+    return np.full(points, 1 / points), np.full(points, 1 / points), cost / cost.max()
+
+
+def regot_job(name, a, b, cost, reg):
+    """With the loosest of its own tolerances that reaches TOL, and costs in the order it wants."""
+    import regot
+
+    cost = np.asfortranarray(cost)
+
+    def job(tol):
+        return getattr(regot, name)(cost, a, b, reg, tol=tol, max_iter=150).plan
+
+    ladder = TOL * np.linalg.norm(b) * np.array([0.3, 0.03])
+    return functools.partial(job, ladder[0] if residual(job(ladder[0]), a, b) <= TOL else ladder[1])
+
+
+def compare(points, shape, reg):
+    a, b, cost = clouds(points, shape)
+    seconds, plan = own_time(lambda: fd.optimal_transport(a, b, cost, reg, tol=TOL), a, b)
+    rounds = sinkhorn(cost, a, b, 1 / reg)[1]
+    peers = {
+        "POT `sinkhorn`": lambda: pot(cost, a, b, reg, rounds),
+        "POT `sinkhorn_stabilized`": lambda: pot(cost, a, b, reg, rounds, "sinkhorn_stabilized"),
+        "POT `sinkhorn_log`": lambda: pot(cost, a, b, reg, min(rounds, 25), "sinkhorn_log"),
+        "Sinkhorn loop in NumPy": lambda: sinkhorn(cost, a, b, 1 / reg)[0],
+    }
+    if importlib.util.find_spec("regot"):
+        for name in "sinkhorn_splr", "sinkhorn_ssns":
+            peers[f"RegOT `{name}`"] = regot_job(name, a, b, cost, reg)
+    cells = {name: entry(job, seconds, plan, a, b) for name, job in peers.items()}
+    return {"`optimal_transport`": duration(seconds), **cells}
+
+
+def main(quick: bool):
+    print_machine("numpy", "pot", "regot")
+    points, shapes = (150, ["normal"]) if quick else (2000, ["normal", "uniform"])
+    cases = [(shape, reg) for shape in shapes for reg in (1e-2, 1e-3)]
+    columns = [compare(points, *case) for case in cases]
+    header = [f"{points:,} points a side", *(f"{shape}, reg {reg}" for shape, reg in cases)]
+    print_table(header, [[row, *(column[row] for column in columns)] for row in columns[0]])
+    points = 5000 if quick else 500_000
+    _, peak, (seconds,) = peak_bytes(SPARSE.format(points=points))
+    row = [f"{points:,} points a side, 20 pairs each", duration(seconds), f"{rounded(peak / 2**30)} GiB"]
+    print_table(["Sparse costs", "Time", "Peak memory of the process"], [row])
