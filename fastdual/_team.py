@@ -1,6 +1,7 @@
 """The processes that share a problem's columns: one, or the ranks of an MPI communicator."""
 
 import contextlib
+import sys
 import zlib
 from collections.abc import Iterator
 from typing import Any
@@ -25,10 +26,11 @@ class Team:
         return [item]
 
     def sum(self, value: Any) -> Any:
-        return value if self.size == 1 else np.sum(self.gather(value), axis=0)
+        """Of a number, or entry by entry of an array or tuple."""
+        return value
 
     def max(self, value: Any) -> Any:
-        return value if self.size == 1 else np.max(self.gather(value), axis=0)
+        return value
 
     def require_same(self, arguments: dict[str, Any]) -> None:
         """Raise a ValueError that names the first argument on which members differ."""
@@ -46,7 +48,7 @@ class Ranks(Team):
     def __init__(self, comm: Any) -> None:
         from mpi4py import MPI
 
-        self._comm, self._in_place = comm, MPI.IN_PLACE
+        self._comm, self._in_place, self._maximum = comm, MPI.IN_PLACE, MPI.MAX
         self.rank, self.size = comm.Get_rank(), comm.Get_size()
 
     def add(self, array: NDArray[Any]) -> None:
@@ -58,6 +60,18 @@ class Ranks(Team):
 
     def gather(self, item: Any) -> list[Any]:
         return list(self._comm.allgather(item))
+
+    def sum(self, value: Any) -> Any:
+        total = np.array(value, dtype=float, order="C")
+        self.add(total.reshape(-1))
+        return total[()]
+
+    def max(self, value: Any) -> Any:
+        # MPI's maximum may drop a NaN on some ranks and keep it on others.
+        largest = np.array(value, dtype=float, order="C")
+        largest[np.isnan(largest)] = np.inf
+        self._comm.Allreduce(self._in_place, largest.reshape(-1), op=self._maximum)
+        return largest[()]
 
     def require_same(self, arguments: dict[str, Any]) -> None:
         everyone = self.gather({name: _checksum(value) for name, value in arguments.items()})
@@ -88,6 +102,12 @@ def _checksum(value: Any) -> Any:
 
 
 SOLO = Team()
+
+
+def in_parallel_job() -> bool:
+    MPI = sys.modules.get("mpi4py.MPI")
+    running = MPI is not None and MPI.Is_initialized() and not MPI.Is_finalized()
+    return bool(MPI and running and MPI.COMM_WORLD.Get_size() > 1)
 
 
 def team_for(comm: Any) -> Team:

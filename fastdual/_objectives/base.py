@@ -1,13 +1,17 @@
 """What the solver asks of an objective."""
 
+import functools
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ParamSpec, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, check_length, require, vector
+from fastdual._team import in_parallel_job
 
+P = ParamSpec("P")
 Bounds = tuple[ArrayLike | None, ArrayLike | None]
 
 
@@ -15,6 +19,7 @@ class Objective(ABC):
     """A separable, strictly convex g. Each array is 0-d or has one entry a column."""
 
     total: float | None = None
+    _fault: Exception | None = None  # see `checked_by_all_ranks`
 
     @abstractmethod
     def _arguments(self) -> dict[str, Floats]:
@@ -56,7 +61,9 @@ class Objective(ABC):
         """A slope far past the one at which x(y) underflows to its bound, if it needs one."""
         return None
 
-    def _check_length(self, n: int) -> None:
+    def _check(self, n: int) -> None:
+        if self._fault:
+            raise self._fault
         for name, array in self._arguments().items():
             check_length(name, array, n, "columns")
 
@@ -67,11 +74,31 @@ class Objective(ABC):
             raise ValueError(f"the objective's arguments must have one length, but {listed}")
 
     def __repr__(self) -> str:
+        if self._fault:
+            return f"{type(self).__name__}(<{self._fault}>)"
         shown = (
             f"{name}={f'<{len(array)} values>' if array.ndim else float(array)}"
             for name, array in self._arguments().items()
         )
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def checked_by_all_ranks(constructor: Callable[P, None]) -> Callable[P, None]:
+    """In an MPI job, keep a constructor's error for the solver, which raises it on every rank.
+
+    Raised at once on one rank, it would leave the others waiting for ever.
+    """
+
+    @functools.wraps(constructor)
+    def construct(*arguments: P.args, **options: P.kwargs) -> None:
+        try:
+            constructor(*arguments, **options)
+        except (ValueError, TypeError) as error:
+            if not in_parallel_job():
+                raise
+            cast(Objective, arguments[0])._fault = error
+
+    return construct
 
 
 def positive(name: str, value: ArrayLike) -> Floats:

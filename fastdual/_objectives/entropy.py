@@ -11,12 +11,15 @@ from fastdual._kernels import closed_forms
 from fastdual._objectives.base import (
     Bounds,
     Objective,
+    checked_by_all_ranks,
     finite_range,
     interval,
     positive,
     summed,
     weighted,
 )
+
+_PIECE = 16384  # columns whose temporary arrays stay in cache
 
 
 class Entropy(Objective):
@@ -44,6 +47,7 @@ class Entropy(Objective):
     array([2., 6., 2.])
     """
 
+    @checked_by_all_ranks
     def __init__(
         self,
         prior: ArrayLike = 1.0,
@@ -101,13 +105,20 @@ class Entropy(Objective):
         return np.maximum(self._low, 0.0), high
 
     def _value(self, x: Floats) -> tuple[float, float]:
-        # Both logarithms are capped, so that a term with x = 0 is 0 and not NaN.
-        terms = np.log(np.maximum(x, 1e-320))
-        terms -= np.maximum(self._exponent, -1e300)
-        terms *= x
-        mass, constant = weighted(self._weight, x), -self._offset(len(x))
-        value = weighted(self._weight, terms) - mass + constant
-        return value, weighted(self._weight, np.abs(terms, out=terms)) + mass + constant
+        value = size = -self._offset(len(x))
+        for first in range(0, len(x), _PIECE):
+            piece, exponent, weight = (
+                array[first : first + _PIECE] if array.ndim else array
+                for array in (x, self._exponent, self._weight)
+            )
+            # Both logarithms are capped, so that a term with x = 0 is 0 and not NaN.
+            terms = np.log(np.maximum(piece, 1e-307))
+            terms -= np.maximum(exponent, -1e300)
+            terms *= piece
+            mass = weighted(weight, piece)
+            value += weighted(weight, terms) - mass
+            size += weighted(weight, np.abs(terms, out=terms)) + mass
+        return value, size
 
     def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
         return self._weight * (np.log(x) - self._exponent), self._weight / x

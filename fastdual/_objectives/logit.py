@@ -7,7 +7,15 @@ from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, require, vector
 from fastdual._kernels import closed_forms
-from fastdual._objectives.base import Bounds, Objective, finite_range, interval, positive, summed
+from fastdual._objectives.base import (
+    Bounds,
+    Objective,
+    checked_by_all_ranks,
+    finite_range,
+    interval,
+    positive,
+    summed,
+)
 
 
 class Logit(Objective):
@@ -34,6 +42,7 @@ class Logit(Objective):
     array([0.8, 0.5])
     """
 
+    @checked_by_all_ranks
     def __init__(
         self,
         prior: ArrayLike | None = None,

@@ -7,7 +7,14 @@ from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, vector
 from fastdual._kernels import closed_forms
-from fastdual._objectives.base import Bounds, Objective, interval, positive, weighted
+from fastdual._objectives.base import (
+    Bounds,
+    Objective,
+    checked_by_all_ranks,
+    interval,
+    positive,
+    weighted,
+)
 
 
 class Quadratic(Objective):
@@ -30,6 +37,7 @@ class Quadratic(Objective):
     array([2., 0., 1.])
     """
 
+    @checked_by_all_ranks
     def __init__(
         self,
         center: ArrayLike = 0.0,

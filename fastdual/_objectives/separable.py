@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, require, vector
-from fastdual._objectives.base import Bounds, Objective, interval
+from fastdual._objectives.base import Bounds, Objective, checked_by_all_ranks, interval
 
 
 class Separable(Objective):
@@ -43,6 +43,7 @@ class Separable(Objective):
     array([2., 3.])
     """
 
+    @checked_by_all_ranks
     def __init__(
         self,
         value: Callable[..., float],

@@ -119,6 +119,8 @@ def _nodes_per_column(matrix: Matrix) -> float:
             return np.inf
         nodes += int(shell.starts[block + 1])
         seen += min(BLOCK, n - block * BLOCK)
+        if nodes / seen > 0.7 * len(matrix.data) / n:
+            break
     return nodes / seen
 
 

@@ -142,15 +142,26 @@ class SparseOracle(Oracle):
         return self.packed.to_user(self.packed.space.x)
 
     def recover(self, y: Floats) -> Primal:
-        return self.assess(self.primal(y))
+        if self._clips():
+            return self.assess(self.primal(y))
+        partials, _, _, mean = self._shares(y, keep=True)
+        return self._figures(
+            self.packed.to_user(self.packed.space.x), self.packed.merged(partials), mean
+        )
+
+    def _clips(self) -> bool:
+        """Whether rounding can leave an x a unit in the last place outside its bounds."""
+        finite = (np.isfinite(side) & (side != 0) for side in (self.low, self.high))
+        return bool(self.team.max(any(side.any() for side in finite)))
 
     def assess(self, x: Floats) -> Primal:
-        """x is clipped in place, as rounding can leave it a unit in the last place outside."""
-        if self.low.any() or self.high.min(initial=np.inf) < np.inf:
-            np.clip(x, self.low, self.high, out=x)
-        product = self.product(x)
-        mean = float(self.team.sum(np.abs(x).sum() if self._signed else x.sum()))
-        mean /= self.packed.columns
+        """x is clipped to its bounds in place."""
+        np.clip(x, self.low, self.high, out=x)
+        mean = float(self.team.sum(np.abs(x).sum())) / self.packed.columns
+        return self._figures(x, self.product(x), mean)
+
+    def _figures(self, x: Floats, product: Floats, mean: float) -> Primal:
+        """For the x that is also stored in packed order."""
         absolute = self.packed.stored_product(ABSOLUTE) if self._signed else product
         self._absolute, self._absolute_mean, self._sized = absolute, mean, None
         value, magnitude = self.team.sum(self.objective._value(x))

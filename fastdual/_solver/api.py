@@ -260,14 +260,16 @@ def solve(
     >>> fd.solve(fd.Entropy(total=1), [[1, 2, 3, 4, 5, 6]], [4.5]).x.round(3)
     array([0.054, 0.079, 0.114, 0.165, 0.24 , 0.347])
     """
-    arguments = locals().copy()
-    result = solve_quietly(Wording(), **arguments)
+    arguments, began = locals().copy(), time.perf_counter()
+    result = Solver(**arguments)._solve(began)
     warn_unless_solved(result)
     return result
 
 
 def solve_quietly(wording: Wording, *arguments: Any, **options: Any) -> Result:
     """`solve` for a model, which names rows in its own terms and gives the warning itself."""
+    if options.get("comm") is not None:
+        raise ValueError("a model runs in one process; only solve and Solver take comm")
     began = time.perf_counter()
     solver = Solver(*arguments, **options)
     solver._wording = wording

@@ -24,7 +24,7 @@ def check_objective(objective: Any, n: int) -> None:
             "objective must be an Entropy, Quadratic, Logit or Separable object, "
             f"not {objective!r:.60}"
         )
-    objective._check_length(n)
+    objective._check(n)
 
 
 def check_total(objective: Objective, n: int, team: Team) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fastdual._arrays import Floats
 from fastdual._kernels import steps
 from fastdual._oracles.base import Oracle, Point
 from fastdual.methods._line_search import search
@@ -14,6 +15,9 @@ from fastdual.methods._terms import Face, Reading, Term
 
 logger = logging.getLogger("fastdual")
 
+# The most that one row may move an exponent in a step, until longer moves prove safe.
+_LEASH = 2.0
+
 
 class Descent:
     """Holds what outlives one run: the metric, its damping, and the account of work."""
@@ -21,7 +25,7 @@ class Descent:
     def __init__(self, oracle: Oracle, metric: Metric, schedule: Schedule) -> None:
         self.oracle, self.metric, self._schedule = oracle, metric, schedule
         self.tol, self._damping = schedule.tol, 1e-2
-        self._factors = 0
+        self._factors, self._leash = 0, _LEASH
         self._age, self._measured_error = 0, 0.0  # of the diagonal
 
     def run(self, term: Term, point: Point, patience: float) -> Iterator[tuple[Point, float]]:
@@ -69,9 +73,7 @@ class Descent:
 
     def _factor(self, term: Term, face: Face, error: float) -> None:
         # Levenberg-Marquardt: the damping fades with the error, which keeps Newton's rate.
-        # It stays above tol at first, lest dependent rows that disagree by less send y far away.
-        least = self.tol * 0.1 ** min(max(self._factors - 8, 0), 4)
-        damping = max(self._damping * error, least)
+        damping = max(self._damping * error, 0.01 * self.tol)
         caution = min(100 * self._damping, 10.0)
         request = self.metric.measure(self.oracle, term, face, max(damping, 1e-13), caution)
         self._factors += 1
@@ -84,12 +86,25 @@ class Descent:
         metric = self.metric
         restricted = bool(face.sign.any() or not face.free.all())
         fresh = metric.count == 0
-        direction = metric.direction(face, restricted)
+        direction, tamed = self._tame(metric.direction(face, restricted), face)
         reading, length = search(self.oracle, term, face, direction, 0.3 if fresh else 0.9)
-        if fresh and metric.factor:
+        if tamed and not 0.3 < length <= 1:
+            self._leash *= 3
+        elif not tamed and length < 0.3:
+            self._leash = _LEASH
+        if fresh and metric.factor and not tamed:
             change = 0.1 if length > 1 else 0.3 if length > 0.5 else 0.5 / max(length, 5e-3)
             self._damping = min(max(self._damping * change, 1e-10), 1e3)
         return reading
+
+    def _tame(self, direction: Floats, face: Face) -> tuple[Floats, bool]:
+        """A few small rows that would run up an exponential must not shorten everyone's step."""
+        limit = self._leash / self.oracle.rate if self.oracle.rate else np.inf
+        if limit == np.inf or np.abs(direction * self.oracle.floor).max() <= limit:
+            return direction, False
+        tame = np.clip(direction, -limit / self.oracle.floor, limit / self.oracle.floor)
+        descends = tame @ face.at.slope < 0.5 * (direction @ face.at.slope)
+        return (tame, True) if descends else (direction, False)
 
     def _retry(self, term: Term, face: Face, error: float) -> Reading | None:
         """With no pairs: in a new factor if there was one, and then in the diagonal."""

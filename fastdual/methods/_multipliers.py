@@ -37,7 +37,7 @@ def by_orthants(
         pull = 0.2 * descent.tol * descent.metric.diagonal
         shift = pull * point.y
         term = Orthants(Rows(rows.lower - shift, rows.upper - shift, rows.variance + pull))
-        goal = 0.2 * descent.tol
+        goal = descent.tol * max(0.2, 50 * 0.1**tether)
         if tether == _TETHERS - 1:
             term, goal = Orthants(rows), 0.0
 

@@ -9,7 +9,7 @@ _OVERHEAD = 40_000
 
 
 class Schedule:
-    """Rent or buy: steps go on until they have cost a share of a factor and look set to cost more."""
+    """Rent or buy: steps go on until they have cost part of a factor, and will cost more."""
 
     def __init__(self, oracle: Oracle, tol: float) -> None:
         self._oracle, self.tol = oracle, tol
@@ -27,9 +27,6 @@ class Schedule:
     def reset(self) -> None:
         self._errors, self._spent, self._passes = self._errors[-1:], 0.0, self._oracle.passes
 
-    def affordable(self, rows: int) -> bool:
-        return self._oracle.factor_work(rows, math.inf) < math.inf
-
     def wants_factor(self, rows: int, error: float, largest: float, factored: bool) -> bool:
         """`error` is the root mean square of the rows' relative errors, and `largest` the worst."""
         price = self._oracle.factor_work(rows, self._total)
@@ -43,4 +40,4 @@ class Schedule:
         window = max(1, steps // 2)
         gained = math.log(max(self._errors[-1 - window], 1e-300) / max(self._errors[-1], 1e-300))
         to_go = math.log(max(largest / self.tol, 2.0))
-        return to_go * window * self._spent / steps > gained * 2 * price
+        return to_go * window * self._spent / steps > gained * (2 if factored else 1) * price
