@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from fastdual._kernels.compiler import inline, jit
+from fastdual._kernels.prefetch import prefetch
 from fastdual._kernels.response import BLOCK, PRIMAL, respond
 from fastdual._kernels.steps import _prox
 
@@ -32,6 +33,32 @@ def _take(lines: Any, state: Any, images: Any, line: int, move: float, theta: fl
     for p in range(starts[line], starts[line + 1]):
         images[indices[p], 0] += move * values[p]
         images[indices[p], 1] += drag * values[p]
+
+
+@inline
+def _look_ahead(lines: Any, vectors: Any, tables: Any, order: Any, k: int) -> None:
+    """Fetch for later steps, in three stages, as each address is found in what the last fetched.
+
+    `tables` is (one with a row for each line, one with a row for each index, which may be empty).
+    """
+    starts, indices, values = lines
+    state, images = vectors
+    if k + 6 >= len(order) or len(values) < 50_000:
+        return
+    far, middle, near = order[k + 6], order[k + 4], order[k + 2]
+    prefetch(starts, far)
+    prefetch(state, 2 * far)
+    prefetch(tables[0], tables[0].shape[1] * far)
+    for p in np.int64(starts[middle]), np.int64(starts[middle + 1]) - 1:
+        prefetch(indices, p)
+        prefetch(values, p)
+    for p in range(
+        np.int64(starts[near]), min(np.int64(starts[near + 1]), np.int64(starts[near]) + 16)
+    ):
+        prefetch(images, 2 * np.int64(indices[p]))
+        if len(tables[1]):
+            prefetch(tables[1], tables[1].shape[1] * np.int64(indices[p]))
+            prefetch(tables[1], tables[1].shape[1] * np.int64(indices[p] + 1) - 1)
 
 
 @inline
@@ -65,7 +92,9 @@ def dual_steps(
     """
     state, images = vectors
     block, used = np.empty(BLOCK), theta
-    for i in order:
+    nothing = np.empty((0, 0))
+    for k, i in enumerate(order):
+        _look_ahead(lines, vectors, (rows, nothing), order, k)
         lower, upper, variance, z = rows[i, 0], rows[i, 1], rows[i, 2], state[i, 0]
         reach, weight = len(state) * theta, theta * theta
         product = _row_product(lines, images, program, block, i, (weight, 0.0))
@@ -142,7 +171,8 @@ def primal_steps(
     state, images = vectors
     rows, columns = terms
     block, used = np.empty(1), theta
-    for j in order:
+    for k, j in enumerate(order):
+        _look_ahead(lines, vectors, (columns, rows), order, k)
         gradient = columns[j, 1]
         for p in range(starts[j], starts[j + 1]):
             i = indices[p]

@@ -111,6 +111,10 @@ class ColumnSteps(Lines):
         x = np.clip(x, self.oracle.low, self.oracle.high)
         self._restart(x, self.matrix @ x)
 
+    def spread(self, weights: Floats) -> Floats:
+        """The diagonal of ``A diag(weights) A.T``."""
+        return self._squares.T @ weights
+
     def product(self) -> Floats:
         """``A @ x`` at the iterate."""
         return self._images[:, 0] + self._used**2 * self._images[:, 1]

@@ -135,7 +135,7 @@ def _on_columns(context: Context, point: Point, rng: np.random.Generator) -> Ite
     while True:
         rho, error = stiffness / diagonal, start_error(context, point)
         lines.restart(x, y, rho)
-        restart = 4
+        restart, first = 4, x
         for k in itertools.count(1):
             x, product = lines.run(_draw(rng, lines)), lines.product()
             moved = lines.rows.prox(y + rho * product, rho)
@@ -144,6 +144,8 @@ def _on_columns(context: Context, point: Point, rng: np.random.Generator) -> Ite
                 break
             yield point
             if k == restart:
+                # Under entropy the curvature grows with x, which may have grown manyfold.
+                rho = np.minimum(rho, stiffness / (oracle.rate * lines.spread(abs(x - first))))
                 lines.restart(x, y, rho)
                 restart *= 2
         point = inner if lines.oracle is oracle else oracle.evaluate(moved[:-1])

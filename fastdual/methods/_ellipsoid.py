@@ -11,6 +11,7 @@ import numpy as np
 
 from fastdual._arrays import Floats, number
 from fastdual._oracles.base import Oracle, Point
+from fastdual._rows import Rows
 from fastdual.methods._annealing import annealed
 from fastdual.methods._base import Average, Context, Method, Step
 from fastdual.methods._cuts import Cuts
@@ -81,6 +82,20 @@ def _radii(context: Context, point: Point) -> Floats:
     return (width or 1.0) / np.sqrt(metric)
 
 
+def _separator(rows: Rows, y: Floats, admitted: Floats) -> Floats:
+    """The normal of a plane through 0 that has y on one side and all admitted points on the other."""
+    normal = y - admitted
+    if rows.cones:
+        # `admit` moves only a radius row's multiplier, but the cone's members tilt the plane too.
+        cones = rows.cones
+        count = len(cones.rows) - np.count_nonzero(cones.pointed)
+        members, group = cones.rows[:count], cones.group[:count]
+        lengths = np.sqrt(np.bincount(group, y[members] ** 2))
+        tilts = np.bincount(cones.group, normal[cones.rows]) / np.maximum(lengths, 1e-150)
+        normal[members] = tilts[group] * y[members]
+    return normal
+
+
 class _Ball:
     """One run, among the points ``start + radii * u`` with ``norm(u) <= 1``."""
 
@@ -119,7 +134,7 @@ class _Ball:
         if not rows.smooth:
             admitted = rows.admit(y)
             if np.abs(y - admitted).max() > 1e-14 * np.abs(y[rows.in_cone]).max(initial=0.0):
-                return cuts.cut(self._radii * (y - admitted)[self._free], None)
+                return cuts.cut(self._radii * _separator(rows, y, admitted)[self._free], None)
             y = admitted
         point, value = self._evaluate(y)
         normal = self._radii * rows.slope(point.y, point.gradient)[self._free]
