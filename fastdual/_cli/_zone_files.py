@@ -32,6 +32,8 @@ _IN_FLAGS = {
     'rescale="productions"': "--rescale productions",
     "with sigma": "with --sigma",
     "that mean_cost is": "that --mean-cost is",
+    "name the matrix to read: one of": "pick a matrix as FILE:NAME, from",
+    "values; name one of": "values; pick one as FILE:NAME, from",
 }
 
 
@@ -98,7 +100,8 @@ def read_costs(args: argparse.Namespace, text: str) -> Matrix:
 
 
 def _read(args: argparse.Namespace, text: str, fill: float) -> Matrix:
-    return read_matrix(*split(text), fill=fill, lookup=args.lookup, layout=args.layout)
+    with errors_in_flags():
+        return read_matrix(*split(text), fill=fill, lookup=args.lookup, layout=args.layout)
 
 
 def _require(path: str, table: Matrix, holds: Any, rule: str) -> None:
@@ -141,7 +144,8 @@ def read_totals(args: argparse.Namespace, table: Matrix) -> tuple[Matrix, Sides]
 def _read_side(path: str, column: str | None, fill: float | None) -> tuple[Ids | None, Floats]:
     """A lone column of numbers has no ids, and is in the order of the table."""
     text: Any = read_text(path)  # A pipe can be read only once.
-    ids, sums = read_zone_values(text, None, column, fill=fill)
+    with errors_in_flags():
+        ids, sums = read_zone_values(text, None, column, fill=fill)
     return None if read_table(text).width == 1 else ids, sums
 
 

@@ -25,8 +25,10 @@ from fastdual.io import Counts, Matrix, Network, read_counts
 from fastdual.io._errors import listing
 from fastdual.io._ids import locate
 from fastdual.io._report import write_report
+from fastdual.io._text import suffix
 
 _GOOD_GEH = 5
+_REPORTS = (".csv", ".tsv", ".txt", "")
 
 
 def _band(text: str) -> tuple[float, float]:
@@ -62,11 +64,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     inputs = [*_networks.network_files(args), args.prior, args.counts, args.routes]
     _zone_files.check_files(args, inputs, args.report)
+    if args.report and suffix(args.report) not in _REPORTS:
+        raise ValueError(f"cannot write {args.report}: use one of {' '.join(_REPORTS).strip()}")
     network, link_cost = _networks.read_priced_network(args)
     given = _zone_files.read_trips(args, args.prior)
     network, prior = _on_shared_zones(args.prior, network, given)
     path, column = _zone_files.split(args.counts)
-    counts = read_counts(path, network, column)
+    with _zone_files.errors_in_flags():
+        counts = read_counts(path, network, column)
     targets = _targets(args, counts)
     productions, attractions = _zone_files.read_totals(args, prior)[1]
     cost = network.skim(link_cost)

@@ -120,6 +120,13 @@ def _facts(result: fd.GravityResult, cost: Matrix, observed: Floats | None) -> d
     if observed is not None:
         facts["mean cost"] += f" (observed {_zone_files.mean_cost(observed, cost.values):.8g})"
         facts["trips"] += f" (observed {observed.sum():,.2f})"
+    if result.x.any() and np.array_equal(cost.zones, cost.column_zones):
+        share = result.x.trace() / result.x.sum()
+        facts["intrazonal"] = f"{share:.1%} of trips"
+        if observed is not None:
+            facts["intrazonal"] += f" (observed {observed.trace() / observed.sum():.1%})"
+            if share and not observed.trace():
+                complain("warning: no observed trip stays in its zone; see --intrazonal inf")
     if result.beta < 0:
         complain("warning: beta is negative, so this mean cost makes far zones attract more")
     return facts

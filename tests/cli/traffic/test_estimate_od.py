@@ -134,3 +134,14 @@ def test_chicago_sketch_from_its_gmns_files(run, data):
         assert re.search(f"fit {when} +GEH under 5 on {shares[-1]:.1%}", out)
     assert len(report("geh")) == 374
     assert shares[0] < 0.2 and shares[1] > 0.6
+
+
+def test_a_column_of_counts_is_picked_by_name(run):
+    _, err = run(LINE, status=2, counts="From;To;AM;PM\n1;9;150,0;80\n")
+    assert "FILE:NAME, from 'AM', 'PM'" in err
+    run(LINE.replace("counts.csv", "counts.csv:pm"))
+    assert report("flow") == pytest.approx(80, rel=1e-5)
+
+
+def test_a_report_is_not_passed_off_as_a_workbook(run):
+    assert "use one of .csv" in run(LINE.replace("fit.csv", "fit.xlsx"), status=2, counts=COUNTS)[1]

@@ -39,6 +39,9 @@ def test_zones_in_another_order_in_each_file_are_matched_by_id(run, flags, deter
 
 def test_named_matrices_and_columns(run):
     fd.io.write_matrix("skims.omx", {"km": COST.T, "time": COST}, ZONES)
+    assert (
+        "FILE:NAME, from 'km', 'time'" in run("gravity skims.omx totals.csv --beta 1", status=2)[1]
+    )
     land = "TAZ;HBW P;HBW A\r\n007;40,0;110\r\n030;120;80\r\n120;90;60\r\nTotal;250;250\r\n"
     sides = "--productions land.csv:hbw_p --attractions land.csv:hbw_a"
     run(f"gravity skims.omx:time {sides} --beta 0.3 -o out.omx", land=land.encode("utf-16"))
@@ -70,6 +73,7 @@ def test_an_observed_table_gives_the_totals_and_the_mean_cost(run):
     np.testing.assert_allclose(model.sum(0), observed.sum(0), rtol=1e-6)
     assert np.vdot(model, COST) == pytest.approx(np.vdot(observed, COST), rel=2e-6)
     assert "(observed 6.7619048)" in out
+    assert "--intrazonal inf" in run("gravity cost.csv --observed trips.csv --beta 0.1")[1]
 
 
 def test_one_column_makes_it_singly_constrained(run):
