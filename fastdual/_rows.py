@@ -168,7 +168,8 @@ def stated_rows(
         deviation = _per_row("sigma", sigma, m)
         require("sigma", deviation >= 0, "must be nonnegative", deviation)
         require("sigma", deviation < 1e150, "must be below 1e150", deviation)
-        variance = deviation**2
+        with np.errstate(under="ignore"):
+            variance = deviation**2
     listed = [cones] if isinstance(cones, Cone) else list(cones or ())
     rows = Rows(low, high, variance, Cones(listed, low) if listed else None)
     if listed:

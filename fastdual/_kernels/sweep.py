@@ -7,7 +7,7 @@ from numba import prange, uint64
 from numba.extending import overload
 
 from fastdual._kernels import forest, slices
-from fastdual._kernels.arithmetic import ABSOLUTE, NO_PRODUCT, add
+from fastdual._kernels.arithmetic import ABSOLUTE, NO_PRODUCT
 from fastdual._kernels.compiler import OPTIONS, jit, parallel
 from fastdual._kernels.response import BLOCK, respond
 
@@ -63,7 +63,8 @@ overload(_scatter, jit_options=OPTIONS, strict=False)(lambda layout, *_: _module
 def sweep_lane(lane: int, layout: Any, work: Workspace, program: Program, task: Task) -> None:
     out, block, nodes = work.partials[lane], work.scratch[lane, :BLOCK], work.scratch[lane, BLOCK:]
     out[:] = 0.0
-    value = mass = 0.0
+    # Not a reordered sum: its copy inside `sweep` would be optimised again, and round otherwise.
+    value, masses = 0.0, np.zeros(min(layout.block, layout.columns))
     for index in range(work.cuts[lane], work.cuts[lane + 1]):
         first = index * layout.block
         count = min(layout.block, layout.columns - first)
@@ -76,7 +77,7 @@ def sweep_lane(lane: int, layout: Any, work: Workspace, program: Program, task: 
             arguments = block, count, program.table, program.slots, first, task.leak
             value += respond(program.address, arguments)
         for c in range(uint64(count)):
-            mass = add(mass, abs(block[c]))
+            masses[c] += abs(block[c])
         if task.carry != 0:
             for j in range(uint64(first), uint64(first + count)):
                 work.average[j] += task.carry * work.x[j]
@@ -88,7 +89,9 @@ def sweep_lane(lane: int, layout: Any, work: Workspace, program: Program, task: 
                 block[c] = abs(block[c])
         if task.kind != NO_PRODUCT:
             _scatter(layout, first, count, block, out, nodes, task.kind)
-    out[VALUE], out[MASS] = value, mass
+    out[VALUE] = value
+    for mass in masses:
+        out[MASS] += mass
 
 
 @parallel

@@ -30,7 +30,17 @@ def _layer() -> str | None:
 def _may_have_inherited_threads() -> bool:
     """Whether we were first imported in a worker whose parent may have run numba's threads."""
     multiprocessing = sys.modules.get("multiprocessing")
-    return bool(_layer() and multiprocessing and multiprocessing.parent_process())
+    worker = multiprocessing and multiprocessing.parent_process()
+    return bool(_layer() and (worker or _forked_without_exec()))
+
+
+def _forked_without_exec() -> bool:
+    """Linux's PF_FORKNOEXEC, which also marks the workers of servers that call fork themselves."""
+    try:
+        with open("/proc/self/stat", "rb") as file:
+            return bool(int(file.read().rpartition(b")")[2].split()[6]) & 0x40)
+    except (OSError, ValueError, IndexError):
+        return False
 
 
 class _State:

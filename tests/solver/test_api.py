@@ -267,6 +267,6 @@ def test_iterations_allocate_nothing_of_size_n(method):
             reused.solve(warm_start=0, method=method, max_iter=30, tol=1e-12, callback=measure)
         finally:
             tracemalloc.stop()
-    # The first holds the set-up, and now and then an iteration checks its x or looks for a conflict.
+    # The first holds the set-up. A few others check their x or look for a conflict.
     assert len(growth) >= 5
     assert np.mean(np.array(growth[1:]) < 100_000) >= 0.8
