@@ -1,5 +1,6 @@
 """How each solver fared on each case, as a table and as a picture."""
 
+import re
 from typing import NamedTuple
 
 from bench.report import duration, print_table, ratio
@@ -14,6 +15,15 @@ class Outcome(NamedTuple):
     @classmethod
     def late(cls, limit):
         return cls(limit, TIMED_OUT)
+
+    @classmethod
+    def read(cls, cell):
+        """From a cell of another comparison: "fails", "12.5 ms (3.0x)" or "> 6 s (> 40x)"."""
+        if cell == "fails":
+            return cls(0.0, "failed")
+        late, number, unit = re.match(r"(> )?([\d,.]+) ([mu]?s)\b", cell).groups()
+        seconds = float(number.replace(",", "")) * {"s": 1, "ms": 1e-3, "us": 1e-6}[unit]
+        return cls.late(seconds) if late else cls(seconds)
 
     def text(self):
         if self.failure == TIMED_OUT:

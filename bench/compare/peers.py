@@ -3,14 +3,18 @@
 Every answer to a sparse problem must pass the same check: a residual and a relative gap of 1e-6.
 Clarabel and SCS are run at tighter and tighter tolerances until theirs does, and only that last
 run is timed. A run is ended after --limit seconds. --plot is the picture to write.
+The tables are those of the `gravity` comparison, on the last network.
 """
 
 import importlib
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from bench import conic, problems
 from bench.accuracy import TOL, require_solved, residual_and_gap
+from bench.compare import gravity
 from bench.data import ROOT
 from bench.outcomes import Outcome, draw, print_outcomes
 from bench.processes import isolated
@@ -22,7 +26,7 @@ CONIC = {"Clarabel": conic.clarabel, "SCS": conic.scs}
 
 
 def judged(problem, seconds, x, y, ending):
-    error = max(residual_and_gap(problem, x, y), key=lambda e: e if e == e else float("inf"))
+    error = np.max(residual_and_gap(problem, x, y))
     return Outcome(seconds, None if error <= TOL else f"{ending} at {error:.0e}")
 
 
@@ -34,7 +38,7 @@ def run_lbfgsb(problem, forms, scaled, limit):
 
 
 def timed_conic(solver, problem, tol):
-    importlib.import_module(solver.__name__)
+    importlib.import_module(solver.__name__)  # Before the clock starts.
     return timed(lambda: solver(problem, tol))
 
 
@@ -68,11 +72,27 @@ def sparse_outcomes(name, limit):
     }
 
 
+def gravity_outcomes(name, betas):
+    for peer in ("ot", "aequilibrae.distribution.ipf_core"):
+        importlib.import_module(peer)  # An import takes seconds, and is no part of a solve.
+    cost, productions, attractions = problems.load_tables(name)
+    origins, destinations = productions > 0, attractions > 0
+    tables = cost[np.ix_(origins, destinations)], productions[origins], attractions[destinations]
+    for beta in betas:
+        (_, ours), *peers = gravity.compare(*tables, beta).items()
+        cells = {"fastdual": ours, **{label.replace("`", ""): cell for label, cell in peers}}
+        yield f"{name}, beta {beta}", {label: Outcome.read(cell) for label, cell in cells.items()}
+
+
 def main(quick, limit=30.0, names="", plot="docs/peers.png"):
     print_machine("clarabel", "scs", "pot", "aequilibrae")
     chosen = problems.chosen(names or "village" * quick, quick)
     limit = min(limit, 1.0) if quick else limit
+    network = [name for name in chosen if name not in problems.RANDOM][-1:]
+    betas = (0.1,) if quick else (0.1, 0.5)
     panels = {"Sparse problems": {name: sparse_outcomes(name, limit) for name in chosen}}
+    for name in network:
+        panels["Gravity model"] = dict(gravity_outcomes(name, betas))
     for title, cases in panels.items():
         print_outcomes(title, cases)
     with tempfile.TemporaryDirectory() as scratch:

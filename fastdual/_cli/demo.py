@@ -36,6 +36,7 @@ def run(args: argparse.Namespace) -> int:
 
     if args.side not in _SIDES:
         raise ValueError(f"--side must be from {_SIDES[0]} to {_SIDES[-1]}, not {args.side}")
+    show(args, {"note": "the first run after an install compiles, which takes about half a minute"})
     city = generate_city(args.side)
     zones, counts = len(city.trips), city.incidence.shape[0]
     each, every = sp.eye_array(zones), np.ones((1, zones))

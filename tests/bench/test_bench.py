@@ -9,6 +9,7 @@ import pytest
 from bench import conic, problems, report
 from bench.accuracy import TOL, require_solved, residual_and_gap
 from bench.data import MissingData
+from bench.outcomes import Outcome, print_outcomes
 from bench.processes import isolated
 from bench.scipy_dual import Pass, lbfgsb
 
@@ -83,3 +84,15 @@ def test_figures_are_rounded(capsys):
     assert report.ratio(9.96, at_least=True) == "> 10x"
     report.print_table(["a", "b"], [["x|y", 1]])
     assert capsys.readouterr().out == "| a    |   b |\n| ---- | --: |\n| x\\|y |   1 |\n\n"
+
+
+def test_a_peer_that_did_not_finish_is_shown_as_such(capsys):
+    cells = {
+        "fastdual": "20.0 ms",
+        "slow": "1.50 s (75x)",
+        "late": "> 6 s (> 300x)",
+        "bad": "fails",
+    }
+    print_outcomes("", {"case": {name: Outcome.read(cell) for name, cell in cells.items()}})
+    row = "| case | 20.0 ms | 1.50 s (75x) | timed out at 6 s (> 300x) | failed |"
+    assert " ".join(capsys.readouterr().out.splitlines()[2].split()) == row
