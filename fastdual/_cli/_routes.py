@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from fastdual._arrays import Floats, Integers
 from fastdual.io import Network
+from fastdual.io._columns import without_sum_row
 from fastdual.io._errors import quote
 from fastdual.io._ids import from_text, locate
 from fastdual.io._matrix_csv import DESTINATION, ORIGIN
@@ -21,6 +22,7 @@ _LINKS = ("link_sequence", "link_id_sequence", "links")
 def read_routes(path: str, network: Network, link_cost: Floats, counted: Any) -> tuple[Any, Any]:
     """The shares, counts by pairs, and which pairs have a route. `counted` is counts by links."""
     table = read_table(path, (*ORIGIN, *DESTINATION, *_VOLUME, *_NODES, *_LINKS), header=True)
+    table = without_sum_row(table, 0)
     zones, ends = len(network.zones), []
     for names in ORIGIN, DESTINATION:
         column = table.column(*names)
@@ -31,6 +33,8 @@ def read_routes(path: str, network: Network, link_cost: Floats, counted: Any) ->
     totals = np.bincount(pair, volume, zones**2)
     share = np.divide(volume, totals[pair], out=np.zeros(len(pair)), where=volume > 0)
     route, link = _steps(table, network, link_cost)
+    moves = np.bincount(route, minlength=len(table)) > 0
+    table.require(moves | (ends[0] == ends[1]) | (volume == 0), "the route has no links")
     shares = sp.csr_array((share[route], (link, pair[route])), shape=(len(link_cost), zones**2))
     return counted @ shares, (totals > 0).reshape(zones, zones)
 
