@@ -68,7 +68,7 @@ class Cones:
         self.radius = np.array([cone.radius for cone in cones], dtype=float)
         self.pointed = np.array([cone.radius_row is not None for cone in cones])
         tips = np.array([c.radius_row for c in cones if c.radius_row is not None], dtype=np.int64)
-        self.rows = np.concatenate([*groups, tips])
+        self.rows, self.tips = np.concatenate([*groups, tips]), tips
         uses = np.bincount(self.rows)
         if uses.max() > 1:
             raise ValueError(f"cones may use a row only once, but use row {uses.argmax()} again")
@@ -119,7 +119,7 @@ class Cones:
         return np.concatenate([members, np.minimum(tips, -norm)[self.pointed]])
 
     def jacobian(self, v: Floats) -> tuple[Floats, tuple[Any, Any, Floats]]:
-        """The projection's derivative: its diagonal, and (i, j, value) below that, for small groups."""
+        """The projection's derivative: its diagonal, and in small groups (i, j, value) below."""
         members, norm, radius, reached = self._shrinkage(v)
         inside, apex = norm <= radius, reached <= 0
         edge = ~inside & ~apex

@@ -107,11 +107,16 @@ class Farkas:
         """y, projected so that slopes near 0 on unbounded columns become 0."""
         from scipy.sparse.linalg import LinearOperator, cg
 
+        held = np.zeros(len(y), dtype=bool)
+        if self.rows.cones:
+            # A little room in each radius row lets the cone's other rows move.
+            held[self.rows.cones.tips] = True
+            y = np.where(held, y * (1 + 1e-4), y)
         oracle, (slopes, terms) = self.oracle, self._slopes(y)
         open_ended = np.isinf(self.low) | np.isinf(self.high)
         flat = 1.0 * (self.extremes(slopes)[1] | (open_ended & (np.abs(slopes) < 1e-4 * terms)))
         diagonal = oracle.product(flat, SQUARED)
-        free = (y != 0) & (diagonal > 0) & ~self.rows.in_cone
+        free = (y != 0) & (diagonal > 0) & ~held
         size = int(free.sum())
         if size == 0:
             return y

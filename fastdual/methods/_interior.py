@@ -13,7 +13,8 @@ from fastdual._arrays import Flags, Floats
 from fastdual._oracles.base import Columns, Oracle, Request
 from fastdual._rows import Rows
 
-_MOST_STEPS = 150
+_MOST_STEPS = 120
+_BOOSTS = 1.0, 1e5, 1e10
 _TO_BOUNDARY = 0.995
 _SIDES = np.array([[1.0], [-1.0]])  # the lower bound, then the upper
 
@@ -33,7 +34,7 @@ class _Move(NamedTuple):
 class Interior:
     """`slack` and `force` have a row for each side; where a side is open they are 1 and 0."""
 
-    def __init__(self, oracle: Oracle, columns: Columns, rows: Rows) -> None:
+    def __init__(self, oracle: Oracle, columns: Columns, rows: Rows, boost: float) -> None:
         self._oracle, self._columns, self._rows = oracle, columns, rows
         self._n, self._free = len(columns.low), ~rows.absent
         lower, upper = (np.where(self._free, side, 0.0) for side in (rows.lower, rows.upper))
@@ -43,6 +44,7 @@ class Interior:
         self._count = max(self._sum(1.0 * self._walls), 1.0)
         self.y = np.zeros(oracle.size)
         self._start()
+        self.force *= boost
 
     def _sum(self, values: Floats) -> float:
         """Over the team's columns, and the rows once."""
@@ -99,7 +101,7 @@ class Interior:
                 if not 0 < length < np.inf:
                     break
                 step, rest = step + length * direction, rest - length * image[free]
-                first, before = min(first, size) if first == np.inf else first, size
+                first, before = size if first == np.inf else first, size
             return step
 
         return solve
@@ -153,13 +155,21 @@ class Interior:
 
 
 def interior_steps(oracle: Oracle, columns: Columns, rows: Rows) -> Iterator[Floats]:
-    """Each y, until the barrier has gone or the steps have died."""
-    path, short, first = Interior(oracle, columns, rows), 0, 0.0
-    for _ in range(_MOST_STEPS):
-        length = path.advance()
-        if not np.isfinite(path.y).all():
-            return
-        yield path.multipliers(oracle.curvature(path.y, 1.0))
-        short, first = short + 1 if length < 1e-3 else 0, first or path.barrier
-        if short >= 5 or path.barrier <= 1e-24 * first:
+    """Each y, until the barrier has gone.
+
+    A path whose first forces are far below the solution's ends up crawling along the boundary.
+    It is then begun again with larger ones.
+    """
+    for boost in _BOOSTS:
+        path, crawl, first, infeasible = Interior(oracle, columns, rows, boost), 0, 0.0, 1.0
+        for _ in range(_MOST_STEPS):
+            length = path.advance()
+            if not np.isfinite(path.y).all():
+                break
+            yield path.multipliers(oracle.curvature(path.y, 1.0))
+            first, infeasible = first or path.barrier, infeasible * (1 - length)
+            crawl = crawl + 1 if length < 0.15 else max(crawl - 2, 0)
+            if crawl >= (8 if infeasible < 0.01 else 30) or path.barrier <= 1e-60 * first:
+                break
+        if infeasible < 1e-12:
             return
