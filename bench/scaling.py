@@ -1,10 +1,14 @@
 """What the comparisons on two-way tables share: the check of a table, and Sinkhorn's iteration."""
 
+import subprocess
+import sys
 import time
 import warnings
 
 import numpy as np
+import ot
 
+from bench.data import ROOT
 from bench.report import duration, ratio
 from bench.timing import best_time
 
@@ -33,8 +37,6 @@ def sinkhorn(cost, rows, columns, beta, seconds=20.0):
 
 def pot(cost, rows, columns, reg, rounds, method="sinkhorn"):
     """POT stops on a 2-norm. It is given just the rounds that reach TOL, which favours it."""
-    import ot
-
     return ot.sinkhorn(rows, columns, cost, reg, method, numItermax=rounds, stopThr=0, warn=False)
 
 
@@ -63,13 +65,12 @@ def own_time(job, rows, columns):
 
 
 def peak_bytes(script):
-    """How far a new process's peak memory rises during the `measured()` that `script` defines."""
-    import subprocess
-    import sys
-
-    peak = "resource.getrusage(resource.RUSAGE_SELF).ru_maxrss"
-    tail = f"import resource\nbefore = {peak}\nmeasured()\nprint(before, {peak})"
-    done = subprocess.run([sys.executable, "-c", f"{script}\n{tail}"], stdout=subprocess.PIPE, check=True)
-    *printed, before, after = done.stdout.split()
-    unit = 1 if sys.platform == "darwin" else 1024
-    return int(before) * unit, int(after) * unit, [float(word) for word in printed]
+    """A new process's memory before the `measured()` of `script`, its peak, and what it prints."""
+    tail = (
+        "from bench.processes import resident\n"
+        "before = resident('VmRSS')\nmeasured()\nprint(before, resident('VmHWM'))"
+    )
+    command = [sys.executable, "-c", f"{script}\n{tail}"]
+    done = subprocess.run(command, stdout=subprocess.PIPE, check=True, cwd=ROOT)
+    *printed, before, after = map(float, done.stdout.split())
+    return before, after, printed

@@ -1,6 +1,7 @@
 """The gravity model on Chicago Regional's skim, against POT, AequilibraE and a NumPy loop."""
 
 import numpy as np
+from aequilibrae.distribution.ipf_core import ipf_core
 
 import fastdual as fd
 from bench import problems
@@ -27,8 +28,6 @@ def measured():
 
 
 def aequilibrae(cost, productions, attractions, beta):
-    from aequilibrae.distribution.ipf_core import ipf_core
-
     table = np.exp(-beta * cost)
     ipf_core(table, productions, attractions, MOST_ROUNDS // 3, TOL, warn=False)
     return table
@@ -49,7 +48,11 @@ def compare(cost, productions, attractions, beta):
 
 def memory(zones, beta):
     before, after, (seconds,) = peak_bytes(CITY.format(zones=zones, beta=beta))
-    return [f"{zones:,} zones, beta {beta}", duration(seconds), rounded((after - before) / 8 / zones**2)]
+    return [
+        f"{zones:,} zones, beta {beta}",
+        duration(seconds),
+        rounded((after - before) / 8 / zones**2),
+    ]
 
 
 def main(quick: bool):

@@ -74,5 +74,9 @@ def main(quick: bool):
     print_table(header, [[row, *(column[row] for column in columns)] for row in columns[0]])
     points = 5000 if quick else 500_000
     _, peak, (seconds,) = peak_bytes(SPARSE.format(points=points))
-    row = [f"{points:,} points a side, 20 pairs each", duration(seconds), f"{rounded(peak / 2**30)} GiB"]
+    row = [
+        f"{points:,} points a side, 20 pairs each",
+        duration(seconds),
+        f"{rounded(peak / 2**30)} GiB",
+    ]
     print_table(["Sparse costs", "Time", "Peak memory of the process"], [row])

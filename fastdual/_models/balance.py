@@ -67,8 +67,8 @@ def balance(
     -------
     Result
         `x` is shaped like `seed`, and sparse if it is. `y` holds the margins' multipliers,
-        flattened, in the order of their keys' axes: ``x[i, j] = seed[i, j] * exp(-y[i] - y[m + j])``
-        for m rows. `conflict` indexes `y`.
+        flattened, in the order of their keys' axes: for m rows,
+        ``x[i, j] = seed[i, j] * exp(-y[i] - y[m + j])``. `conflict` indexes `y`.
 
     Examples
     --------

@@ -337,6 +337,8 @@ class _Model:
         if self.mean_cost is not None and trips == 0:
             raise ValueError("mean_cost cannot be met by zones that have no trips")
         result, cost = self._solve(table, trips, settings, began)
+        if not self.cells.dense:
+            trips = float(result.x.sum())
         return extended(
             result,
             GravityResult,

@@ -69,7 +69,7 @@ def line_totals(name: str, given: Any, length: int, lines: str) -> Floats:
 def reconciled(
     margins: dict[str, Floats], tol: float, rescale: bool, advice: str
 ) -> tuple[list[Floats], float]:
-    """The margins, scaled to the first one's total; and how far that moved them, unless asked to."""
+    """The margins, scaled to the first one's total; and how far they moved without leave."""
     (first, reference), *others = margins.items()
     with np.errstate(over="ignore"):
         totals = {name: float(margin.sum()) for name, margin in margins.items()}

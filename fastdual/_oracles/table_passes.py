@@ -17,7 +17,7 @@ _NO_TABLE, _NO_SINGLE = np.empty((0, 0)), np.empty((0, 0), dtype=np.float32)
 
 
 class Passes:
-    """Each row of x is ``exp(power * log(values) - slope * values + offsets)``, scaled to its total.
+    """x is ``exp(power * log(values) - slope * values + offsets)``, scaled to the rows' totals.
 
     With `single` the kernel is rounded to float32, which halves the memory that a sweep reads and
     moves no sum by more than 1.2e-7 of itself. The table that is returned is never rounded.

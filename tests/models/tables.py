@@ -52,7 +52,7 @@ def sinkhorn(exponents, rows, columns, rounds=2000):
 
 
 def assert_refuted(result, allowed, rows, columns):
-    """Every allowed cell adds to the certificate's left side, and yet its right side is negative."""
+    """No allowed cell lowers the certificate's left side, yet its right side is negative."""
     assert result.status == "infeasible"
     u, v = np.split(result.certificate, [len(rows)])
     assert (u[:, None] + v)[allowed].min(initial=0) >= -1e-9 * abs(u).max()

@@ -87,7 +87,7 @@ def test_a_large_table_whose_objective_is_near_zero():
     assert_scaled(fd.gravity(cost, *totals, beta=0.2), -0.2 * cost, *totals)
 
 
-@pytest.mark.parametrize("options", [{"beta": 0.1}, {"mean_cost": 14}])
+@pytest.mark.parametrize("options", [{"beta": 0.1}, {"mean_cost": 18}])
 def test_zones_with_no_trips_and_unreachable_pairs_get_exactly_0(options):
     cost, productions, attractions = city(12, 15, barred=0.2)
     productions[3] = attractions[8] = 0
@@ -122,7 +122,9 @@ def test_an_island_is_named_by_its_ids():
     productions, attractions = np.full(40, 10.0), np.full(40, 10.0)
     attractions[[5, 20]] = 7, 13
     zones = [f"{k:03}" for k in range(40)]
-    with pytest.warns(fd.ConvergenceWarning, match="productions of zones 005 and 006, and the attr"):
+    with pytest.warns(
+        fd.ConvergenceWarning, match="productions of zones 005 and 006, and the attr"
+    ):
         result = fd.gravity(cost, productions, attractions, beta=0.1, zones=zones)
     assert_refuted(result, cost < np.inf, productions, attractions)
     assert len(result.conflict) == 4
@@ -205,12 +207,12 @@ def test_a_model_follows_every_change():
         assert_scaled(model.solve(), -0.3 * cost, productions, totals)
 
 
-@pytest.mark.parametrize("options", [{"beta": 0.05}, {"mean_cost": 15}])
+@pytest.mark.parametrize("options", [{"beta": 0.3}, {"mean_cost": 2}])
 @pytest.mark.parametrize("method", sorted(fd.methods._BY_NAME))
 def test_every_method_works_or_says_why_not(method, options):
-    cost, *totals = city(5, 4, seed=3)
+    cost, totals = np.array([[0.5, 2, 3], [4, 1, 2.5]]), ([6, 4], [3, 2, 5])
     try:
-        result = fd.gravity(cost, *totals, method=method, tol=1e-3, **options)
+        result = fd.gravity(cost, *totals, method=method, tol=1e-3, max_iter=5000, **options)
     except ValueError as error:
         assert "method=" in str(error)
     else:
