@@ -191,12 +191,22 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _release_blas() -> None:
+    """threadpoolctl ignores all threads but the one that set a limit, until that leaves a `with`.
+
+    The last solve to end may be in another thread, and so may the host's own limits.
+    """
+    with _blas().limit(limits=None):
+        pass
+
+
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Idle BLAS threads spin against ours. The last solve to end restores the host's setting."""
     with _State.lock:
         if _State.blas_users == 0:
             _State.blas_limit = _blas().limit(limits=1)
+            _release_blas()
         _State.blas_users += 1
     try:
         yield
@@ -204,4 +214,5 @@ def one_blas_thread() -> Iterator[None]:
         with _State.lock:
             if _State.blas_users == 1:
                 _State.blas_limit.restore_original_limits()
+                _release_blas()
             _State.blas_users = max(0, _State.blas_users - 1)
