@@ -11,6 +11,11 @@ Flags = NDArray[np.bool_]
 Integers = NDArray[np.integer[Any]]
 
 
+def dot(a: Floats, b: Floats) -> float:
+    """``a @ b`` without BLAS, whose threads would go on spinning against ours."""
+    return float(np.einsum("i,i", a, b))
+
+
 def real_array(name: str, value: ArrayLike) -> Floats:
     """`value` as float64, of any shape. It may share memory with `value`."""
     if np.ma.is_masked(value):

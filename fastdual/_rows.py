@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdual._arrays import Flags, Floats, check_length, require, vector
+from fastdual._arrays import Flags, Floats, check_length, dot, require, vector
 from fastdual._cones import Cone, Cones
 from fastdual._kernels import steps
 
@@ -50,9 +50,13 @@ class Rows:
         """Whether every row is absent or an equality, hard or soft: h is then a quadratic."""
         return self.cones is None and bool(((self.lower == self.upper) | self.absent).all())
 
+    @cached_property
+    def _equalities(self) -> bool:
+        return self.smooth and not self.absent.any()
+
     def target(self, y: Floats, product: Floats) -> Floats:
         """The v in the bounds at which y holds `product`: the nearest one where y is 0."""
-        if self.smooth and not self.absent.any():
+        if self._equalities:
             return self.lower
         nearest = np.clip(product, self.lower, self.upper)
         held = np.where(y > 0, self.upper, np.where(y < 0, self.lower, nearest))
@@ -69,14 +73,16 @@ class Rows:
 
     def support(self, y: Floats) -> float:
         """The largest ``y @ v`` for v in the bounds and cones."""
+        if self._equalities:
+            return dot(y, self.lower)
         held = np.where(y > 0, self.upper, np.where(y < 0, self.lower, 0.0))
         if self.cones is None:
-            return float(y @ held)
+            return dot(y, held)
         held[self.cones.rows] = 0.0
-        return float(y @ held + self.cones.supports(y[self.cones.rows]).sum())
+        return dot(y, held) + float(self.cones.supports(y[self.cones.rows]).sum())
 
     def value(self, y: Floats) -> float:
-        return self.support(y) + 0.5 * float((self.variance * y) @ y)
+        return self.support(y) + (0.5 * dot(self.variance * y, y) if self._soft else 0.0)
 
     def admit(self, y: Floats) -> Floats:
         """A copy of y, moved to where h is finite."""

@@ -8,7 +8,7 @@ from typing import Any, ParamSpec, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdual._arrays import Floats, check_length, require, vector
+from fastdual._arrays import Floats, check_length, dot, require, vector
 from fastdual._team import in_parallel_job
 
 P = ParamSpec("P")
@@ -131,7 +131,7 @@ def summed(values: Floats, n: int) -> float:
 
 
 def weighted(weights: Floats, values: Floats) -> float:
-    return float(weights @ values) if weights.ndim else float(weights * values.sum())
+    return dot(weights, values) if weights.ndim else float(weights * values.sum())
 
 
 def finite_range(values: Floats) -> tuple[float, float]:
