@@ -154,7 +154,7 @@ def _wording(keys: list[Axes], shape: Axes, labels: Any) -> Wording:
 
         def label(flat: int) -> str:
             where = zip(axes, np.unravel_index(flat, sizes), strict=True)
-            names = ", ".join(str(ids[axis][k]) for axis, k in where)
+            names = ", ".join(str(ids[axis][int(k)]) for axis, k in where)
             return names if len(axes) == 1 else f"({names})"
 
         if len(shape) == 2 and len(axes) == 1:

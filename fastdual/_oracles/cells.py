@@ -18,7 +18,7 @@ _HUGE = 1e300
 _PROHIBITIVE = 1e7
 
 
-def read_only(array: Floats) -> Floats:
+def read_only(array: np.ndarray) -> np.ndarray:
     """A view, so that kernels are compiled for one kind of array."""
     view = array.view()
     view.flags.writeable = False
@@ -90,10 +90,11 @@ def _middle(values: Floats, default: float) -> float:
 
 def checked_cells(name: str, given: Any, barred: float, threads: int) -> Cells:
     """Seeds must be finite and nonnegative. Costs may be anything but NaN and minus infinity."""
-    values = _sparse(name, given, barred, threads) if sp.issparse(given) else _dense(name, given)
+    sparse = sp.issparse(given)
+    values: Any = _sparse(name, given, barred, threads) if sparse else _dense(name, given)
     if 0 in values.shape:
         raise ValueError(f"{name} must not be empty, but has shape {values.shape}")
-    if sp.issparse(values):
+    if sparse:
         least, most = values.data.min(initial=np.inf), values.data.max(initial=-np.inf)
         positive, count = np.full(values.shape[0], np.inf), 0
         used = np.flatnonzero(np.diff(values.indptr))
@@ -122,11 +123,11 @@ def require_cells(name: str, values: Any, test: Any, rule: str) -> None:
         raise ValueError(f"{name} {rule}, but {name}[{i}, {j}] is {values.data[k]}")
 
 
-def _dense(name: str, given: Any) -> Floats:
+def _dense(name: str, given: Any) -> Any:
     values = real_array(name, given)
     if values.ndim != 2:
         raise ValueError(f"{name} must have two dimensions, but has shape {values.shape}")
-    return read_only(np.require(values, requirements="CA"))
+    return read_only(np.require(values, requirements=["C", "A"]))
 
 
 def _sparse(name: str, given: Any, barred: float, threads: int) -> Any:

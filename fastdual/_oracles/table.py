@@ -125,7 +125,8 @@ class TableOracle(Oracle):
 
     def factor_work(self, rows: int, spent: float) -> float:
         # Without the columns' totals there is one multiplier at most, and the diagonal is exact.
-        return factor_work(*self.shape, self._passes.lanes) if self.width else 0.0
+        m, n = self.shape
+        return factor_work(m, n, self._passes.lanes) if self.width else 0.0
 
     def factor(self, request: Request) -> Factor | None:
         state, kernel = self._state, self._passes.kernel

@@ -38,7 +38,9 @@ def factor_work(m: int, n: int, lanes: int) -> float:
     kept = _kept_per_row(m, n)
     if kept < min(n, 8):
         return np.inf
-    return 100_000 + m * (n + 0.4 * kept * kept + 10 * kept) / lanes + dense_work(n, 0.0, lanes)
+    work = m * (n + 0.4 * kept * kept + 10 * kept) / lanes + dense_work(n, 0.0, lanes)
+    # A large factor also takes fresh memory, and drives the kernel out of cache at every solve.
+    return 100_000 + work * (1.0 if n <= _ALWAYS_PRECISE else 2.0)
 
 
 def _largest(root: Root, rows: slice, kept_per_row: float) -> tuple[Any, Any, Any]:

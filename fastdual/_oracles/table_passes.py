@@ -13,7 +13,8 @@ from fastdual._oracles.cells import Cells, read_only
 
 # Nanoseconds a cell on one thread, for each of the kernels' tasks.
 _WORK = (2.5, 2.2, 3.0, 0.6, 1.2, 2.0)
-_NO_TABLE, _NO_SINGLE = np.empty((0, 0)), np.empty((0, 0), dtype=np.float32)
+_NO_TABLE: Floats = np.empty((0, 0))
+_NO_SINGLE: np.ndarray = np.empty((0, 0), dtype=np.float32)
 
 
 class Passes:

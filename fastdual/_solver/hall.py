@@ -32,7 +32,7 @@ class TableRefuter:
         self._bound = totals.columns is not None
         self._width = 0 if totals.columns is None else len(totals.columns)
         endless = np.full(cells.values.shape[1], 2 * totals.rows.sum() + 1)
-        self._totals = totals.rows, totals.columns if self._bound else endless
+        self._totals = totals.rows, endless if totals.columns is None else totals.columns
 
     def at_sight(self) -> Certificate | None:
         """A single row or column that asks for more than all its partners have."""

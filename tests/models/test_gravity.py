@@ -199,8 +199,9 @@ def test_a_model_follows_every_change():
     with pytest.raises(ValueError, match="keep its shape"):
         model.update(cost=cost.T)
     assert model.solve().nit == 0
-    model.update(mean_cost=13)
-    assert mean_cost(model.solve(tol=1e-9).x, cost) == pytest.approx(13, rel=1e-9)
+    wanted = fd.gravity(cost, productions, attractions, beta=0.1).mean_cost
+    model.update(mean_cost=wanted)
+    assert mean_cost(model.solve(tol=1e-9).x, cost) == pytest.approx(wanted, rel=1e-9)
     emptied = np.append(attractions[:-2], [attractions[-2:].sum(), 0])
     for totals in emptied, attractions:
         model.update(attractions=totals, beta=0.3)
