@@ -148,7 +148,8 @@ def design(sample: Sample, targets: Targets) -> Design:
     # Each unit has one entry a variable: a place among the totals, or -1, and a value.
     places = np.empty((len(groups), sample.size), dtype=kind)
     amounts: dict[int, Floats] = {}
-    margins, complete = [], True
+    margins: list[Integers] = []
+    complete = True
     for k, (variable, rows) in enumerate(groups.items()):
         wanted = [targets.names[row].level for row in rows]
         if None in wanted:

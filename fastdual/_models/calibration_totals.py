@@ -13,8 +13,8 @@ INTERCEPT = "(Intercept)"
 
 
 class Name(NamedTuple):
-    variable: Hashable  # a tuple for the cells of several variables
-    level: Hashable = None  # None for the sum of a numeric variable
+    variable: Any  # a tuple for the cells of several variables
+    level: Any = None  # None for the sum of a numeric variable
 
     def __str__(self) -> str:
         variable = shown(self.variable)
@@ -171,7 +171,7 @@ def tabled_targets(table: Any) -> Targets:
     ]
     columns = [table[name].to_numpy(float, na_value=np.nan) for name in known[2:]]
     seen: set[Name] = set()
-    for name, blank in zip(names, np.isnan(columns[:3]).all(axis=0), strict=True):
+    for name, blank in zip(names, np.isnan(columns[:3]).sum(axis=0) == 3, strict=True):
         if blank or name in seen:
             raise ValueError(f"totals gives {name} {'no number' if blank else 'twice'}")
         seen.add(name)
