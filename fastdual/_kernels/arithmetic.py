@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import float64, int64, types
+from numba import float32, float64, int64, types
 from numba.extending import intrinsic, overload
 
 from fastdual._kernels.compiler import OPTIONS, inline
@@ -18,7 +18,8 @@ def add(_context: Any, total: Any, term: Any) -> Any:
     def build(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return builder.fadd(*arguments, flags=("reassoc", "nsz", "contract"))
 
-    return float64(float64, float64), build
+    kind = float32 if total == term == float32 else float64
+    return kind(kind, kind), build
 
 
 @intrinsic

@@ -11,6 +11,8 @@ from numba.extending import intrinsic
 @intrinsic
 def prefetch(_context: Any, array: Any, position: Any) -> Any:
     """`position` counts entries of the flat, contiguous `array`. It need not be in range."""
+    if isinstance(array, types.NoneType):
+        return types.void(array, types.int64), lambda target, *_: target.get_dummy_value()
 
     def build(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = target.make_array(signature.args[0])(target, builder, arguments[0]).data

@@ -28,11 +28,11 @@ def scan_lines(
         falls = 0
         for p in range(begin + uint64(1), end):
             falls += indices[p] <= indices[p - uint64(1)]
+        least, most = indices[begin], indices[end - uint64(1)]
         if falls:
             faults |= UNSORTED
-            least, most = indices[begin:end].min(), indices[begin:end].max()
-        else:
-            least, most = indices[begin], indices[end - uint64(1)]
+            for p in range(begin, end):
+                least, most = min(least, indices[p]), max(most, indices[p])
         if least < 0 or most >= limit:
             faults |= OUT_OF_RANGE
         # Magnitudes order as their bits do, and a maximum of integers vectorises.

@@ -11,6 +11,7 @@ from numba import uint64
 
 from fastdual._kernels.arithmetic import PLAIN, entry, store, term
 from fastdual._kernels.compiler import inline, jit
+from fastdual._kernels.prefetch import prefetch
 
 WIDTH = 8
 SLICES_BLOCK = 256
@@ -68,6 +69,8 @@ def scatter(
     layout: Any, first: int, count: int, block: Any, out: Any, nodes: Any, kind: int
 ) -> None:
     """`out += A block`, with A's entries changed as `kind` says."""
+    # This block is in cache and memory is idle, so the next block's entries are fetched meanwhile.
+    ahead = uint64(layout.starts[(first + count + 7) >> 3] - layout.starts[first >> 3])
     for offset in range(0, count, WIDTH):
         piece = uint64((first + offset) >> 3)
         x = _eight(block, uint64(offset))
@@ -75,6 +78,8 @@ def scatter(
         if kind == PLAIN:
             while p < end:
                 i, a = _eight_rows(layout, p), _eight(layout.values, p)
+                prefetch(layout.values, p + ahead)
+                prefetch(layout.rows, p + ahead)
                 for c in range(WIDTH):
                     out[i[c]] += a[c] * x[c]
                 p += uint64(WIDTH)

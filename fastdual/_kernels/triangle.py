@@ -6,7 +6,7 @@ Entry (r, c) with r >= c is at `base[c] + r`.
 from typing import Any
 
 import numpy as np
-from numba import prange, uint64
+from numba import prange
 
 from fastdual._kernels.arithmetic import add
 from fastdual._kernels.compiler import inline, jit, parallel
@@ -51,7 +51,7 @@ def _subtract_transposed(factor: Any, base: Any, c: int, top: int, bottom: int, 
     """`v[c:c + 4] -= L[top:bottom, c:c + 4].T @ v[top:bottom]`"""
     a, b, d, e = _four_columns(factor, base, c, top, bottom)
     known = v[top:bottom]
-    sa = sb = sd = se = 0.0
+    sa = sb = sd = se = v.dtype.type(0)
     for r in range(len(known)):
         sa, sb = add(sa, a[r] * known[r]), add(sb, b[r] * known[r])
         sd, se = add(sd, d[r] * known[r]), add(se, e[r] * known[r])

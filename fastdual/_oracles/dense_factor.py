@@ -1,18 +1,17 @@
 """A dense Cholesky factor of the Hessian, in half the memory of a square.
 
-The lower triangle is kept as panels of columns, each a column-major rectangle, so that BLAS works on
-them in place and threads and ranks can each take whole panels.
+The lower triangle is kept as panels of columns, each a column-major rectangle, so that BLAS works
+on them in place and threads and ranks can each take whole panels.
 """
 
 import functools
-from collections.abc import Callable
+import math
 from typing import Any
 
 import numpy as np
 
 from fastdual._arrays import Floats
-from fastdual._kernels import triangle
-from fastdual._kernels.blas import Blocks
+from fastdual._kernels import cholesky, triangle
 from fastdual._kernels.threads import each_lane, lanes_for, launch
 from fastdual._oracles.base import FACTOR_BYTES, Factor, Request
 from fastdual._oracles.packed import Packed
@@ -57,47 +56,40 @@ class Triangle:
         self.size, self._threads, self._team = size, threads, team
         self._edges, self._offsets, self.base = _shape(size)
         self.values = np.zeros(self._offsets[-1], dtype=kind)
-        self._blocks = Blocks(self.values)
 
-    def _block(self, panel: int, row: int) -> tuple[int, int]:
-        top = self._edges[panel]
-        return self._offsets[panel] + row - top, self.size - top
-
-    def _finish(self, panel: int) -> None:
-        first, last = self._edges[panel : panel + 2]
-        corner = self._block(panel, first)
-        if not self._blocks.cholesky(corner, last - first):
-            self.values[corner[0]] = np.nan
-        elif last < self.size:
-            self._blocks.divide(self._block(panel, last), (self.size - last, last - first), corner)
-
-    def _update(self, source: int, queue: Any) -> Callable[[int], None]:
-        def job(_lane: int) -> None:
-            for panel in queue:
-                first, last = self._edges[panel : panel + 2]
-                shape = self.size - first, last - first, self._edges[1]
-                self._blocks.downdate(self._block(panel, first), shape, self._block(source, first))
-                if panel == source + 1:
-                    self._finish(panel)
-
-        return job
+    def _owners(self, done: int) -> tuple[Any, int, float]:
+        """A lane for each of this rank's later panels, or -1; the lanes used; and their work."""
+        edges, team = self._edges, self._team
+        mine = [k for k in range(done + 1, len(edges) - 1) if k % team.size == team.rank]
+        costs = [(self.size - edges[k]) * (2 if k == done + 1 else 1) for k in mine]
+        work = sum(costs) * edges[1] ** 2 / 30
+        loads, owners = (
+            [0] * min(lanes_for(work, self._threads), len(mine)),
+            np.full(len(edges) - 1, -1),
+        )
+        for k, cost in zip(mine, costs, strict=True):
+            owners[k] = lane = loads.index(min(loads))
+            loads[lane] += cost
+        return owners, len(loads), work
 
     def factor(self) -> bool:
         """Right-looking; the next panel is finished while the others are still being updated."""
-        team, panels = self._team, len(self._edges) - 1
-        if team.rank == 0:
-            self._finish(0)
-        for k in range(panels):
-            team.share(self.values[self._offsets[k] : self._offsets[k + 1]], k % team.size)
-            if not np.isfinite(self.values[self._offsets[k]]):
+        values, offsets, team = self.values, self._offsets, self._team
+        signs = np.array([1, -1], dtype=values.dtype)
+        routines = cholesky.routines("s" if values.itemsize == 4 else "d")
+        panels = cholesky.Panels(values, np.array(self._edges), np.array(offsets), signs, routines)
+        owners, lanes, work = np.array([0]), int(team.rank == 0), 0.0
+        for k in range(len(offsets) - 1):
+            if k:
+                owners, lanes, work = self._owners(k - 1)
+            if lanes:
+                launch(cholesky.step, cholesky.step_lane, lanes, work, panels, k - 1, owners)
+            team.share(values[offsets[k] : offsets[k + 1]], k % team.size)
+            if not math.isfinite(values[offsets[k]]):
                 return False
-            mine = [panel for panel in range(k + 1, panels) if panel % team.size == team.rank]
-            if mine:
-                work = (self.size - self._edges[k + 1]) ** 2 * self._edges[1] / 70 / team.size
-                each_lane(self._update(k, iter(mine)), min(self._threads, len(mine)), work)
-        return bool(np.isfinite(self.values[self.base[-1] + self.size - 1]))
+        return math.isfinite(values[self.base[-1] + self.size - 1])
 
-    def solve(self, v: Floats) -> None:
+    def solve(self, v: Any) -> None:
         """Overwrite v with its product with the matrix's inverse."""
         values, base, size = self.values, self.base, self.size
         lanes = lanes_for(size**2 / 50, self._threads)
@@ -168,7 +160,10 @@ def dense_factor(packed: Packed, request: Request) -> Factor | None:
 
     def solve(v: Floats) -> Floats:
         v = v * scales
-        matrix.solve(v)
-        return v * scales
+        unit = np.abs(v).max(initial=0.0) or 1.0
+        # In the factor's own precision, which is twice as fast where that is single.
+        rounded = (v / unit).astype(matrix.values.dtype, copy=False)
+        matrix.solve(rounded)
+        return rounded * (unit * scales)
 
     return Factor(solve, 0.1 * matrix.values.nbytes / min(packed.workers, 2), ridge)

@@ -1,0 +1,105 @@
+"""One step of a Cholesky factorisation by panels, on SciPy's BLAS and LAPACK.
+
+A panel is a column-major rectangle: some columns of the lower triangle, from their diagonal down.
+"""
+
+import ctypes
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import prange, types
+from numba.core.cgutils import alloca_once_value
+from numba.extending import intrinsic
+
+from fastdual._kernels.compiler import inline, jit, parallel
+
+
+class Panels(NamedTuple):
+    values: Any
+    edges: Any  # each panel's first column, then the size
+    offsets: Any  # each panel's first entry
+    signs: Any  # 1 and -1, in the precision of `values`
+    routines: Any  # the addresses of potrf, trsm and gemm
+
+
+@functools.cache
+def routines(prefix: str) -> Any:
+    from scipy.linalg import cython_blas, cython_lapack
+
+    exported = {**cython_blas.__pyx_capi__, **cython_lapack.__pyx_capi__}
+    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
+    pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+
+    def address(name: str) -> int:
+        capsule = exported[prefix + name]
+        title = name_of(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
+        return int(pointer_of(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, title))
+
+    return np.array([address("potrf"), address("trsm"), address("gemm")], dtype=np.int64)
+
+
+@intrinsic
+def _fortran(_context: Any, address: Any, arguments: Any) -> Any:
+    """Call a routine that takes everything by reference. An array stands for its first entry."""
+
+    def build(target: Any, builder: Any, signature: Any, given: Any) -> Any:
+        pointers = []
+        for position, kind in enumerate(signature.args[1]):
+            value = builder.extract_value(given[1], position)
+            if isinstance(kind, types.Array):
+                pointers.append(target.make_array(kind)(target, builder, value).data)
+            else:
+                # Eight little-endian bytes read as the same letter or integer of any width.
+                pointers.append(alloca_once_value(builder, value))
+        prototype = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
+        builder.call(builder.inttoptr(given[0], prototype.as_pointer()), pointers)
+        return target.get_dummy_value()
+
+    return types.void(types.int64, arguments), build
+
+
+_L, _N, _R, _T = map(ord, "LNRT")
+
+
+@inline
+def _finish(panels: Panels, k: int) -> None:
+    """Factor a panel that has all its updates. Its first entry becomes NaN if that fails."""
+    values, edges, offsets, signs, addresses = panels
+    potrf, trsm = addresses[0], addresses[1]
+    corner, width, height = values[offsets[k] :], edges[k + 1] - edges[k], edges[-1] - edges[k]
+    failure = np.zeros(1, np.int64)
+    _fortran(potrf, (_L, width, corner, height, failure))
+    if failure[0]:
+        corner[0] = np.nan
+    elif height > width:
+        shape = height - width, width
+        _fortran(trsm, (_R, _L, _T, _N, *shape, signs, corner, height, corner[width:], height))
+
+
+@jit
+def step_lane(lane: int, panels: Panels, done: int, owners: Any) -> None:
+    """Subtract panel `done` from the later panels of this lane, and finish the next one."""
+    values, edges, offsets, signs, addresses = panels
+    gemm = addresses[2]
+    for k in range(done + 1, len(owners)):
+        if owners[k] != lane:
+            continue
+        if done >= 0:
+            source = values[offsets[done] + edges[k] - edges[done] :], edges[-1] - edges[done]
+            height = edges[-1] - edges[k]
+            shape = height, edges[k + 1] - edges[k], edges[done + 1] - edges[done]
+            target = values[offsets[k] :], height
+            _fortran(gemm, (_N, _T, *shape, signs[1:], *source, *source, signs, *target))
+        if k == done + 1:
+            _finish(panels, k)
+
+
+@parallel
+def step(panels: Panels, done: int, owners: Any) -> None:
+    lanes = 0
+    for owner in owners:
+        lanes = max(lanes, owner + 1)
+    for lane in prange(lanes):
+        step_lane(np.int64(lane), panels, done, owners)
