@@ -1,13 +1,12 @@
 """Entropic transport between point clouds, against POT's Sinkhorn variants and RegOT."""
 
-import functools
 import importlib.util
 
 import numpy as np
 
 import fastdual as fd
 from bench.report import duration, print_machine, print_table, rounded
-from bench.scaling import TOL, entry, own_time, peak_bytes, pot, residual, sinkhorn
+from bench.scaling import TOL, entry, own_time, peak_bytes, pot, sinkhorn
 
 SPARSE = """
 import time, numpy as np, scipy.sparse as sp, fastdual as fd
@@ -36,16 +35,11 @@ def clouds(points, shape="normal"):
 
 
 def regot_job(name, a, b, cost, reg):
-    """With the loosest of its own tolerances that reaches TOL, and costs in the order it wants."""
+    """With costs in the order it wants, and a tolerance on the 2-norm that implies TOL."""
     import regot
 
-    cost = np.asfortranarray(cost)
-
-    def job(tol):
-        return getattr(regot, name)(cost, a, b, reg, tol=tol, max_iter=150).plan
-
-    ladder = TOL * np.linalg.norm(b) * np.array([0.3, 0.03])
-    return functools.partial(job, ladder[0] if residual(job(ladder[0]), a, b) <= TOL else ladder[1])
+    solver, cost = getattr(regot, name), np.asfortranarray(cost)
+    return lambda: solver(cost, a, b, reg, tol=TOL * min(a.min(), b.min()), max_iter=100).plan
 
 
 def compare(points, shape, reg):
@@ -65,12 +59,12 @@ def compare(points, shape, reg):
     return {"`optimal_transport`": duration(seconds), **cells}
 
 
-def main(quick: bool):
+def main(quick: bool, shape: str = "normal"):
+    """`shape` is "normal" or "uniform"."""
     print_machine("numpy", "pot", "regot")
-    points, shapes = (150, ["normal"]) if quick else (2000, ["normal", "uniform"])
-    cases = [(shape, reg) for shape in shapes for reg in (1e-2, 1e-3)]
-    columns = [compare(points, *case) for case in cases]
-    header = [f"{points:,} points a side", *(f"{shape}, reg {reg}" for shape, reg in cases)]
+    points, regs = 150 if quick else 2000, (1e-2, 1e-3)
+    columns = [compare(points, shape, reg) for reg in regs]
+    header = [f"{points:,} {shape} points a side", *(f"reg {reg}" for reg in regs)]
     print_table(header, [[row, *(column[row] for column in columns)] for row in columns[0]])
     points = 5000 if quick else 500_000
     _, peak, (seconds,) = peak_bytes(SPARSE.format(points=points))
