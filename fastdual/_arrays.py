@@ -1,5 +1,6 @@
 """Array types, and the checks that turn a user's argument into one."""
 
+import math
 import numbers
 from typing import Any
 
@@ -18,6 +19,8 @@ def dot(a: Floats, b: Floats) -> float:
 
 def real_array(name: str, value: ArrayLike) -> Floats:
     """`value` as float64, of any shape. It may share memory with `value`."""
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value
     if np.ma.is_masked(value):
         require(name, ~np.ma.getmaskarray(value), "must have no masked entries")
     try:
@@ -46,6 +49,8 @@ def _describe(value: object) -> str:
 
 def require(name: str, holds: ArrayLike, rule: str, values: NDArray[Any] | None = None) -> None:
     """Raise a ValueError naming the first entry of `name` for which `holds` is false."""
+    if holds is np.True_:
+        return
     holds = np.asarray(holds)
     if holds.all():
         return
@@ -56,7 +61,9 @@ def require(name: str, holds: ArrayLike, rule: str, values: NDArray[Any] | None 
 
 
 def vector(name: str, value: ArrayLike, *, infinite: bool = False) -> Floats:
-    """A private, read-only copy of a scalar (0-d) or a vector; a column or row is flattened."""
+    """A private copy of a scalar (0-d) or a vector; a column or row is flattened."""
+    if type(value) is float and (math.isfinite(value) or (infinite and math.isinf(value))):
+        return np.array(value)
     array = real_array(name, value)
     if array.ndim == 2 and 1 in array.shape:
         array = array.reshape(-1)
@@ -66,9 +73,7 @@ def vector(name: str, value: ArrayLike, *, infinite: bool = False) -> Floats:
         require(name, ~np.isnan(array), "must not be NaN", array)
     else:
         require(name, np.isfinite(array), "must be finite", array)
-    array = array.copy()
-    array.flags.writeable = False
-    return array
+    return array.copy()
 
 
 def check_length(name: str, array: Floats, length: int, of: str) -> None:

@@ -51,12 +51,14 @@ class Rows:
         return self.cones is None and bool(((self.lower == self.upper) | self.absent).all())
 
     @cached_property
-    def _equalities(self) -> bool:
-        return self.smooth and not self.absent.any()
+    def equalities(self) -> bool:
+        return self.cones is None and (
+            self.lower is self.upper or bool((self.lower == self.upper).all())
+        )
 
     def target(self, y: Floats, product: Floats) -> Floats:
         """The v in the bounds at which y holds `product`: the nearest one where y is 0."""
-        if self._equalities:
+        if self.equalities:
             return self.lower
         nearest = np.clip(product, self.lower, self.upper)
         held = np.where(y > 0, self.upper, np.where(y < 0, self.lower, nearest))
@@ -73,7 +75,7 @@ class Rows:
 
     def support(self, y: Floats) -> float:
         """The largest ``y @ v`` for v in the bounds and cones."""
-        if self._equalities:
+        if self.equalities:
             return dot(y, self.lower)
         held = np.where(y > 0, self.upper, np.where(y < 0, self.lower, 0.0))
         if self.cones is None:
@@ -86,6 +88,8 @@ class Rows:
 
     def admit(self, y: Floats) -> Floats:
         """A copy of y, moved to where h is finite."""
+        if self.equalities:
+            return y.copy()
         barred = ((y > 0) & (self.upper == np.inf)) | ((y < 0) & (self.lower == -np.inf))
         y = np.where(barred, 0.0, y)
         if self.cones:

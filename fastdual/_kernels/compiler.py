@@ -14,7 +14,7 @@ import numba
 OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
 
 # Kernels inline code from these files, but numba's cache sees only a kernel's own file.
-_INLINED = ("compiler", "arithmetic", "prefetch", "response", "slices", "forest", "steps")
+_INLINED = ("compiler", "arithmetic", "prefetch", "response", "slices", "forest", "steps", "sweep")
 
 
 @functools.cache

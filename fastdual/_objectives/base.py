@@ -19,6 +19,7 @@ class Objective(ABC):
     """A separable, strictly convex g. Each array is 0-d or has one entry a column."""
 
     total: float | None = None
+    _bounded = True  # false promises that no bound is finite and nonzero
     _fault: Exception | None = None  # see `checked_by_all_ranks`
 
     @abstractmethod

@@ -6,7 +6,7 @@ nominal machine, never from a clock, so that a solve takes the same steps each t
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,6 +83,7 @@ class Oracle(ABC):
     team: Team = SOLO
     # Where x(y) is exponential: the most that a unit of y[i] moves an exponent, over floor[i].
     rate = 0.0
+    signed = False  # whether A or x may have negative entries
     spread = 0.0  # of those exponents at y = 0
 
     @abstractmethod
@@ -126,6 +127,12 @@ class Oracle(ABC):
     def without_total(self, point: Point, exact: bool) -> tuple[Point, bool]:
         """A point of that oracle as one of this, and whether it is exactly so."""
         raise NotImplementedError
+
+    def newton_steps(
+        self, point: Point, target: Floats, variance: Floats, tol: float
+    ) -> Iterator[Point]:
+        """On a tiny problem with equalities, some steps from compiled code; otherwise none."""
+        return iter(())
 
     def columns(self) -> Columns | None:
         return None

@@ -101,7 +101,7 @@ class SimplexOracle(Oracle):
         return self._lifted[0], exact
 
     def sizes(self, point: Point) -> Floats:
-        if not self.inner._signed:
+        if not self.inner.signed:
             return super().sizes(point)
         self.lift(point.y)
         assert self._lifted

@@ -1,10 +1,12 @@
 """The oracle of a separable objective under a sparse matrix."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from fastdual._arrays import Floats
+from fastdual._kernels import newton, slices
 from fastdual._kernels.arithmetic import ABSOLUTE, PLAIN, SQUARED
 from fastdual._kernels.response import BLOCK, PRIMAL
 from fastdual._kernels.sweep import MASS, RESPONSE, VALUE, Program, Task
@@ -12,6 +14,8 @@ from fastdual._objectives.base import Objective
 from fastdual._oracles.base import Columns, Factor, Oracle, Point, Primal, Request, Shares
 from fastdual._oracles.factoring import Factoring
 from fastdual._oracles.packed import Packed
+
+_TINY_ROWS, _TINY_PAIRS = 64, 200_000
 
 
 class SparseOracle(Oracle):
@@ -30,7 +34,7 @@ class SparseOracle(Oracle):
         self.heat(1.0)
         self.offset = float(self.team.sum(objective._offset(self.packed.n)))
         signed = self.low.min(initial=0) < 0 or self.packed.negative.any()
-        self.rate, self.spread, self._signed = self.team.max(
+        self.rate, self.spread, self.signed = self.team.max(
             (objective._rate(), objective._spread(), signed)
         )
         self.forget_sizes()
@@ -102,6 +106,24 @@ class SparseOracle(Oracle):
     def factor(self, request: Request) -> Factor | None:
         return self.factoring.factor(request)
 
+    def newton_steps(
+        self, point: Point, target: Floats, variance: Floats, tol: float
+    ) -> Iterator[Point]:
+        packed, m = self.packed, self.size
+        tiny = 0 < m <= _TINY_ROWS and packed.pairs <= _TINY_PAIRS and packed.kernels is slices
+        if not tiny or packed.lanes > 1 or self.team.size > 1 or self.bias is not None:
+            return
+        self._settle()
+        points = np.empty((12, 2 * m + 3))
+        points[0, :m], points[0, m : 2 * m] = point.y, point.gradient
+        points[0, newton.POINT_VALUE], points[0, newton.POINT_MEAN] = point.value, point.mean
+        rows, settings = (target, variance, self.floor), (float(tol), float(self.rate))
+        last = newton.steps(packed.layout, packed.space, self._program, rows, settings, points)
+        for row in points[1 : last + 1]:
+            value, mean, passes = row[newton.POINT_VALUE :].tolist()
+            self.passes += int(passes)
+            yield Point(row[:m], value, row[m : 2 * m], mean)
+
     def columns(self) -> Columns:
         packed = self.packed
         low, high = np.broadcast_to(self.low, packed.n), np.broadcast_to(self.high, packed.n)
@@ -126,7 +148,7 @@ class SparseOracle(Oracle):
         if point is self._sized:
             return self._sizes
         self._sized, self._sizes = point, super().sizes(point)
-        if self._signed and np.isfinite(point.mean):
+        if self.signed and np.isfinite(point.mean):
             # |A| |x| takes a pass of its own, so it is renewed only now and then.
             self._asked += 1
             drifted = not 0.5 * point.mean <= self._absolute_mean <= 2 * point.mean
@@ -151,8 +173,10 @@ class SparseOracle(Oracle):
 
     def _clips(self) -> bool:
         """Whether rounding can leave an x a unit in the last place outside its bounds."""
-        finite = (np.isfinite(side) & (side != 0) for side in (self.low, self.high))
-        return bool(self.team.max(any(side.any() for side in finite)))
+        clips = (
+            side.any() and np.any(np.isfinite(side) & (side != 0)) for side in (self.low, self.high)
+        )
+        return bool(self.team.max(self.objective._bounded and any(clips)))
 
     def assess(self, x: Floats) -> Primal:
         """x is clipped to its bounds in place."""
@@ -162,7 +186,7 @@ class SparseOracle(Oracle):
 
     def _figures(self, x: Floats, product: Floats, mean: float) -> Primal:
         """For the x that is also stored in packed order."""
-        absolute = self.packed.stored_product(ABSOLUTE) if self._signed else product
+        absolute = self.packed.stored_product(ABSOLUTE) if self.signed else product
         self._absolute, self._absolute_mean, self._sized = absolute, mean, None
         value, magnitude = self.team.sum(self.objective._value(x))
         return Primal(x, product, np.maximum(absolute, self.floor * mean), value, magnitude)

@@ -98,6 +98,8 @@ class Solver:
             self._problem = assembly.assemble(self._sparse, rows)
 
     def _check_common(self, rows: Rows, options: Options) -> None:
+        if self._team.size == 1:
+            return
         cones = rows.cones and (rows.cones.rows, rows.cones.radius)
         self._team.require_same(
             {

@@ -4,6 +4,7 @@ No column is removed, so A is packed once whatever the targets. A row that force
 gets a multiplier so large that x(y) underflows to exactly 0 there.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,9 +27,9 @@ class Reduction(NamedTuple):
 
 def _part(oracle: SparseOracle, bound: Floats, kind: int) -> Floats:
     sums = oracle.packed.positive if kind == POSITIVE else oracle.packed.negative
-    if (bound.ndim == 0 and oracle.team.size == 1) or not sums.any():
-        return np.where(sums != 0, sums * (bound if bound.ndim == 0 else 0.0), 0.0)
-    return oracle.product(bound, kind)
+    if bound.ndim == 0 and oracle.team.size == 1:
+        return sums * bound if math.isfinite(bound) else np.where(sums != 0, sums * bound, 0.0)
+    return oracle.product(bound, kind) if sums.any() else sums
 
 
 def reach(oracle: SparseOracle, low: Floats, high: Floats) -> tuple[Floats, Floats]:
@@ -38,10 +39,13 @@ def reach(oracle: SparseOracle, low: Floats, high: Floats) -> tuple[Floats, Floa
 
 
 def presolve(oracle: SparseOracle, rows: Rows) -> Reduction:
+    least, most = reach(oracle, oracle.low, oracle.high)
+    inside = (least < rows.upper) & (rows.lower < most)
+    if rows.equalities and inside.all():
+        return Reduction(~inside, None, None)
     hard = (rows.variance == 0) & ~rows.in_cone
     high, stages = oracle.high, []
     while True:
-        least, most = reach(oracle, oracle.low, high)
         over = hard & (least - rows.upper > _CLEARLY * np.abs(least))
         under = hard & (rows.lower - most > _CLEARLY * np.abs(most))
         broken = over | under
@@ -59,6 +63,7 @@ def presolve(oracle: SparseOracle, rows: Rows) -> Reduction:
         pinned = (oracle.slopes(push) > 0) & (high > 0)
         stages.append((push, pinned))
         high = np.where(pinned, 0.0, high)
+        least, most = reach(oracle, oracle.low, high)
 
     bias = _bias(oracle, stages) if stages else None
     rounding = 1e-14 * np.where(least == most, np.abs(least), 0.0)

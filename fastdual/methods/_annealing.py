@@ -11,7 +11,7 @@ from fastdual.methods._metric import Metric
 from fastdual.methods._multipliers import by_envelopes, by_orthants
 from fastdual.methods._schedule import Schedule
 
-_WIDE = 150.0  # a spread of exponents past which steps from a poor start crawl
+WIDE = 150.0  # a spread of exponents past which steps from a poor start crawl
 _FIRST_SPREAD = 30.0
 _COOLING = 4.0
 _STAGE_ERROR = 0.03
@@ -30,7 +30,7 @@ def annealed(context: Context) -> Generator[Step, None, Point]:
     oracle, rows, point = context.oracle, context.rows, context.start
     if not math.isfinite(point.value) and point.y.any():
         point = oracle.evaluate(0 * point.y)
-    if oracle.spread < _WIDE or start_error(context, point) < 0.9:
+    if oracle.spread < WIDE or start_error(context, point) < 0.9:
         return point
     stages = math.ceil(math.log(oracle.spread / _FIRST_SPREAD, _COOLING))
     y, route = 0 * point.y, by_envelopes if rows.cones else by_orthants

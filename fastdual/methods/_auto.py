@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from fastdual._oracles.base import Point
 from fastdual.methods._adaptive import restarting
-from fastdual.methods._annealing import annealed, start_error
+from fastdual.methods._annealing import WIDE, annealed, start_error
 from fastdual.methods._base import Context, Method, Step
 from fastdual.methods._descent import Descent
 from fastdual.methods._interior import interior_steps, interior_work
@@ -54,6 +54,10 @@ class Auto(Method):
 
     def _alternate(self, context: Context) -> Generator[Step, None, None]:
         oracle, rows = context.oracle, context.rows
+        if rows.equalities and oracle.spread < WIDE:
+            for point in oracle.newton_steps(context.start, rows.lower, rows.variance, context.tol):
+                yield Step(point)
+                context = context._replace(start=point)
         if "metric" not in context.memory or start_error(context, context.start) > 0.5:
             context.memory["metric"] = Metric(oracle)
             context = context._replace(start=_better_start(context))
@@ -83,7 +87,7 @@ def _while_cheaper_than_interior(context: Context) -> Generator[Step, None, Poin
             yield step
             point = step.point if step.exact else point
             # Factors and solves with them are scheduled to cost about twice what the passes do.
-            spent = 3 * (oracle.passes - passes) * oracle.pass_work
+            spent = 3 * (oracle.passes - passes) * oracle.pass_work + k * (2e5 + 100 * oracle.size)
             if k >= 40 and k % 8 == 0 and spent > interior_work(oracle, context.rows, spent):
                 break
     context.memory["metric"].clear()

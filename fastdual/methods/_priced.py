@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any, cast
 
 from fastdual._arrays import Floats
-from fastdual._oracles.base import Oracle
+from fastdual._oracles.base import Oracle, Point
 from fastdual.methods._auto import Auto
 from fastdual.methods._base import Context, Step
 
@@ -22,6 +22,9 @@ class _Priced:
     def with_total_as_row(self, y: Floats) -> Any:
         exposed = self._oracle.with_total_as_row(y)
         return exposed and (_Priced(exposed[0], self._price), *exposed[1:])
+
+    def newton_steps(self, *arguments: Any) -> Iterator[Point]:
+        return iter(()) if self._price else self._oracle.newton_steps(*arguments)
 
     def factor_work(self, rows: int, spent: float) -> float:
         return self._price if self._price == math.inf or fits(self._oracle, rows) else math.inf

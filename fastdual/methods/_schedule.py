@@ -29,15 +29,19 @@ class Schedule:
 
     def wants_factor(self, rows: int, error: float, largest: float, factored: bool) -> bool:
         """`error` is the root mean square of the rows' relative errors, and `largest` the worst."""
-        price = self._oracle.factor_work(rows, self._total)
+        steps = len(self._errors) - 1
+        ahead = self._forecast(steps, largest) if steps else 0.0
+        # Even finding a sparse factor's price has a price, which a nearly finished solve saves.
+        price = self._oracle.factor_work(rows, min(self._total, ahead / 4))
         if price < 2 * (self._oracle.pass_work + _OVERHEAD) and not factored:
             return True
-        steps = len(self._errors) - 1
         # Far from the solution, a factor is soon out of date.
         patience = 0.5 if factored else min(1.0, 0.02 + 20 * error)
-        if steps < 1 or self._spent < patience * price:
-            return False
+        return steps > 0 and self._spent >= patience * price and ahead > (1 + factored) * price
+
+    def _forecast(self, steps: int, largest: float) -> float:
+        """The work still to come, at the rate of the later half of the steps."""
         window = max(1, steps // 2)
         gained = math.log(max(self._errors[-1 - window], 1e-300) / max(self._errors[-1], 1e-300))
         to_go = math.log(max(largest / self.tol, 2.0))
-        return to_go * window * self._spent / steps > gained * (2 if factored else 1) * price
+        return to_go * window * self._spent / steps / max(gained, 1e-9)
