@@ -45,7 +45,7 @@ def regot_job(name, a, b, cost, reg):
 def compare(points, shape, reg):
     a, b, cost = clouds(points, shape)
     seconds, plan = own_time(lambda: fd.optimal_transport(a, b, cost, reg, tol=TOL), a, b)
-    rounds = sinkhorn(cost, a, b, 1 / reg)[1]
+    rounds = min(sinkhorn(cost, a, b, 1 / reg)[1], 4000)
     peers = {
         "POT `sinkhorn`": lambda: pot(cost, a, b, reg, rounds),
         "POT `sinkhorn_stabilized`": lambda: pot(cost, a, b, reg, rounds, "sinkhorn_stabilized"),
@@ -62,7 +62,7 @@ def compare(points, shape, reg):
 def main(quick: bool, shape: str = "normal"):
     """`shape` is "normal" or "uniform"."""
     print_machine("numpy", "pot", "regot")
-    points, regs = 150 if quick else 2000, (1e-2, 1e-3)
+    points, regs = (150, [1e-2]) if quick else (2000, [1e-2, 1e-3])
     columns = [compare(points, shape, reg) for reg in regs]
     header = [f"{points:,} {shape} points a side", *(f"reg {reg}" for reg in regs)]
     print_table(header, [[row, *(column[row] for column in columns)] for row in columns[0]])
