@@ -17,10 +17,14 @@ PUBLIC = {"wiki-Vote": ".txt", "cs-stanford": ".mtx"}
 
 
 def paper_rows(graph, damping=0.85):
-    """``(G.T - I) x = 0`` and ``sum(x) = 1``, unscaled. A last column holds the rank that jumps."""
+    """``(G.T - I) x = 0`` and ``sum(x) = 1``, unscaled.
+
+    A last column holds the rank that jumps. It has unit length, like the others to within a
+    factor of 2, so that it does not dominate the norm of x.
+    """
     n, out = graph.shape[0], graph.sum(axis=1)
     follow = sp.diags_array(damping / np.maximum(out, 1)) @ graph
-    blocks = [[follow.T - sp.eye_array(n), np.full((n, 1), 1 / n)], [np.ones((1, n)), None]]
+    blocks = [[follow.T - sp.eye_array(n), np.full((n, 1), n**-0.5)], [np.ones((1, n)), None]]
     return sp.block_array(blocks, format="csr"), np.append(np.zeros(n), 1.0)
 
 
@@ -61,7 +65,7 @@ def sides(quick):
         graphs |= {name: public_graph(name + end) for name, end in PUBLIC.items()}
     for side in SIDES:
         shipped(side, random_graph(50))
-    rounds, table = 100 if quick else 2000, []
+    rounds, table = 100 if quick else 500, []
     with panels("coordinate", len(graphs), quick) as axes:
         for panel, (name, graph) in zip(axes, graphs.items(), strict=True):
             A, b = paper_rows(graph)

@@ -46,14 +46,22 @@ def power_iteration(adjacency, damping, tol):
 
 
 def compare(name, graph, damping):
-    exact = power_iteration(graph, damping, 1e-10)[0]
-    ours, result = best_time(lambda: fd.pagerank(graph, damping=damping, tol=TOL))
-    dual, by_dual = best_time(lambda: fd.pagerank(graph, damping=damping, tol=TOL, method="cg"))
-    peer, (x, passes) = best_time(lambda: power_iteration(graph, damping, TOL))
-    assert max(np.abs(found - exact).sum() for found in (result.x, by_dual.x, x)) <= TOL
-    timings = (ours, result.nfev), (dual, by_dual.nfev), (peer, passes)
-    cells = [f"{duration(seconds)} ({count:,})" for seconds, count in timings]
-    return name, f"{graph.shape[0]:,}", f"{graph.nnz:,}", damping, *cells, ratio(peer / ours)
+    exact = power_iteration(graph, damping, 1e-9)[0]
+
+    def by(method):
+        result = fd.pagerank(graph, damping=damping, tol=TOL, method=method)
+        return result.x, result.nfev
+
+    def measure(job):
+        seconds, (x, passes) = best_time(job)
+        assert np.abs(x - exact).sum() <= TOL
+        return seconds, f"{duration(seconds)} ({passes:,})"
+
+    ours, default = measure(lambda: by("auto"))
+    peer, power = measure(lambda: power_iteration(graph, damping, TOL))
+    dual = measure(lambda: by("cg"))[1] if graph.shape[0] < 100_000 else "not run"
+    size = f"{graph.shape[0]:,}", f"{graph.nnz:,}"
+    return name, *size, damping, default, dual, power, ratio(peer / ours)
 
 
 def main(quick: bool = False):

@@ -49,9 +49,9 @@ def _look_ahead(lines: Any, vectors: Any, tables: Any, order: Any, k: int) -> No
     prefetch(starts, far)
     prefetch(state, 2 * far)
     prefetch(tables[0], tables[0].shape[1] * far)
-    for p in np.int64(starts[middle]), np.int64(starts[middle + 1]) - 1:
-        prefetch(indices, p)
-        prefetch(values, p)
+    for end in np.int64(starts[middle]), np.int64(starts[middle + 1]) - 1:
+        prefetch(indices, end)
+        prefetch(values, end)
     for p in range(
         np.int64(starts[near]), min(np.int64(starts[near + 1]), np.int64(starts[near]) + 16)
     ):
@@ -70,7 +70,7 @@ def _row_product(
     address, table, slots = program
     product = 0.0
     for first in range(np.int64(starts[row]), np.int64(starts[row + 1]), BLOCK):
-        size = min(BLOCK, np.int64(starts[row + 1]) - first)
+        size = min(BLOCK, int(starts[row + 1]) - first)
         for k in range(size):
             j = indices[first + k]
             block[k] = images[j, 0] + at[0] * images[j, 1] + at[1] * values[first + k]

@@ -14,7 +14,7 @@ from fastdual._kernels.compiler import inline, jit
 from fastdual._kernels.prefetch import prefetch
 
 # Links by which a fetch runs ahead. A mispredicted end of a row stops the processor's own.
-_AHEAD = np.uint64(64)
+_AHEAD: Any = np.uint64(64)
 _CACHED = 100_000  # nodes, up to which a vector stays in the nearer caches
 
 

@@ -48,7 +48,7 @@ class Classes:
         self._share_error = error(visits) + len(arrivals) * EPS
 
     def masses(self, z: Floats) -> Floats:
-        return np.bincount(self.label, z * self.ranked, self.count)
+        return np.asarray(np.bincount(self.label, z * self.ranked, self.count), dtype=float)
 
     def ranks(self, z: Floats) -> Floats:
         """z over all the nodes, nonnegative, with each class's share."""

@@ -1,4 +1,4 @@
-"""Linear systems in ``I - Q``, where Q is the part of a chain on states that it is sure to leave."""
+"""Linear systems in ``I - Q``, where Q is a chain on states that it is sure to leave."""
 
 import itertools
 from collections.abc import Callable
@@ -48,7 +48,7 @@ class Escape:
         least, idle = np.inf, 0
         while len(rhs) and least > 1:
             miss = (rhs - matrix @ z.astype(np.longdouble)).astype(float) if z.any() else rhs
-            step = None if self._factor else self._iterate(matrix, miss, 10.0**-digits)
+            step: Any = None if self._factor else self._iterate(matrix, miss, 10.0**-digits)
             if self._factor:
                 step = self._factor.solve(miss, "T" if left else "N")
             z = z + step

@@ -21,7 +21,7 @@ from fastdual.methods._ellipsoid import MOST_ROWS
 
 
 class _NoProofs:
-    """A proof of infeasibility needs the minimum of ``y @ A x`` alone, which cannot be asked for."""
+    """A proof of infeasibility needs the minimum of ``y @ A x`` alone, which is not on offer."""
 
     def suspects(self, before: Point, now: Point, idle: int) -> bool:
         return False

@@ -88,7 +88,7 @@ class RowSteps(Lines):
 
     def _steps(self, order: Integers) -> tuple[float, float]:
         vectors, check = (self._state, self._images), not self.constant
-        return coordinates.dual_steps(  # type: ignore[no-any-return]
+        return coordinates.dual_steps(
             self._lines, vectors, self._program, self._rows, order, self._theta, check
         )
 
@@ -121,6 +121,6 @@ class ColumnSteps(Lines):
 
     def _steps(self, order: Integers) -> tuple[float, float]:
         vectors, terms = (self._state, self._images), (self._rows, self._columns)
-        return coordinates.primal_steps(  # type: ignore[no-any-return]
+        return coordinates.primal_steps(
             self._lines, vectors, self._program, terms, order, self._theta
         )

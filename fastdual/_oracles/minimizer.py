@@ -31,7 +31,7 @@ class MinimizerOracle(Oracle):
         if not isinstance(reply, tuple | list) or len(reply) != 3:
             raise TypeError(f"oracle must return (x, A @ x, g(x)), but returned {reply!r:.60}")
         # A copy, as the function may use its arrays again.
-        x = (
+        x: Any = (
             reply[0].copy()
             if sp.issparse(reply[0])
             else np.array(real_array("oracle's x", reply[0]))

@@ -56,8 +56,8 @@ class Ellipsoid(Method):
         m = np.count_nonzero(~context.rows.absent)
         if m > MOST_ROWS:
             raise ValueError(
-                f'"ellipsoid" takes at most {MOST_ROWS} rows, as its passes grow with the square of '
-                f'their number, and this problem has {m}. Use method="auto" or "lbfgs".'
+                f'"ellipsoid" takes at most {MOST_ROWS} rows, as its passes grow with the square '
+                f'of their number, and this problem has {m}. Use method="auto" or "lbfgs".'
             )
 
     def _steps(self, context: Context) -> Iterator[Step]:
@@ -83,7 +83,7 @@ def _radii(context: Context, point: Point) -> Floats:
 
 
 def _separator(rows: Rows, y: Floats, admitted: Floats) -> Floats:
-    """The normal of a plane through 0 that has y on one side and all admitted points on the other."""
+    """The normal of a plane through 0 that parts y from all admitted points."""
     normal = y - admitted
     if rows.cones:
         # `admit` moves only a radius row's multiplier, but the cone's members tilt the plane too.

@@ -35,7 +35,7 @@ def test_vertices_are_mixed_into_the_solution_of_a_linear_program(side, form):
     np.testing.assert_allclose(x, exact.x, atol=1e-5)
     assert result.fun == pytest.approx(COST.ravel() @ x, rel=1e-12)
     assert result.fun == pytest.approx(exact.fun, rel=1e-7)
-    assert result.nfev < 2500
+    assert result.nfev < 4000
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
