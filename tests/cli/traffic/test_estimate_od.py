@@ -81,7 +81,8 @@ def test_a_count_on_a_link_that_no_path_uses_is_named(run, flags, status):
     "routes",
     [
         "o_zone_id,d_zone_id,volume,node_sequence\n30,7,15,1;2;\n30,7,45,1;9;2;\n30,120,8,1;9;3;\n",
-        "origin,destination,share,link_sequence\n30,7,0.25,g\n30,7,0.75,a d\n30,120,1,a f\nTotal,,2,\n",
+        "origin,destination,share,link_sequence\n"
+        "30,7,0.25,g\n30,7,0.75,a d\n30,120,1,a f\nTotal,,2,\n",
     ],
 )
 def test_routes_of_another_assignment_give_the_shares(run, routes):
