@@ -12,6 +12,7 @@ from bench.report import duration, print_table, ratio
 from bench.timing import best_time
 
 SECONDS = 30
+SHARES = {"town": [0.1, 0.01], "random-small": [0.1], "village": [0.1, 0.01, 0.001]}
 
 
 def race(problem, share):
@@ -37,26 +38,28 @@ def cell(result, seconds):
 
 
 def main(quick):
-    names = ["village"] if quick else problems.chosen("", quick, ["barcelona"])
-    names = dict.fromkeys(names if quick else [*names[:1], "town", "village", "random-small"])
-    shares, rows = [0.1] if quick else [0.1, 0.03, 0.01], []
-    with panels("regularized", 1, quick) as (panel,), warnings.catch_warnings():
+    network = problems.chosen("", quick, ["barcelona"])[0]
+    plan = {"village": [0.1]} if quick else {network: [0.1]} | SHARES
+    rows, passes = [], []
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", fd.ConvergenceWarning)  # A run may reach its time limit.
-        for name in names:
-            problem, gains = on_simplex(name), []
+        for name, shares in plan.items():
+            problem = on_simplex(name)
             for share in shares:
-                (new, new_time), (old, old_time), auto = runs = list(race(problem, share))
-                gain = old.nfev / new.nfev
-                gains.append(gain if old.success else np.nan)
-                ratios = [ratio(r, not old.success) for r in (gain, old_time / new_time)]
-                cells = [cell(*run) for run in runs[:2]]
-                rows.append([name, f"{share:g}", *cells, *ratios, cell(*auto)])
-            panel.loglog(shares, gains, "o-", label=name)
-        panel.set(
-            xlabel="relative accuracy", ylabel='passes of "regularized" / "fgm"', ylim=(1, 1e3)
-        )
-        panel.set_xticks(shares, map(str, shares))
-        panel.set_xticks([], minor=True)
-        panel.invert_xaxis()
+                (new, new_time), (old, old_time), _ = runs = list(race(problem, share))
+                gains = old.nfev / new.nfev, old_time / new_time
+                *cells, auto = (cell(*run) for run in runs)
+                rows.append(
+                    [name, share, *cells, *(ratio(g, not old.success) for g in gains), auto]
+                )
+                passes.append([result.nfev for result, _ in runs])
     header = "Problem", "Accuracy", '"fgm"', '"regularized"', "Passes", "Time", '"auto"'
     print_table(header, rows)
+    with panels("regularized", 1, quick) as (panel,):
+        labels = [f"{name}, {share}" for name, share, *_ in rows]
+        for method, counts in zip(
+            ("fgm", "regularized", "auto"), np.transpose(passes), strict=True
+        ):
+            panel.semilogx(counts, labels, "o", label=method)
+        panel.set(xlabel="passes", ylim=(len(labels) - 0.5, -3))
+        panel.grid(axis="y", linewidth=0.3)

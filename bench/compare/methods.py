@@ -23,14 +23,13 @@ NAMES = [
 def cell(problem, method):
     problem.solve(method=method, max_iter=2, threads=1)
     seconds, result = best_time(
-        lambda: problem.solve(method=method, time_limit=10, threads=1), budget=0.5
+        lambda: problem.solve(method=method, time_limit=10, threads=1), budget=0.2
     )
     return f"{'' if result.success else '> '}{result.nfev:,} ({duration(seconds)})"
 
 
 def main(quick: bool):
-    names = ["village"] if quick else [*problems.chosen("", quick, ["barcelona"]), *problems.SMALL]
-    loaded = {name: problems.load(name) for name in names if name != "city"}
+    loaded = {name: problems.load(name) for name in (["village"] if quick else problems.SMALL)}
     print_machine()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fd.ConvergenceWarning)

@@ -111,7 +111,7 @@ def _mean(oracle: Oracle, weights: float) -> Floats:
 def global_lipschitz(oracle: Oracle, p: int | None, method: str) -> float:
     """The paper's L, or an error that says why `method` has none."""
     L = oracle.lipschitz(p)
-    if L < np.inf:
+    if np.isfinite(L):
         return L or 1.0
     if p == 1:
         raise ValueError("p=1 needs entropy on a simplex: give Entropy(total=...), or use p=2")

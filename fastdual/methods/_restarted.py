@@ -47,7 +47,7 @@ class Restarted(GradientMethod):
         L = self.L or (problem.lipschitz() if self.mu else math.inf)
         point, period, run = start, 4, None
         while True:
-            if L < math.inf:
+            if math.isfinite(L):
                 run = Run(problem, point, L)
                 period = math.ceil(math.sqrt(8 * L / self.mu)) if self.mu else period
                 point = yield from _with_constant(run, period)
