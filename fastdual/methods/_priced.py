@@ -26,6 +26,13 @@ class _Priced:
     def newton_steps(self, *arguments: Any) -> Iterator[Point]:
         return iter(()) if self._price else self._oracle.newton_steps(*arguments)
 
+    def newton_steps(self, *arguments: Any) -> Iterator[Any]:
+        """Neither this shortcut of `Auto`, nor the interior-point one that needs `columns`."""
+        return iter(())
+
+    def columns(self) -> None:
+        return None
+
     def factor_work(self, rows: int, spent: float) -> float:
         return self._price if self._price == math.inf or fits(self._oracle, rows) else math.inf
 
