@@ -26,11 +26,8 @@ class _Priced:
     def newton_steps(self, *arguments: Any) -> Iterator[Point]:
         return iter(()) if self._price else self._oracle.newton_steps(*arguments)
 
-    def newton_steps(self, *arguments: Any) -> Iterator[Any]:
-        """Neither this shortcut of `Auto`, nor the interior-point one that needs `columns`."""
-        return iter(())
-
     def columns(self) -> None:
+        """Without them, `Auto` makes no interior-point run."""
         return None
 
     def factor_work(self, rows: int, spent: float) -> float:
