@@ -22,7 +22,7 @@ def real_array(name: str, value: ArrayLike) -> Floats:
     if type(value) is np.ndarray and value.dtype == np.float64:
         return value
     if np.ma.is_masked(value):
-        require(name, ~np.ma.getmaskarray(value), "must have no masked entries")
+        require(name, ~np.ma.getmaskarray(np.asanyarray(value)), "must have no masked entries")
     try:
         array = np.asarray(value)
     except ValueError as error:

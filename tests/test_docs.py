@@ -6,6 +6,8 @@ from urllib.parse import unquote
 
 import pytest
 
+import fastdual as fd
+
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 FENCE = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
@@ -66,3 +68,9 @@ def test_broken_links_are_found(tmp_path):
         "# The `top`\n[a](#the-top) [b](page.md#gone) ![c](no.png) `[d](e)` [f](https://example.org)"
     )
     assert list(broken_links(page)) == ["page.md#gone", "no.png"]
+
+
+def test_the_reference_lists_every_public_name():
+    named = set(re.findall(r"`(\w+)", (ROOT / "docs/api.md").read_text(encoding="utf-8")))
+    public = {*fd.__all__, *fd.io.__all__, *fd.methods.__all__} - {"io", "methods"}
+    assert public - named == set()

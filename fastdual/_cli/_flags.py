@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 import re
 import sys
 from typing import Any, NoReturn
@@ -76,3 +77,9 @@ def solver_options(args: argparse.Namespace) -> dict[str, Any]:
     names = ("tol", "method", "max_iter", "time_limit", "threads")
     given = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
     return {**given, "progress": not args.quiet and bool(sys.stderr and sys.stderr.isatty())}
+
+
+def split_name(text: str) -> tuple[str, str | None]:
+    """FILE or FILE:NAME as a path and a name."""
+    path, _, name = text.rpartition(":")
+    return (path, name) if os.path.isfile(path) and not os.path.exists(text) else (text, None)

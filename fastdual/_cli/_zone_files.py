@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fastdual._arrays import Floats
+from fastdual._cli._flags import split_name
 from fastdual._cli._outputs import check_outputs
 from fastdual._cli._plots import check_plot
-from fastdual._cli.solve import _split as split
 from fastdual._solver.result import Result
 from fastdual.io import Matrix, read_matrix, read_zone_totals, write_matrix
 from fastdual.io._errors import Source, broken, listing, quote
@@ -78,7 +78,7 @@ def check_files(
 ) -> None:
     """Refuse, before any long work, what could not be written after it."""
     named = [*inputs, *(getattr(args, name, None) for name in ("totals", *SIDES))]
-    paths = [split(os.fspath(path))[0] for path in named if path is not None]
+    paths = [split_name(os.fspath(path))[0] for path in named if path is not None]
     check_outputs([args.output, args.plot, *others], paths)
     if args.output is not None and output_format(args.output) == "omx":
         _h5py()
@@ -101,7 +101,7 @@ def read_costs(args: argparse.Namespace, text: str) -> Matrix:
 
 def _read(args: argparse.Namespace, text: str, fill: float) -> Matrix:
     with errors_in_flags():
-        return read_matrix(*split(text), fill=fill, lookup=args.lookup, layout=args.layout)
+        return read_matrix(*split_name(text), fill=fill, lookup=args.lookup, layout=args.layout)
 
 
 def _require(path: str, table: Matrix, holds: Any, rule: str) -> None:
@@ -130,7 +130,7 @@ def read_totals(args: argparse.Namespace, table: Matrix) -> tuple[Matrix, Sides]
         found = {axis: (path, both.zones, sums) for axis, sums in columns if sums is not None}
     for axis, side in enumerate(SIDES):
         if (text := getattr(args, side)) is not None:
-            path, column = split(text)
+            path, column = split_name(text)
             found[axis] = path, *_read_side(path, column, fill)
     if not table.labelled:
         table = _with_ids(

@@ -12,7 +12,7 @@ import time
 from typing import Any
 
 import fastdual as fd
-from fastdual._cli._flags import add_solver_flags, positive_number, solver_options
+from fastdual._cli._flags import add_solver_flags, positive_number, solver_options, split_name
 from fastdual._cli._outputs import check_outputs
 from fastdual._cli._summary import conclude, matrix_size
 from fastdual._objectives.base import Objective
@@ -59,12 +59,12 @@ def run(args: argparse.Namespace) -> int:
     outputs = {"x": args.output, "y": args.dual}
     sources = [args.A, *(getattr(args, name) for name in _ROW_VECTORS + _COLUMN_VECTORS)]
     sources += args.bounds or []
-    check_outputs(outputs.values(), [_split(text)[0] for text in sources if text is not None])
+    check_outputs(outputs.values(), [split_name(text)[0] for text in sources if text is not None])
     for path in outputs.values():
         if path is not None:
             output_format(path, vector=True)
 
-    A = read_array(*_split(args.A))
+    A = read_array(*split_name(args.A))
     m, n = A.shape
     rows = _vectors(args, _ROW_VECTORS, m, "rows")
     objective = _objective(args, n)
@@ -106,13 +106,7 @@ def _vector(name: str, text: str, size: int, of: str) -> Any:
             return float(text)
         except ValueError:
             pass
-    values = read_vector(*_split(text))
+    values = read_vector(*split_name(text))
     if len(values) != size:
         raise ValueError(f"{text}: {name} has length {len(values):,}, but A has {size:,} {of}")
     return values
-
-
-def _split(text: str) -> tuple[str, str | None]:
-    """FILE or FILE:NAME as a path and a name."""
-    path, _, name = text.rpartition(":")
-    return (path, name) if os.path.isfile(path) and not os.path.exists(text) else (text, None)

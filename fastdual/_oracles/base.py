@@ -99,7 +99,7 @@ class Oracle(ABC):
         """x(y)."""
 
     def sizes(self, point: Point) -> Floats:
-        """An estimate of the residual's denominators at x(y); exact where A and x are nonnegative."""
+        """An estimate of the residual's denominators at x(y); exact unless `signed`."""
         out = np.empty(self.size)
         steps.row_sizes(point.gradient, self.floor, point.mean, out)
         return out
@@ -109,7 +109,7 @@ class Oracle(ABC):
         return None
 
     def factor_work(self, rows: int, spent: float) -> float:
-        """The work of `factor` on that many rows. `spent` is the solve's, which bounds the search."""
+        """The work of `factor` on that many rows. Finding it out may take about `spent`."""
         return np.inf
 
     def factor(self, request: Request) -> Factor | None:

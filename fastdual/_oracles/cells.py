@@ -69,9 +69,9 @@ class Cells:
         return self.power * np.log(bases) - self.slope * values
 
     def typical(self) -> tuple[float, float]:
-        """How far a cell's exponent is below its row's best, and a value's size.
+        """How far the exponents reach below their row's best, and a value's size.
 
-        They are medians of a sample of a dense table, so stand-ins for infinity do not count.
+        They are quantiles of a sample of a dense table, so stand-ins for infinity do not count.
         """
         m, n = self.values.shape
         i, j = np.arange(0, m, 1 + m // 24)[:, None], np.arange(0, n, 1 + n // 200)
@@ -80,12 +80,13 @@ class Cells:
         exponents = np.where(allowed, self.exponents(i, j, np.where(allowed, values, 1.0)), -_HUGE)
         gaps = exponents.max(axis=1, keepdims=True) - exponents
         gaps, sizes = gaps[(gaps > 0) & (gaps < _PROHIBITIVE)], values[allowed & (values != 0)]
-        return _middle(gaps, 0.0), _middle(np.abs(sizes), 1.0)
+        spread = max(3 * _quantile(gaps, 0.5, 0.0), _quantile(gaps, 0.95, 0.0))
+        return spread, _quantile(np.abs(sizes), 0.5, 1.0)
 
 
-def _middle(values: Floats, default: float) -> float:
-    half = len(values) // 2
-    return float(np.partition(values, half)[half]) if len(values) else default
+def _quantile(values: Floats, share: float, default: float) -> float:
+    place = int(share * len(values))
+    return float(np.partition(values, place)[place]) if len(values) else default
 
 
 def checked_cells(name: str, given: Any, barred: float, threads: int) -> Cells:

@@ -141,6 +141,7 @@ class SparseOracle(Oracle):
 
     def forget_sizes(self) -> None:
         self._sized: Point | None = None
+        self._sizes: Floats = self.floor
         self._absolute, self._absolute_mean = np.zeros(self.size), 0.0
         self._asked = self._next_refresh = 0
 

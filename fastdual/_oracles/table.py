@@ -42,8 +42,8 @@ class TableOracle(Oracle):
         per_cell = 2.0 if self.priced else 0.3 if self.single else 0.5
         self.pass_work = 40_000 + per_cell * m * n / self._passes.lanes + 20 * (m + n)
         self.offset = -float(cells.values.sum()) if cells.barred == 0 else 0.0
-        gap, typical_cost = cells.typical()
-        self.spread = 3 * gap if self.width else 0.0
+        spread, typical_cost = cells.typical()
+        self.spread = spread if self.width else 0.0
         # A stand-in for infinity among the costs must not loosen the test of the mean cost.
         mean_cost = abs(totals.cost or 0.0) / (self.mass or 1.0)
         cost_floor = min(typical_cost, mean_cost or typical_cost)

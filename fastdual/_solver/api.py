@@ -88,10 +88,8 @@ class Solver:
             raise ValueError("A must have at least one column")
         self._check_common(rows, self._options)
         assembly.check_total(objective, self._n, self._team)
-        self._sigma, self._cones = (
-            np.sqrt(rows.variance),
-            list(cones) if isinstance(cones, Sequence) else cones,
-        )
+        self._sigma = np.sqrt(rows.variance)
+        self._cones: Sequence[Cone] | None = list(cones) if isinstance(cones, list) else cones
         self._memory: dict[str, Any] = {}
         with np.errstate(all="ignore"):
             self._sparse = assembly.sparse_oracle(matrix, objective, threads, self._team)

@@ -83,7 +83,7 @@ class _Run:
     def _iterate(
         self, steps: Iterator[Step], watch: Watch
     ) -> tuple[Status, Answer | None, Certificate | None]:
-        for self._nit, step in enumerate(steps):  # noqa: B020
+        for self._nit, step in enumerate(steps):
             figures = self._judge.estimate(step)
             interruption = self._interruption(step, figures)
             if interruption == Status.STOPPED and self._nit:
@@ -127,6 +127,10 @@ class _Run:
                 f"Infeasible: {wording.names(conflict)} cannot {met} within {wording.domain}. "
                 f"{wording.advice}"
             )
+            if proof.margin < 1e-5:
+                message += (
+                    f" They are only {proof.margin:.0e} apart: if that is rounding, raise tol."
+                )
         else:
             message = _ADVICE[status].format(
                 f"residual {figures.residual:.1e} and gap {figures.gap:.1e}"

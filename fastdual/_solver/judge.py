@@ -93,7 +93,7 @@ class Judge:
         return Step(self._oracle.evaluate(y))
 
     def _origin(self, step: Step) -> Step | None:
-        """x = 0, once x(y) has all but vanished: no other x that small need meet a relative rule."""
+        """x = 0, once x(y) has all but vanished: noise around 0 meets no relative rule."""
         point = step.point
         if point.mean < math.inf:
             self._largest_mean = max(self._largest_mean, point.mean)

@@ -45,7 +45,6 @@ class Options:
         if self.method not in methods._BY_NAME:
             near = difflib.get_close_matches(self.method.lower(), methods._BY_NAME, 1)
             hint = f'Did you mean "{near[0]}"? ' if near else ""
-            raise ValueError(
-                f"method {self.method!r} is unknown. {hint}The names are: {', '.join(methods._BY_NAME)}"
-            )
+            names = ", ".join(methods._BY_NAME)
+            raise ValueError(f"method {self.method!r} is unknown. {hint}The names are: {names}")
         return methods._BY_NAME[self.method]()

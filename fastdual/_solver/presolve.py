@@ -44,7 +44,8 @@ def presolve(oracle: SparseOracle, rows: Rows) -> Reduction:
     if rows.equalities and inside.all():
         return Reduction(~inside, None, None)
     hard = (rows.variance == 0) & ~rows.in_cone
-    high, stages = oracle.high, []
+    high = oracle.high
+    stages: list[tuple[Floats, Flags]] = []
     while True:
         over = hard & (least - rows.upper > _CLEARLY * np.abs(least))
         under = hard & (rows.lower - most > _CLEARLY * np.abs(most))

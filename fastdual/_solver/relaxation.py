@@ -35,13 +35,13 @@ def _merged(columns: Columns) -> Columns:
     used = np.flatnonzero(key)
     _, first, group = np.unique(key[used], return_index=True, return_inverse=True)
     low, high = (np.bincount(group, side[used], len(first)) for side in columns[1:])
-    return Columns(B[:, used[first]], low, high)
+    return Columns(B[:, used[first]], low.astype(float), high.astype(float))
 
 
 def _generators(
     farkas: Farkas, chosen: Integers, directions: list[Floats]
 ) -> tuple[Any, Floats, Floats]:
-    """Combinations G of rows, with bounds on ``G A x``. A cone is cut by a plane in each direction."""
+    """Combinations G of rows, with bounds on ``G A x``. Each direction cuts each cone."""
     rows, m = farkas.rows, len(farkas.floor)
     plain = chosen[~rows.in_cone[chosen]]
     parts = [sp.csr_array((np.ones(len(plain)), (np.arange(len(plain)), plain)), (len(plain), m))]

@@ -14,7 +14,7 @@ from fastdual.methods._schedule import Schedule
 WIDE = 150.0  # a spread of exponents past which steps from a poor start crawl
 _FIRST_SPREAD = 30.0
 _COOLING = 4.0
-_STAGE_ERROR = 0.03
+_STAGE_ERROR = 0.1
 
 
 def start_error(context: Context, point: Point) -> float:

@@ -27,8 +27,9 @@ _PATIENCE = 100
 class Auto(Method):
     """Quasi-Newton steps in a diagonal metric, and in a factored Hessian once that pays.
 
-    Where they have cost as much as an interior-point run would, it makes one. After that they take
-    turns with `Adaptive`, each turn twice as long, so it keeps the fast gradient method's guarantee.
+    Where they have cost as much as an interior-point run would, it makes one. After that they
+    take turns with `Adaptive`, each turn twice as long, so it keeps the fast gradient method's
+    guarantee.
 
     Examples
     --------
@@ -58,6 +59,7 @@ class Auto(Method):
             for point in oracle.newton_steps(context.start, rows.lower, rows.variance, context.tol):
                 yield Step(point)
                 context = context._replace(start=point)
+        logger.debug("taking quasi-Newton steps")
         if "metric" not in context.memory or start_error(context, context.start) > 0.5:
             context.memory["metric"] = Metric(oracle)
             context = context._replace(start=_better_start(context))
@@ -102,7 +104,7 @@ def _interior(context: Context, point: Point) -> Generator[Step, None, Point]:
         return point
     logger.debug("the active set is slow to settle; following the central path")
     least = _value(context, point)
-    for y in interior_steps(oracle, columns, rows):
+    for y in interior_steps(oracle, columns, rows, point.mean):
         reached = oracle.evaluate(y)
         yield Step(reached)
         if not (value := _value(context, reached)) >= least and math.isfinite(value):

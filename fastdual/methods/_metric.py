@@ -82,6 +82,7 @@ class Metric:
     def _initial(self, v: Floats, free: Flags) -> Floats:
         if self.factor and self._all_factored:
             return self.factor.solve(v)
+        assert self.diagonal is not None
         out = v / self.diagonal
         if self.factor:
             out[self.factored] = self.factor.solve(v[self.factored])

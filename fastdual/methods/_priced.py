@@ -24,7 +24,7 @@ class _Priced:
         return exposed and (_Priced(exposed[0], self._price), *exposed[1:])
 
     def newton_steps(self, *arguments: Any) -> Iterator[Point]:
-        return iter(()) if self._price else self._oracle.newton_steps(*arguments)
+        return iter(())
 
     def columns(self) -> None:
         """Without them, `Auto` makes no interior-point run."""
