@@ -1,26 +1,30 @@
 """Entropy and other strongly convex objectives under large sparse linear constraints."""
 
+import importlib
 import logging
+import threading
+from typing import TYPE_CHECKING, Any
 
-from fastdual import io, methods
-from fastdual._cones import Cone
-from fastdual._minimize.api import minimize
-from fastdual._minimize.driver import MinimizeResult
-from fastdual._models.balance import balance
-from fastdual._models.calibrate import CalibrationResult, calibrate
-from fastdual._models.estimate_od import estimate_od
-from fastdual._models.gravity import Gravity, GravityResult, gravity
-from fastdual._models.least_squares import LeastSquaresResult, entropy_least_squares
-from fastdual._models.od_report import ODResult
-from fastdual._models.optimal_transport import TransportResult, optimal_transport
-from fastdual._models.pagerank import PageRankResult, pagerank
-from fastdual._models.solve_oracle import solve_oracle
-from fastdual._objectives.entropy import Entropy
-from fastdual._objectives.logit import Logit
-from fastdual._objectives.quadratic import Quadratic
-from fastdual._objectives.separable import Separable
-from fastdual._solver.api import Solver, solve
-from fastdual._solver.result import ConvergenceWarning, Progress, Result, Status
+if TYPE_CHECKING:
+    from fastdual import io, methods
+    from fastdual._cones import Cone
+    from fastdual._minimize.api import minimize
+    from fastdual._minimize.driver import MinimizeResult
+    from fastdual._models.balance import balance
+    from fastdual._models.calibrate import CalibrationResult, calibrate
+    from fastdual._models.estimate_od import estimate_od
+    from fastdual._models.gravity import Gravity, GravityResult, gravity
+    from fastdual._models.least_squares import LeastSquaresResult, entropy_least_squares
+    from fastdual._models.od_report import ODResult
+    from fastdual._models.optimal_transport import TransportResult, optimal_transport
+    from fastdual._models.pagerank import PageRankResult, pagerank
+    from fastdual._models.solve_oracle import solve_oracle
+    from fastdual._objectives.entropy import Entropy
+    from fastdual._objectives.logit import Logit
+    from fastdual._objectives.quadratic import Quadratic
+    from fastdual._objectives.separable import Separable
+    from fastdual._solver.api import Solver, solve
+    from fastdual._solver.result import ConvergenceWarning, Progress, Result, Status
 
 __version__ = "0.1.0"
 
@@ -57,4 +61,48 @@ __all__ = [
     "solve_oracle",
 ]
 
+# Names are imported at first use, so that a program loads only the parts that it calls.
+_HOMES = {
+    "_cones": "Cone",
+    "_minimize.api": "minimize",
+    "_minimize.driver": "MinimizeResult",
+    "_models.balance": "balance",
+    "_models.calibrate": "CalibrationResult calibrate",
+    "_models.estimate_od": "estimate_od",
+    "_models.gravity": "Gravity GravityResult gravity",
+    "_models.least_squares": "LeastSquaresResult entropy_least_squares",
+    "_models.od_report": "ODResult",
+    "_models.optimal_transport": "TransportResult optimal_transport",
+    "_models.pagerank": "PageRankResult pagerank",
+    "_models.solve_oracle": "solve_oracle",
+    "_objectives.entropy": "Entropy",
+    "_objectives.logit": "Logit",
+    "_objectives.quadratic": "Quadratic",
+    "_objectives.separable": "Separable",
+    "_solver.api": "Solver solve",
+    "_solver.result": "ConvergenceWarning Progress Result Status",
+}
+
 logging.getLogger(__name__).addHandler(logging.NullHandler())
+
+
+# Two threads that import overlapping modules at once can each be handed a half-run one.
+_LOADING = threading.RLock()
+
+
+def _load(name: str) -> Any:
+    homes = [home for home, names in _HOMES.items() if name in names.split()]
+    if name not in __all__:
+        raise AttributeError(f"module 'fastdual' has no attribute {name!r}")
+    with _LOADING:
+        module = importlib.import_module(f"fastdual.{homes[0] if homes else name}")
+    globals()[name] = getattr(module, name) if homes else module
+    return globals()[name]
+
+
+if not TYPE_CHECKING:
+    __getattr__ = _load
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -98,7 +98,8 @@ class SparseOracle(Oracle):
         return self.packed.product(x, kind)
 
     def curvature(self, y: Floats, leak: float = 1.0) -> Floats:
-        return self.packed.merged(self._run(y, SQUARED, True, float(leak)))
+        kind = PLAIN if self.packed.layout.values is None else SQUARED
+        return self.packed.merged(self._run(y, kind, True, float(leak)))
 
     def factor_work(self, rows: int, spent: float) -> float:
         return self.factoring.work(rows, spent)
