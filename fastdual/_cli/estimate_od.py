@@ -17,7 +17,7 @@ import fastdual as fd
 from fastdual._arrays import Floats
 from fastdual._cli import _networks, _plots, _zone_files
 from fastdual._cli._errors import complain
-from fastdual._cli._flags import add_solver_flags, positive_number, solver_options
+from fastdual._cli._flags import add_solver_flags, positive_number, solver_options, split_name
 from fastdual._cli._routes import read_routes
 from fastdual._cli._summary import conclude
 from fastdual._models.od_report import Targets
@@ -69,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
     network, link_cost = _networks.read_priced_network(args)
     given = _zone_files.read_trips(args, args.prior)
     network, prior = _on_shared_zones(args.prior, network, given)
-    path, column = _zone_files.split(args.counts)
+    path, column = split_name(args.counts)
     with _zone_files.errors_in_flags():
         counts = read_counts(path, network, column)
     targets = _targets(args, counts)
