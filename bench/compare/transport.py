@@ -5,8 +5,9 @@ import importlib.util
 import numpy as np
 
 import fastdual as fd
-from bench.report import duration, print_machine, print_table, rounded
-from bench.scaling import TOL, entry, own_time, peak_bytes, pot, sinkhorn
+from bench.report import duration, print_machine, print_table, ratio, rounded
+from bench.scaling import TOL, entry, own_time, peak_bytes, pot, residual, sinkhorn
+from bench.timing import timed
 
 SPARSE = """
 import time, numpy as np, scipy.sparse as sp, fastdual as fd
@@ -34,12 +35,15 @@ def clouds(points, shape="normal"):
     return np.full(points, 1 / points), np.full(points, 1 / points), cost / cost.max()
 
 
-def regot_job(name, a, b, cost, reg):
+def regot_cell(name, steps, a, b, cost, reg, ours):
     """With costs in the order it wants, and a tolerance on the 2-norm that implies TOL."""
     import regot
 
-    solver, cost = getattr(regot, name), np.asfortranarray(cost)
-    return lambda: solver(cost, a, b, reg, tol=TOL * min(a.min(), b.min()), max_iter=100).plan
+    solver, cost, tol = getattr(regot, name), np.asfortranarray(cost), TOL * min(a.min(), b.min())
+    seconds, found = timed(lambda: solver(cost, a, b, reg, tol=tol, max_iter=steps))
+    missed = residual(found.plan, a, b)
+    verdict = ratio(seconds / ours) if missed <= 1.01 * TOL else f"ended at {missed:.0e}"
+    return f"{duration(seconds)} ({verdict})"
 
 
 def compare(points, shape, reg):
@@ -52,10 +56,12 @@ def compare(points, shape, reg):
         "POT `sinkhorn_log`": lambda: pot(cost, a, b, reg, min(rounds, 25), "sinkhorn_log"),
         "Sinkhorn loop in NumPy": lambda: sinkhorn(cost, a, b, 1 / reg)[0],
     }
-    if importlib.util.find_spec("regot"):
-        for name in "sinkhorn_splr", "sinkhorn_ssns":
-            peers[f"RegOT `{name}`"] = regot_job(name, a, b, cost, reg)
     cells = {name: entry(job, seconds, plan, a, b) for name, job in peers.items()}
+    if importlib.util.find_spec("regot"):
+        for name, steps in ("sinkhorn_splr", 250), ("sinkhorn_ssns", 10):
+            cells[f"RegOT `{name}`, up to {steps} steps"] = regot_cell(
+                name, steps, a, b, cost, reg, seconds
+            )
     return {"`optimal_transport`": duration(seconds), **cells}
 
 

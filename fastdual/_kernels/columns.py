@@ -1,4 +1,4 @@
-"""Work on a matrix that is compressed by columns, so that it need not be transposed twice."""
+"""Work on a matrix's columns: counting them, and packing one that is compressed by them."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from numba import uint64
 
 from fastdual._kernels.arithmetic import entry, store
 from fastdual._kernels.compiler import jit
-from fastdual._kernels.slices import WIDTH
+from fastdual._kernels.slices import WIDTH, seek
 
 
 @jit
@@ -29,6 +29,16 @@ def is_clean_pattern(
             p = uint64(starts[line])
             falls -= indices[p] <= indices[p - uint64(1)]
     return others == 0 and outside == 0 and falls == 0
+
+
+@jit
+def count_window(first: int, last: int, starts: Any, indices: Any, lengths: Any) -> None:
+    """The lengths of columns `first` to `last` of a matrix that is compressed by rows."""
+    for i in range(len(starts) - 1):
+        p, stop = uint64(seek(indices, starts[i], starts[i + 1], first)), uint64(starts[i + 1])
+        while p < stop and indices[p] < last:
+            lengths[uint64(indices[p])] += 1
+            p += uint64(1)
 
 
 @jit

@@ -53,6 +53,8 @@ class Request(NamedTuple):
     ridge: float  # relative to the diagonal
     precise: bool  # in double precision, where memory allows
     coupling: tuple[Any, Any, Floats] | None = None  # (i, j, value) to add, and their mirrors
+    # f's own diagonal. Giving it allows an estimate from a sample of the columns.
+    curvature: Floats | None = None
 
 
 class Factor(NamedTuple):

@@ -21,6 +21,7 @@ from fastdual._team import Team
 _ALWAYS_PRECISE = 400
 # Columns solved by one thread before the rest of their product is shared out.
 _SOLVE_BLOCK = 512
+_STRETCHES = 47  # of a sample in each lane; a prime, so as not to keep step with sorted windows
 
 
 def _width(size: int) -> int:
@@ -110,29 +111,34 @@ class Triangle:
             triangle.backward(values, base, first, last, v)
 
 
-def _fill(packed: Packed, matrix: Triangle, chosen: Any) -> None:
-    """The Gram matrix weighted by `packed.space.x`. Each lane adds to a copy of its own."""
-    values, work = matrix.values, 2.0 * packed.pairs / packed.team.size
+def sampling(packed: Packed) -> int:
+    """Where columns far outnumber rows, one in so many gives nearly the same Hessian."""
+    return max(1, min(10, packed.columns // max(500 * packed.m, 30_000)))
+
+
+def _fill(packed: Packed, matrix: Triangle, chosen: Any, every: int) -> None:
+    """The Gram matrix weighted by `packed.space.x`, over one stretch of columns in `every`.
+
+    Each lane adds to a copy of its own.
+    """
+    values, work = matrix.values, 2.0 * packed.pairs / packed.team.size / every
     copies = min(packed.threads, FACTOR_BYTES // values.nbytes, 1 + int(work / len(values)))
     lanes = lanes_for(work / 20, copies)
     parts = [values, *(np.zeros_like(values) for _ in range(1, lanes))]
-    for cuts in packed.split(lanes, 0.0):
+    cuts = packed.split(lanes * (1 if every == 1 else _STRETCHES * every), 0.0)[0]
 
-        def add(k: int, cuts: Any = cuts) -> None:
+    def add(k: int) -> None:
+        for j in range(k * every, len(cuts) - 1, lanes * every):
             packed.kernels.gram(
-                packed.layout, cuts[k], cuts[k + 1], packed.space.x, chosen, parts[k]
+                packed.layout, cuts[j], cuts[j + 1], packed.space.x, chosen, parts[k]
             )
 
-        each_lane(add, lanes, work)
-    for part in parts[1:] or [values[:0]]:
-        edges = [len(values) * k // lanes for k in range(lanes + 1)]
-        each_lane(
-            lambda k, part=part, edges=edges: triangle.combine(
-                values, part, edges[k], edges[k + 1]
-            ),  # type: ignore[misc]
-            lanes,
-            len(values),
-        )
+    def combine(k: int) -> None:
+        for part in parts[1:] or [values[:0]]:
+            triangle.combine(values, part, len(values) * k // lanes, len(values) * (k + 1) // lanes)
+
+    each_lane(add, lanes, work)
+    each_lane(combine, lanes, len(values))
     packed.team.add(values)
 
 
@@ -144,14 +150,23 @@ def dense_factor(packed: Packed, request: Request) -> Factor | None:
     place, row_scales = np.full(packed.m + 1, -1), np.zeros(packed.m + 1)
     place[rows], row_scales[rows] = np.arange(size), scales
     ridge = max(request.ridge, 1e-14 if precise else 4e-6)
+    every = 1 if request.curvature is None else sampling(packed)
     while ridge < 1e3:
         matrix = Triangle(size, np.float64 if precise else np.float32, packed.threads, packed.team)
-        _fill(packed, matrix, (place, row_scales, matrix.base))
+        _fill(packed, matrix, (place, math.sqrt(every) * row_scales, matrix.base), every)
+        corners = matrix.base + place[rows]
+        # The sample keeps its own diagonal, so that dependent rows stay exactly dependent in it.
+        surplus: Any = 0.0
+        if every > 1 and request.curvature is not None:
+            surplus = matrix.values[corners] - request.curvature[rows] * scales**2
+            if not np.abs(surplus).max(initial=0.0) < 0.6:
+                every = 1
+                continue
         if request.coupling:
             i, j, values = request.coupling
             left, right = np.minimum(place[i], place[j]), np.maximum(place[i], place[j])
             matrix.values[matrix.base[left] + right] += values * row_scales[i] * row_scales[j]
-        matrix.values[matrix.base + place[rows]] = 1 + ridge
+        matrix.values[corners] = 1 + surplus + ridge
         if matrix.factor():
             break
         ridge *= 16

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastdual._oracles.base import FACTOR_BYTES, Factor, Request
-from fastdual._oracles.dense_factor import dense_factor, dense_work
+from fastdual._oracles.dense_factor import dense_factor, dense_work, sampling
 from fastdual._oracles.packed import Packed
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class Factoring:
 
     def _dense_work(self, rows: int) -> float:
         packed = self._packed
-        pairs = packed.pairs * rows / packed.m
+        pairs = packed.pairs * rows / packed.m / sampling(packed)
         return dense_work(rows, pairs + 2 * packed.pass_work, packed.workers)
 
     def work(self, rows: int, spent: float) -> float:

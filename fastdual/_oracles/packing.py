@@ -1,5 +1,6 @@
 """Choosing and building the layout of A that the pass walks."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from fastdual._matrix import Matrix
 
 # Columns are sorted within windows, so that reordering a vector stays in cache.
 _WINDOW = 32768
+# The columns whose counters stay in cache.
+_COUNTED = 2**20
 # What a tree's node costs in a pass, in entries of a slice.
 _NODE_COST = 2.2
 
@@ -43,24 +46,35 @@ def _values(matrix: Matrix, size: int) -> Any:
     return None if matrix.all_ones else np.empty(size)
 
 
+def _column_lengths(matrix: Matrix, lanes: int) -> Any:
+    (m, n), size, indices = matrix.shape, len(matrix.data), matrix.indices
+    if matrix.by_columns:
+        return np.diff(matrix.starts).astype(np.int32, copy=False)
+    firsts = range(0, n, _COUNTED)
+    if len(firsts) >= 2 * lanes and size > 50 * m * len(firsts):
+        lengths = np.zeros(n, dtype=np.int32)
+
+        def windows(lane: int) -> None:
+            for first in firsts[lane::lanes]:
+                columns.count_window(first, first + _COUNTED, matrix.starts, indices, lengths)
+
+        each_lane(windows, lanes, size)
+        return lengths
+
+    def entries(lane: int) -> Any:
+        own = np.zeros(n, dtype=np.int32)
+        slices.count_columns(indices[size * lane // lanes : size * (lane + 1) // lanes], own)
+        return own
+
+    return functools.reduce(np.add, each_lane(entries, lanes, size))
+
+
 def _slices(matrix: Matrix, lanes: int) -> Packing:
     (m, n), size, width = matrix.shape, len(matrix.data), slices.WIDTH
     # Every window visits every row, so windows grow where rows are short.
     window = _WINDOW * max(1, round(2 * m * n / max(size, 1) / _WINDOW))
 
-    def count(lane: int) -> Any:
-        lengths = np.zeros(n, dtype=np.int32)
-        slices.count_columns(
-            matrix.indices[size * lane // lanes : size * (lane + 1) // lanes], lengths
-        )
-        return lengths
-
-    if matrix.by_columns:
-        lengths, others = np.diff(matrix.starts).astype(np.int32, copy=False), []
-    else:
-        lengths, *others = each_lane(count, lanes, size)
-    for other in others:
-        lengths += other
+    lengths = _column_lengths(matrix, lanes)
     order, cursor = np.empty(n, dtype=np.int32), np.empty(n, dtype=np.int64)
     starts = np.empty(-(-n // width) + 1, dtype=np.int64)
     pairs = slices.arrange(lengths, window, order, starts, cursor)

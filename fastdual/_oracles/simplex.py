@@ -128,7 +128,7 @@ class SimplexOracle(Oracle):
     def factor(self, request: Request) -> Factor | None:
         # f's Hessian is a Schur complement, so its inverse is a block of the whole one's.
         free, diagonal = np.append(request.free, True), np.append(request.diagonal, self._corner)
-        whole = self.inner.factor(request._replace(free=free, diagonal=diagonal))
+        whole = self.inner.factor(request._replace(free=free, diagonal=diagonal, curvature=None))
         if whole is None:
             return None
         return whole._replace(solve=lambda v: whole.solve(np.append(v, 0.0))[:-1])

@@ -78,6 +78,8 @@ class Descent:
         request = self.metric.measure(self.oracle, term, face, max(damping, 1e-13), caution)
         self._factors += 1
         precise = self._factors > 3 and damping < 1e-7
+        if self._factors > 5:
+            request = request._replace(curvature=None)
         self.metric.factorise(self.oracle, request._replace(ridge=damping, precise=precise))
         self._schedule.reset()
         logger.debug("factored the Hessian at error %.1e with damping %.0e", error, damping)

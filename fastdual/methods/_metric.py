@@ -54,12 +54,12 @@ class Metric:
         """Take the diagonal at this face, in place of any factor."""
         y = face.at.point.y
         shift, coupling = term.curvature(y)
-        curvature = oracle.curvature(y, leak) + shift
-        self.diagonal = safe_diagonal(oracle, y, curvature, caution * face.at.slope)
+        curvature = oracle.curvature(y, leak)
+        self.diagonal = safe_diagonal(oracle, y, curvature + shift, caution * face.at.slope)
         if self.factor:
             self.forget()
         self.factor = None
-        return Request(face.free, self.diagonal, 0.0, False, coupling)
+        return Request(face.free, self.diagonal, 0.0, False, coupling, curvature)
 
     def factorise(self, oracle: Oracle, request: Request) -> None:
         self.factor = oracle.factor(request)

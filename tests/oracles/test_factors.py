@@ -105,3 +105,27 @@ def test_squared_norm_is_a_close_upper_bound(m):
     A, _, scales = large_problem(m, 3000)
     exact = np.linalg.eigvalsh((A.multiply(scales) @ A.T).toarray())[-1]
     assert exact <= squared_norm(Packed(checked_matrix(A), 1, SOLO), scales, m) <= 1.03 * exact
+
+
+@pytest.mark.parametrize("rare", [False, True])
+def test_a_sample_of_many_columns_serves_as_the_hessian_unless_it_misses_a_row(rare):
+    rng, n = np.random.default_rng(0), 200_000
+    A = np.vstack([np.eye(3)[rng.integers(0, 3, n)].T, np.eye(4)[rng.integers(0, 4, n)].T])
+    if rare:
+        A = np.vstack([A, np.arange(n) == 777])
+    A = sp.csr_array(A)
+    oracle = fd.Solver(fd.Entropy(), A, 1.0, threads=2)._problem.oracle
+    m, hessian = A.shape[0], (A @ A.T).toarray()
+    diagonal = oracle.curvature(np.zeros(m))
+    factor = oracle.factor(Request(np.ones(m, dtype=bool), diagonal, 1e-9, False, None, diagonal))
+    v = hessian @ rng.normal(size=m)
+    error = np.abs((hessian @ factor.solve(v) - v) / diagonal).max()
+    assert error < 1e-7 if rare else 1e-4 < error < 0.2
+
+
+def test_the_columns_of_a_very_wide_matrix_are_counted_by_windows():
+    rng, n = np.random.default_rng(0), 2_200_000
+    A = sp.random_array((3, n), density=0.05, rng=rng, format="csr")
+    x, y = np.ones(n), np.array([0.1, -0.2, 0.3])
+    gradient = fd.Solver(fd.Entropy(x), A, 0.0, threads=1).dual(y)[1]
+    np.testing.assert_allclose(gradient, -A @ np.exp(-A.T @ y), rtol=1e-11)
