@@ -55,11 +55,11 @@ class Auto(Method):
 
     def _alternate(self, context: Context) -> Generator[Step, None, None]:
         oracle, rows = context.oracle, context.rows
+        logger.debug("solving for %d multipliers", oracle.size)
         if rows.equalities and oracle.spread < WIDE:
             for point in oracle.newton_steps(context.start, rows.lower, rows.variance, context.tol):
                 yield Step(point)
                 context = context._replace(start=point)
-        logger.debug("taking quasi-Newton steps")
         if "metric" not in context.memory or start_error(context, context.start) > 0.5:
             context.memory["metric"] = Metric(oracle)
             context = context._replace(start=_better_start(context))
