@@ -87,7 +87,7 @@ def compare(units, correlation):
     fd.calibrate(X, totals, weights)
     times = {}
     for name, route in routes.items():
-        times[name], w = best_time(route, repeat=3)
+        times[name], w = best_time(route, repeat=9, budget=3)
         if not (missed := residual(X.T @ w, w, totals)) <= TOL:
             raise RuntimeError(f"{name} ended at a residual of {missed:.1e}")
     baseline = next(iter(times.values()))

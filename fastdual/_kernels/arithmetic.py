@@ -103,15 +103,14 @@ def exp(u: float) -> float:
     return np.inf if u > _LARGEST else value
 
 
-_ODD = tuple(2 / (2 * k + 1) for k in range(16, -1, -1))
+_ODD = tuple(2 / (2 * k + 1) for k in range(18))
 
 
 @inline
 def log1p(e: float) -> float:
-    """log(1 + e) for e in [0, 1], as 2 atanh(e / (2 + e))."""
+    """log(1 + e) for e in [0, 1], as 2 atanh(e / (2 + e)). A loop here would not vectorise."""
     z = e / (2.0 + e)
-    z2 = z * z
-    series = 0.0
-    for k in range(17):
-        series = series * z2 + _ODD[k]
-    return z * series
+    w, c = z * z, _ODD
+    high = ((((c[17] * w + c[16]) * w + c[15]) * w + c[14]) * w + c[13]) * w + c[12]
+    middle = (((((high * w + c[11]) * w + c[10]) * w + c[9]) * w + c[8]) * w + c[7]) * w + c[6]
+    return z * ((((((middle * w + c[5]) * w + c[4]) * w + c[3]) * w + c[2]) * w + c[1]) * w + c[0])

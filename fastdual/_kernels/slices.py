@@ -198,6 +198,11 @@ def fill_from_rows(
         end = min(last, begin + window)
         _blank(layout, begin, end, m)
         for i in range(m):
+            # Each row's next few entries are a cache miss, which is started eight rows early.
+            soon = position[min(i + 8, m - 1)]
+            for offset in 0, 8, 16:
+                prefetch(data, soon + offset)
+                prefetch(indices, soon + offset)
             p, stop = uint64(position[i]), uint64(starts[i + 1])
             while p < stop and indices[p] < end:
                 j = uint64(indices[p])

@@ -54,6 +54,10 @@ class Objective(ABC):
         """Where x(y) is exponential, the most that a unit of slope moves an exponent; else 0."""
         return 0.0
 
+    def _proportional(self) -> bool:
+        """Whether the curvature of every column is `_rate` times its x."""
+        return False
+
     def _spread(self) -> float:
         """Where x(y) is exponential, the range of the exponents at y = 0; else 0."""
         return 0.0

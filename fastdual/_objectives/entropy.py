@@ -135,6 +135,9 @@ class Entropy(Objective):
     def _rate(self) -> float:
         return 1 / float(self._weight.min(initial=np.inf))
 
+    def _proportional(self) -> bool:
+        return self._weight.ndim == 0
+
     def _spread(self) -> float:
         return max(abs(end - self._level) for end in finite_range(self._exponent))
 

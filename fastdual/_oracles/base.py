@@ -86,6 +86,7 @@ class Oracle(ABC):
     # Where x(y) is exponential: the most that a unit of y[i] moves an exponent, over floor[i].
     rate = 0.0
     signed = False  # whether A or x may have negative entries
+    overlap = 1.0  # about how many times too long a step in the diagonal metric is at first
     spread = 0.0  # of those exponents at y = 0
 
     @abstractmethod
@@ -105,6 +106,10 @@ class Oracle(ABC):
         out = np.empty(self.size)
         steps.row_sizes(point.gradient, self.floor, point.mean, out)
         return out
+
+    def free_curvature(self, point: Point, rough: bool) -> Floats | None:
+        """`curvature`, where it takes no pass; with `rough`, an upper bound will do."""
+        return None
 
     def scaling_diagonal(self, point: Point) -> Floats | None:
         """A metric that costs no pass, in which a step is one round of iterative scaling."""

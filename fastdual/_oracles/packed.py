@@ -47,7 +47,7 @@ class Packed:
         self.space = Workspace(
             self._rounds[0], np.zeros(m + 1), partials, scratch, np.empty(n), np.empty(0)
         )
-        self.entries = len(matrix.data)
+        self.entries, self.all_ones = len(matrix.data), matrix.all_ones
         self.largest = team.max(matrix.summary[scan.LARGEST])
         self.positive, self.negative = team.sum(matrix.summary[scan.POSITIVE_SUM :])
         totals = team.sum(np.array([n, self.entries, packing.pairs]))

@@ -37,6 +37,13 @@ class SparseOracle(Oracle):
         self.rate, self.spread, self.signed = self.team.max(
             (objective._rate(), objective._spread(), signed)
         )
+        self._uneven, self._valued = self.team.max(
+            (not objective._proportional(), not self.packed.all_ones)
+        )
+        # Rows of one sign all push a column the same way.
+        self.overlap = (
+            1.0 if self.signed else max(1.0, 0.8 * self.packed.all_entries / self.packed.columns)
+        )
         self.forget_sizes()
 
     def heat(self, factor: float) -> None:
@@ -98,8 +105,13 @@ class SparseOracle(Oracle):
         return self.packed.product(x, kind)
 
     def curvature(self, y: Floats, leak: float = 1.0) -> Floats:
-        kind = PLAIN if self.packed.layout.values is None else SQUARED
+        kind = PLAIN if self.packed.all_ones else SQUARED
         return self.packed.merged(self._run(y, kind, True, float(leak)))
+
+    def free_curvature(self, point: Point, rough: bool) -> Floats | None:
+        if self.signed or self._uneven or (self._valued and not rough):
+            return None
+        return point.gradient * self.floor * (-self.rate / self.temperature)
 
     def factor_work(self, rows: int, spent: float) -> float:
         return self.factoring.work(rows, spent)

@@ -27,6 +27,7 @@ class Descent:
         self.tol, self._damping = schedule.tol, 1e-2
         self._factors, self._leash = 0, _LEASH
         self._age, self._measured_error = 0, 0.0  # of the diagonal
+        self._rough = False
 
     def run(self, term: Term, point: Point, patience: float) -> Iterator[tuple[Point, float]]:
         """Each point, with its worst row's relative error.
@@ -61,13 +62,18 @@ class Descent:
             self._factor(term, face, error)
         elif not metric.factor and (own := self.oracle.scaling_diagonal(face.at.point)) is not None:
             metric.diagonal = own
-        elif metric.diagonal is None or (metric.factor is None and self._outdated(error)):
-            metric.measure(self.oracle, term, face, 1.0 if self.oracle.rate else 0.1)
+        elif metric.diagonal is None or (metric.factor is None and self._outdated(face, error)):
+            # A rough diagonal serves for the first steps, which may be all that are needed.
+            rough = self._age < 10
+            metric.rescale(self.oracle, term, face, rough)
             self._age, self._measured_error = 0, error
+            self._rough = rough and self.oracle.rate > 0
 
-    def _outdated(self, error: float) -> bool:
+    def _outdated(self, face: Face, error: float) -> bool:
+        if self.oracle.free_curvature(face.at.point, False) is not None:
+            return True
         was_far = self._measured_error > 0.05
-        return self._age >= (10 if was_far else 100) or (
+        return self._age >= (10 if was_far or self._rough else 100) or (
             was_far and error < self._measured_error / 8
         )
 

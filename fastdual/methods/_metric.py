@@ -33,7 +33,7 @@ class Metric:
         self.factor: Factor | None = None
         self.factored = np.zeros(m, dtype=bool)
         self._all_factored = False
-        self._scale = 1.0
+        self._scale, self._overlap = 1.0, oracle.overlap
 
     @property
     def work(self) -> float:
@@ -61,6 +61,16 @@ class Metric:
         self.factor = None
         return Request(face.free, self.diagonal, 0.0, False, coupling, curvature)
 
+    def rescale(self, oracle: Oracle, term: Term, face: Face, rough: bool) -> None:
+        """`measure`, without its pass where the oracle can do so."""
+        point = face.at.point
+        curvature = oracle.free_curvature(point, rough)
+        if curvature is None:
+            self.measure(oracle, term, face, 1.0 if oracle.rate else 0.1)
+        else:
+            curvature += term.curvature(point.y)[0]
+            self.diagonal = safe_diagonal(oracle, point.y, curvature, face.at.slope)
+
     def factorise(self, oracle: Oracle, request: Request) -> None:
         self.factor = oracle.factor(request)
         self.factored, self._all_factored = request.free, bool(request.free.all())
@@ -86,7 +96,9 @@ class Metric:
         out = v / self.diagonal
         if self.factor:
             out[self.factored] = self.factor.solve(v[self.factored])
-        elif self.count and self._pairs[2][self._newest] > 0:
+        elif not self.count:
+            out /= self._overlap
+        elif self._pairs[2][self._newest] > 0:
             change = self._pairs[1][self._newest] * free
             self._scale = self._pairs[2][self._newest] / float(change @ (change / self.diagonal))
         return out * self._scale

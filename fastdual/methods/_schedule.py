@@ -33,7 +33,7 @@ class Schedule:
         ahead = self._forecast(steps, largest) if steps else 0.0
         # Even finding a sparse factor's price has a price, which a nearly finished solve saves.
         price = self._oracle.factor_work(rows, min(self._total, ahead / 4))
-        if price < 2 * (self._oracle.pass_work + _OVERHEAD) and not factored:
+        if price < 4 * _OVERHEAD and not factored:
             return True
         # Far from the solution, a factor is soon out of date.
         patience = 0.5 if factored else min(1.0, 0.02 + 20 * error)
