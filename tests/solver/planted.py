@@ -244,7 +244,8 @@ def check_solution(p, result, tol):
         violation[rows + tip] = 0
     assert np.all(violation <= 1.001 * tol * sizes), "a row is violated"
     fun = objective_value(p, x)
-    terms = (abs(p.g(x)) + abs(p.g(np.clip(x / 2, p.low, p.high))) + abs(p.cost * x)).sum()
+    halved = 0.0 if p.kind == "separable" else p.g(np.clip(x / 2, p.low, p.high))
+    terms = (abs(p.g(x)) + abs(halved) + abs(p.cost * x)).sum()
     terms += p.unit * abs(x).sum() + abs(result.y) @ sizes
     allowed = 1.001 * tol * abs(fun) + 1e-10 * terms
     assert abs(fun - result.fun) <= 1e-9 * abs(fun) + 1e-10 * terms, "fun is not g(x)"
