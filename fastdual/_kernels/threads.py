@@ -18,6 +18,8 @@ import numba
 # Nanoseconds of work below which a lane is not worth a numba thread, or a Python one.
 _LANE_WORK = 40_000
 THREAD_WORK = 600_000
+# The most work that may keep Ctrl-C waiting.
+_BRIEF_WORK = 200 * THREAD_WORK
 
 
 def _layer() -> str | None:
@@ -148,10 +150,10 @@ def each_lane(
 ) -> list[Any]:
     """`[job(lane) for lane in range(lanes)]`, on Python threads if `work` repays them.
 
-    The caller only waits, so it sees Ctrl-C at once. It then leaves the jobs to end by
-    themselves, unless `abandon` is false because they write to memory that is used again.
+    Through a long job the caller only waits, so it sees Ctrl-C at once. It then leaves the jobs to
+    end by themselves, unless `abandon` is false because they write to memory that is used again.
     """
-    if work < THREAD_WORK * (1 if lanes > 1 else 200):
+    if work < (THREAD_WORK if lanes > 1 else _BRIEF_WORK):
         return [job(lane) for lane in range(lanes)]
     results: list[Any] = [None] * lanes
     errors: list[BaseException] = []
@@ -162,10 +164,14 @@ def each_lane(
         except BaseException as error:
             errors.append(error)
 
-    workers = [threading.Thread(target=run, args=(i,), daemon=True) for i in range(lanes)]
+    # With a thread more than there are cores, two lanes often queue on one core.
+    own = int(work < _BRIEF_WORK)
+    workers = [threading.Thread(target=run, args=(i,), daemon=True) for i in range(own, lanes)]
     try:
         for worker in workers:
             worker.start()
+        if own:
+            results[0] = job(0)
         for worker in workers:
             while worker.is_alive():
                 worker.join(0.1)
