@@ -46,21 +46,3 @@ def transposed(X: Any, threads: int, name: str) -> Matrix:
     summary = parts.sum(axis=0)
     summary[scan.LARGEST] = parts[:, scan.LARGEST].max(axis=0)
     return matrix._replace(shape=(m, matrix.shape[0]), summary=summary, by_columns=True)
-
-
-def two_products(A: Matrix, u: Floats, v: Floats, threads: int) -> tuple[Floats, Floats]:
-    """``A @ u`` and ``A @ v``."""
-    if not A.by_columns:
-        matrix = A.to_scipy()
-        return matrix @ u, matrix @ v
-    (m, n), size = A.shape, len(A.data)
-    lanes = lanes_for(0.3 * size, min(threads, 1 + size // (4 * m + 1)))
-    source = A.starts, A.indices, None if A.all_ones else A.data
-
-    def part(lane: int) -> Floats:
-        out = np.zeros((m, 2))
-        columns.add_products(n * lane // lanes, n * (lane + 1) // lanes, source, u, v, out)
-        return out
-
-    first, second = np.sum(each_lane(part, lanes, size), axis=0).T.copy()
-    return first, second

@@ -6,12 +6,14 @@ import itertools
 import numpy as np
 import scipy.sparse as sp
 
-from fastdual._kernels import forest, slices
+from fastdual._by_columns import transposed
+from fastdual._kernels import forest, joint, slices
 from fastdual._matrix import checked_matrix
 from fastdual._oracles.packed import Packed
 from fastdual._team import SOLO
 
 LAYOUTS = list(itertools.product(("slices", "forest"), ("ones", "values"), ("16", "32")))
+LAYOUTS.append(("joint", "ones", "16"))
 
 
 def _scattered(rng, rows, values):
@@ -34,6 +36,14 @@ def _paths(rng, rows, values, n):
     return (i, np.r_[kept.nonzero()[0], ends]), data, n
 
 
+def _categories(rng, rows):
+    """Sixteen variables of twenty levels, of which some units lack the first three."""
+    n = 40_003
+    chosen = rows.reshape(16, 20)[np.arange(16), rng.integers(0, 20, (n, 16))]
+    kept = (np.arange(16) > 2) | (rng.random((n, 16)) < 0.8)
+    return (chosen[kept], kept.nonzero()[0]), np.ones(kept.sum()), n
+
+
 @functools.cache
 def packed_matrix(layout, entries, bits):
     """A `Packed` on two threads, and the matrix that it holds. 320 of the rows are not empty."""
@@ -45,12 +55,18 @@ def packed_matrix(layout, entries, bits):
         return rng.uniform(0.5, 1.5, shape) * rng.choice([-1, 1, 1], shape)
 
     n = 20_003 if bits == "16" else 100_003
-    made = _scattered(rng, rows, values) if layout == "slices" else _paths(rng, rows, values, n)
+    made = {
+        "slices": lambda: _scattered(rng, rows, values),
+        "forest": lambda: _paths(rng, rows, values, n),
+        "joint": lambda: _categories(rng, rows),
+    }[layout]()
     A = sp.csr_array((made[1], made[0]), shape=(m, made[2]))
     if entries == "ones":
         A.data[:] = 1.0
-    packed = Packed(checked_matrix(A, 2), 2, SOLO)
-    assert packed.kernels is {"slices": slices, "forest": forest}[layout]
-    assert (packed.layout.values is None) == (entries == "ones")
-    assert 8 * packed.layout.rows.itemsize == int(bits)
+    matrix = transposed(A.T.tocsr(), 2, "X") if layout == "joint" else checked_matrix(A, 2)
+    packed = Packed(matrix, 2, SOLO)
+    assert packed.kernels is {"slices": slices, "forest": forest, "joint": joint}[layout]
+    walked = packed.layout.cells if layout == "joint" else packed.layout
+    assert (walked.values is None) == (entries == "ones")
+    assert 8 * walked.rows.itemsize == int(bits)
     return packed, A

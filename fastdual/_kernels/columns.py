@@ -52,18 +52,6 @@ def summarise(indices: Any, data: Any, largest: Any, positive: Any, negative: An
 
 
 @jit
-def add_products(first: int, last: int, matrix: Any, u: Any, v: Any, out: Any) -> None:
-    """`out += A @ [u, v]`, over columns `first` to `last`."""
-    starts, indices, data = matrix
-    for j in range(first, last):
-        left, right = u[j], v[j]
-        for p in range(uint64(starts[j]), uint64(starts[j + 1])):
-            i, a = uint64(indices[p]), entry(data, p)
-            out[i, 0] += a * left
-            out[i, 1] += a * right
-
-
-@jit
 def fill(layout: Any, first: int, last: int, matrix: Any, order: Any, spare: int) -> None:
     """Copy into place the columns at packed positions `first` to `last`, with their padding."""
     starts, indices, data = matrix

@@ -9,14 +9,14 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, Integers, real_array, require, vector
-from fastdual._by_columns import transposed, two_products
+from fastdual._by_columns import transposed
 from fastdual._matrix import Matrix, checked_matrix
 from fastdual._models import calibration_totals as stated
 from fastdual._models.calibration_distances import objective_for
 from fastdual._models.calibration_sample import Sample, column_names, design
 from fastdual._models.calibration_totals import Name, Targets, is_named, shown
 from fastdual._objectives.base import Bounds
-from fastdual._solver.api import solve_quietly, thread_count
+from fastdual._solver.api import solve_with_product, thread_count
 from fastdual._solver.problem import Wording, listed
 from fastdual._solver.result import Result, extended, warn_unless_solved
 
@@ -122,8 +122,8 @@ def calibrate(
     objective = objective_for(distance, start, bounds)
     wording = _wording(targets, distance, bounds is not None)
     rows = {"lower": targets.lower, "upper": targets.upper, "sigma": targets.sigma}
-    solved = solve_quietly(wording, objective, A, None, tol=tol, **rows, **options)
-    before, after = two_products(A, start.copy(), solved.x, threads)
+    solved, product = solve_with_product(wording, objective, A, None, tol=tol, **rows, **options)
+    before, after = product(start), product(solved.x)
     if solved.conflict is not None:
         cause = _unsampled(targets, before, solved.conflict)
         cause = cause or _disagreement(targets, margins, solved.conflict)

@@ -12,6 +12,7 @@ from fastdual._matrix import Matrix
 from fastdual._models.calibration_totals import INTERCEPT, Name, Targets, plain, shown
 from fastdual._solver.problem import listed
 
+_PIECE = 8192  # units whose entries stay in cache while they are interleaved
 _MISSING = "Impute it, drop the unit, or give such units a level and a total of their own"
 
 
@@ -178,7 +179,11 @@ def _interleaved(
     places: Integers, amounts: dict[int, Floats], order: Integers, complete: bool
 ) -> Any:
     variables, size = places.shape
-    indices = places.T.ravel()
+    indices = np.empty(places.size, dtype=places.dtype)
+    for first in range(0, size, _PIECE):
+        piece = indices[first * variables : (first + _PIECE) * variables]
+        for k in range(variables):
+            piece[k::variables] = places[k, first : first + _PIECE]
     data = np.ones(places.size) if amounts else np.broadcast_to(1.0, places.size)
     for k, values in amounts.items():
         data[k::variables] = values

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastdual._arrays import Floats
-from fastdual._kernels import forest, scan, slices, steps
+from fastdual._kernels import joint, scan, steps
 from fastdual._kernels.arithmetic import NO_PRODUCT, PLAIN
 from fastdual._kernels.response import BLOCK, PRIMAL
 from fastdual._kernels.sweep import (
@@ -36,8 +36,7 @@ class Packed:
         self.m, self.n = m, n = matrix.shape
         self.team, self.threads = team, threads
         self._packing = packing = pack(matrix, threads)
-        self.layout = packing.layout
-        self.kernels: Any = forest if packing.order is None else slices
+        self.kernels, self.layout = packing.kernels, packing.layout
         self._work = float(packing.work[-1])
         self.lanes = lanes_for(self._work, min(threads, 1 + int(self._work / (4 * m + 1))))
         self._rounds = self.split(self.lanes, self._work)
@@ -47,6 +46,9 @@ class Packed:
         self.space = Workspace(
             self._rounds[0], np.zeros(m + 1), partials, scratch, np.empty(n), np.empty(0)
         )
+        if self.kernels is joint:
+            cells = len(self.layout.starts) - 1
+            self._by_cell = np.zeros(cells + 1), np.zeros((self.lanes, cells + 16 + EXTRA))
         self.entries, self.all_ones = len(matrix.data), matrix.all_ones
         self.largest = team.max(matrix.summary[scan.LARGEST])
         self.positive, self.negative = team.sum(matrix.summary[scan.POSITIVE_SUM :])
@@ -69,20 +71,29 @@ class Packed:
         """One pass at `space.y`. Returns partial results whose rows sum to the team's."""
         partials = self.space.partials
         if len(self._rounds) == 1:
-            launch(
-                sweep, sweep_lane, self.lanes, self._work, self.layout, self.space, program, task
-            )
+            self._sweep(self.space, program, task)
             if self.team.size == 1:
                 return partials
             total = partials.sum(axis=0)
         else:
             total = np.zeros(partials.shape[1])
             for cuts in self._rounds:
-                space = self.space._replace(cuts=cuts)
-                launch(sweep, sweep_lane, self.lanes, self._work, self.layout, space, program, task)
+                self._sweep(self.space._replace(cuts=cuts), program, task)
                 total += partials.sum(axis=0)
         self.team.add(total)
         return total[None]
+
+    def _sweep(self, space: Workspace, program: Program, task: Task) -> None:
+        if self.kernels is not joint:
+            launch(sweep, sweep_lane, self.lanes, self._work, self.layout, space, program, task)
+            return
+        y, sums = self._by_cell
+        joint.spread(self.layout, space.y, y)
+        inner = space._replace(y=y, partials=sums)
+        launch(sweep, sweep_lane, self.lanes, self._work, self.layout.cells, inner, program, task)
+        for cells, rows in zip(sums, space.partials, strict=True):
+            rows[:-EXTRA], rows[-EXTRA:] = 0.0, cells[-EXTRA:]
+            joint.collect(self.layout, cells, rows)
 
     def merged(self, partials: Floats, scale: float = 1.0) -> Floats:
         out = np.empty(self.m)

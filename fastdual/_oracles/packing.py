@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastdual._arrays import Integers
-from fastdual._kernels import columns, forest, slices
+from fastdual._kernels import columns, forest, joint, slices
 from fastdual._kernels.response import BLOCK
 from fastdual._kernels.threads import each_lane, lanes_for
 from fastdual._matrix import Matrix
+from fastdual._oracles.crossing import crossed
 
 # Columns are sorted within windows, so that reordering a vector stays in cache.
 _WINDOW = 32768
@@ -20,6 +21,7 @@ _NODE_COST = 2.2
 
 
 class Packing(NamedTuple):
+    kernels: Any  # the layout's module
     layout: Any
     order: Integers | None  # the user's column at each packed position
     work: Any  # cumulative nanoseconds of a pass, by block
@@ -30,12 +32,22 @@ class Packing(NamedTuple):
 def pack(matrix: Matrix, threads: int) -> Packing:
     size = len(matrix.data)
     lanes = lanes_for(0.3 * size, threads)
+    if layout := crossed(matrix, lanes):
+        return _joint(matrix, layout)
     nodes = _nodes_per_column(matrix) if size > 50_000 and not matrix.by_columns else np.inf
     if _NODE_COST * (nodes + 1) * matrix.shape[1] < size:
         packing = _forest(matrix, lanes, nodes)
         if packing:
             return packing
     return _slices(matrix, lanes)
+
+
+def _joint(matrix: Matrix, layout: joint.Joint) -> Packing:
+    n, cells = matrix.shape[1], layout.cells
+    edges = np.minimum(np.arange(0, n + cells.block, cells.block), n)
+    work = 0.9 * cells.starts[-(-edges // slices.WIDTH)] + 2.0 * edges
+    length = len(matrix.data) / n
+    return Packing(joint, layout, None, work, 0.5 * n * length * (length + 1), 0)
 
 
 def _row_type(matrix: Matrix) -> Any:
@@ -96,7 +108,8 @@ def _slices(matrix: Matrix, lanes: int) -> Packing:
     each_lane(fill, lanes, 4 * size)
     edges = np.minimum(np.arange(0, n + block, block), n)
     per_entry = (0.9 if matrix.all_ones else 1.2) * (1 if m < 4000 else 1.8 if m < 10**5 else 4)
-    return Packing(layout, order, per_entry * starts[-(-edges // width)] + 2.0 * edges, pairs, 0)
+    work = per_entry * starts[-(-edges // width)] + 2.0 * edges
+    return Packing(slices, layout, order, work, pairs, 0)
 
 
 def _empty_forest(matrix: Matrix) -> forest.Forest:
@@ -164,4 +177,4 @@ def _forest(matrix: Matrix, lanes: int, nodes: float) -> Packing | None:
     layout = shell._replace(starts=starts, parents=parents, rows=rows, values=values)
     edges = np.minimum(BLOCK * np.arange(blocks + 1), shell.columns)
     work = 2.0 * (starts + edges) + 2.0 * edges
-    return Packing(layout, None, work, sum(piece[1] for piece in pieces), most + 1)
+    return Packing(forest, layout, None, work, sum(piece[1] for piece in pieces), most + 1)

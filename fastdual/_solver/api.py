@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -268,9 +268,16 @@ def solve(
 
 def solve_quietly(wording: Wording, *arguments: Any, **options: Any) -> Result:
     """`solve` for a model, which names rows in its own terms and gives the warning itself."""
+    return solve_with_product(wording, *arguments, **options)[0]
+
+
+def solve_with_product(
+    wording: Wording, *arguments: Any, **options: Any
+) -> tuple[Result, Callable[[Floats], Floats]]:
+    """`solve_quietly`, and ``A @ x`` on the packed matrix. An objective's total adds a last row."""
     if options.get("comm") is not None:
         raise ValueError("a model runs in one process; only solve and Solver take comm")
     began = time.perf_counter()
     solver = Solver(*arguments, **options)
     solver._wording = wording
-    return solver._solve(began)
+    return solver._solve(began), solver._sparse.product

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from fastdual._by_columns import transposed, two_products
+from fastdual._by_columns import transposed
 from fastdual._oracles.packed import Packed
 from fastdual._team import SOLO
 
@@ -24,8 +24,7 @@ def test_against_scipy(n, threads, ones):
     assert (packed.to_scipy() != X.T).nnz == 0
     expected = abs(X).max(axis=0).toarray(), X.maximum(0).sum(axis=0), X.minimum(0).sum(axis=0)
     np.testing.assert_allclose(matrix.summary, expected)
-    u, v = np.random.default_rng(0).random((2, n))
-    np.testing.assert_allclose(two_products(matrix, u, v, threads), [u @ X, v @ X], atol=1e-10)
+    u = np.random.default_rng(0).random(n)
     np.testing.assert_allclose(packed.product(u), u @ X, atol=1e-10)
 
 
