@@ -18,6 +18,8 @@ _WINDOW = 32768
 _COUNTED = 2**20
 # What a tree's node costs in a pass, in entries of a slice.
 _NODE_COST = 2.2
+# What finding an entry from its cell costs, in terms of a Gram matrix.
+_CELL_COST = 20
 
 
 class Packing(NamedTuple):
@@ -46,8 +48,8 @@ def _joint(matrix: Matrix, layout: joint.Joint) -> Packing:
     n, cells = matrix.shape[1], layout.cells
     edges = np.minimum(np.arange(0, n + cells.block, cells.block), n)
     work = 0.9 * cells.starts[-(-edges // slices.WIDTH)] + 2.0 * edges
-    length = len(matrix.data) / n
-    return Packing(joint, layout, None, work, 0.5 * n * length * (length + 1), 0)
+    pairs = len(matrix.data) * (0.5 * (len(matrix.data) / n + 1) + _CELL_COST)
+    return Packing(joint, layout, None, work, pairs, 0)
 
 
 def _row_type(matrix: Matrix) -> Any:
