@@ -40,7 +40,7 @@ def annealed(context: Context) -> Generator[Step, None, Point]:
             oracle.heat(_COOLING**stage)
             metric.clear()
             for step, error in route(
-                Descent(oracle, metric, schedule), rows, oracle.evaluate(y), 50
+                Descent(oracle, metric, schedule, rows.smooth), rows, oracle.evaluate(y), 50
             ):
                 yield Step(step.point, exact=False)
                 y = step.point.y if step.exact else y

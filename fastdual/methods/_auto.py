@@ -72,7 +72,8 @@ class Auto(Method):
 
 
 def _descent(context: Context) -> Descent:
-    return Descent(context.oracle, context.memory["metric"], Schedule(context.oracle, context.tol))
+    schedule = Schedule(context.oracle, context.tol)
+    return Descent(context.oracle, context.memory["metric"], schedule, context.rows.smooth)
 
 
 def _direct(context: Context) -> Generator[Step, None, None]:

@@ -22,9 +22,10 @@ _LEASH = 2.0
 class Descent:
     """Holds what outlives one run: the metric, its damping, and the account of work."""
 
-    def __init__(self, oracle: Oracle, metric: Metric, schedule: Schedule) -> None:
+    def __init__(self, oracle: Oracle, metric: Metric, schedule: Schedule, smooth: bool) -> None:
         self.oracle, self.metric, self._schedule = oracle, metric, schedule
-        self.tol, self._damping = schedule.tol, 1e-2
+        # A long step along nearly dependent rows would run into the walls of an orthant.
+        self.tol, self._damping = schedule.tol, 1e-2 if smooth else 1.0
         self._factors, self._leash = 0, _LEASH
         self._age, self._measured_error = 0, 0.0  # of the diagonal
         self._rough = False
