@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from fastdual._models.balance import balance
     from fastdual._models.calibrate import CalibrationResult, calibrate
     from fastdual._models.estimate_od import estimate_od
-    from fastdual._models.gravity import Gravity, GravityResult, gravity
+    from fastdual._models.gravity import Gravity, gravity
+    from fastdual._models.gravity_model import GravityResult
     from fastdual._models.least_squares import LeastSquaresResult, entropy_least_squares
     from fastdual._models.od_report import ODResult
     from fastdual._models.optimal_transport import TransportResult, optimal_transport
@@ -69,7 +70,8 @@ _HOMES = {
     "_models.balance": "balance",
     "_models.calibrate": "CalibrationResult calibrate",
     "_models.estimate_od": "estimate_od",
-    "_models.gravity": "Gravity GravityResult gravity",
+    "_models.gravity": "Gravity gravity",
+    "_models.gravity_model": "GravityResult",
     "_models.least_squares": "LeastSquaresResult entropy_least_squares",
     "_models.od_report": "ODResult",
     "_models.optimal_transport": "TransportResult optimal_transport",

@@ -16,21 +16,17 @@ from fastdual._models.margins import (
     checked_labels,
     in_format_of,
     line_totals,
-    reconciled,
     settings_for,
     warm_multipliers,
 )
 from fastdual._models.od_report import Names, ODResult, Targets
 from fastdual._models.od_rows import checked_shares, restricted, with_zone_rows
+from fastdual._models.trip_ends import agreeing, zone_ids
 from fastdual._objectives.entropy import Entropy
 from fastdual._solver.api import Solver
 from fastdual._solver.result import Status, extended, warn_unless_solved
 
 _SIDES = "productions", "attractions"
-_RESCALE = (
-    "Pass rescale=True to scale the attractions to the productions' total, "
-    'or rescale="productions" for the reverse.'
-)
 
 
 def estimate_od(
@@ -226,21 +222,12 @@ def _totals(
     shape: tuple[int, int], given: tuple[Any, Any], rescale: bool | str, tol: float
 ) -> tuple[dict[int, Floats], float]:
     """The zone totals by the axis that they keep, and how far rounding had their sums apart."""
-    if rescale not in (False, True, *_SIDES):
-        raise ValueError(
-            f'rescale must be True, False, "attractions" or "productions", not {rescale!r}'
-        )
-    totals = {
-        axis: line_totals(_SIDES[axis], given[axis], shape[axis], f"{lines} in prior")
-        for axis, lines in enumerate(("rows", "columns"))
-        if given[axis] is not None
-    }
-    if len(totals) < 2:
-        return totals, 0.0
-    order = (1, 0) if rescale == "productions" else (0, 1)
-    sides = {_SIDES[axis]: totals[axis] for axis in order}
-    scaled, mismatch = reconciled(sides, tol, bool(rescale), _RESCALE)
-    return {axis: scaled[order[axis]] for axis in totals}, mismatch
+    productions, attractions = (
+        None if side is None else line_totals(name, side, size, f"{lines} in prior")
+        for name, side, size, lines in zip(_SIDES, given, shape, ("rows", "columns"), strict=True)
+    )
+    *sides, mismatch = agreeing(productions, attractions, rescale, tol)
+    return {axis: side for axis, side in enumerate(sides) if side is not None}, mismatch
 
 
 def _bounds(targets: Targets, totals: dict[int, Floats]) -> dict[str, Any]:
@@ -254,6 +241,4 @@ def _bounds(targets: Targets, totals: dict[int, Floats]) -> dict[str, Any]:
 def _zones(zones: Any, prior: Any, shape: tuple[int, int]) -> list[Any]:
     if zones is None and hasattr(prior, "column_zones"):
         zones = prior.zones, prior.column_zones  # A table from `fastdual.io` has its own ids.
-    paired = isinstance(zones, tuple) and len(zones) == 2 and np.ndim(zones[0])
-    sides = zones if paired else (zones, zones)
-    return [checked_labels("zones", ids, size) for ids, size in zip(sides, shape, strict=True)]
+    return zone_ids(zones, shape)
