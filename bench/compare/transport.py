@@ -42,8 +42,9 @@ def regot_cell(name, steps, a, b, cost, reg, ours):
     solver, cost, tol = getattr(regot, name), np.asfortranarray(cost), TOL * min(a.min(), b.min())
     seconds, found = timed(lambda: solver(cost, a, b, reg, tol=tol, max_iter=steps))
     missed = residual(found.plan, a, b)
-    verdict = ratio(seconds / ours) if missed <= 1.01 * TOL else f"ended at {missed:.0e}"
-    return f"{duration(seconds)} ({verdict})"
+    if missed <= 1.01 * TOL:
+        return f"{duration(seconds)} ({ratio(seconds / ours)})"
+    return f"> {duration(seconds)} (at {missed:.0e} after {found.niter} steps)"
 
 
 def compare(points, shape, reg):
@@ -58,10 +59,9 @@ def compare(points, shape, reg):
     }
     cells = {name: entry(job, seconds, plan, a, b) for name, job in peers.items()}
     if importlib.util.find_spec("regot"):
-        for name, steps in ("sinkhorn_splr", 250), ("sinkhorn_ssns", 10):
-            cells[f"RegOT `{name}`, up to {steps} steps"] = regot_cell(
-                name, steps, a, b, cost, reg, seconds
-            )
+        most_steps = {"sinkhorn_bcd": rounds + 2, "sinkhorn_splr": 600, "sinkhorn_ssns": 10}
+        for name, steps in most_steps.items():
+            cells[f"RegOT `{name}`"] = regot_cell(name, steps, a, b, cost, reg, seconds)
     return {"`optimal_transport`": duration(seconds), **cells}
 
 
