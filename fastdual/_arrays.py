@@ -22,7 +22,8 @@ def real_array(name: str, value: ArrayLike) -> Floats:
     if type(value) is np.ndarray and value.dtype == np.float64:
         return value
     if np.ma.is_masked(value):
-        require(name, ~np.ma.getmaskarray(np.asanyarray(value)), "must have no masked entries")
+        mask = np.ma.getmaskarray(np.asanyarray(value))
+        require(name, ~mask, "must have no masked entries", np.asarray("masked"))
     try:
         array = np.asarray(value)
     except ValueError as error:

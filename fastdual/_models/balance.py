@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastdual._arrays import Floats, real_array, require
+from fastdual._models.labels import aligned, own_labels
 from fastdual._models.margins import (
     Block,
     Settings,
@@ -81,10 +82,11 @@ def balance(
     table = seed if sp.issparse(seed) else real_array("seed", seed)
     if table.ndim == 0 or 0 in table.shape:
         raise ValueError(f"seed must be a table with some cells, but has shape {table.shape}")
-    named = _checked_margins(margins, table.shape)
+    ids = _ids(own_labels(seed) if labels is None else labels, table.shape)
+    named = _checked_margins(margins, ids)
     scaled, mismatch = reconciled(dict(named.values()), settings.options.tol, rescale, _RESCALE)
     targets = dict(sorted(zip(named, scaled, strict=True), key=operator.itemgetter(0)))
-    wording = _wording(list(targets), table.shape, labels)
+    wording = _wording(list(targets), ids)
     settings = settings.tightened(mismatch)
     if table.ndim == 2 and set(targets) <= {(0,), (1,)}:
         cells = replace(checked_cells("seed", table, 0.0, settings.threads), power=1.0)
@@ -116,8 +118,14 @@ def _checked_axes(key: Any, dimensions: int) -> Axes:
     return axes
 
 
-def _checked_margins(margins: Any, shape: Axes) -> dict[Axes, tuple[str, Floats]]:
+def _ids(labels: Any, shape: Axes) -> list[Sequence[Any]]:
+    labels = [None] * len(shape) if labels is None else checked_labels("labels", labels, len(shape))
+    return [checked_labels(f"labels[{k}]", labels[k], size) for k, size in enumerate(shape)]
+
+
+def _checked_margins(margins: Any, ids: list[Sequence[Any]]) -> dict[Axes, tuple[str, Floats]]:
     """Each margin's name and target, by its axes."""
+    shape = tuple(map(len, ids))
     if isinstance(margins, list | tuple):
         margins = dict(enumerate(margins))
     if not isinstance(margins, Mapping):
@@ -125,10 +133,11 @@ def _checked_margins(margins: Any, shape: Axes) -> dict[Axes, tuple[str, Floats]
     if not margins:
         raise ValueError("margins must hold at least one target")
     checked: dict[Axes, tuple[str, Floats]] = {}
-    for key, given in margins.items():
+    for key, stated in margins.items():
         axes, name = _checked_axes(key, len(shape)), f"margins[{key}]"
         if axes in checked:
             raise ValueError(f"{checked[axes][0]} and {name} are for the same axes")
+        given = aligned(name, stated, *(ids[axis] for axis in axes))
         if len(axes) == 1:
             target = line_totals(name, given, shape[axes[0]], f"entries on axis {axes[0]} of seed")
         else:
@@ -145,9 +154,8 @@ def _require_amounts(name: str, values: Floats) -> None:
     require(name, values >= 0, "must be nonnegative", values)
 
 
-def _wording(keys: list[Axes], shape: Axes, labels: Any) -> Wording:
-    labels = [None] * len(shape) if labels is None else checked_labels("labels", labels, len(shape))
-    ids = [checked_labels(f"labels[{k}]", labels[k], size) for k, size in enumerate(shape)]
+def _wording(keys: list[Axes], ids: list[Sequence[Any]]) -> Wording:
+    shape = tuple(map(len, ids))
 
     def block(axes: Axes) -> Block:
         sizes = [shape[axis] for axis in axes]

@@ -189,7 +189,10 @@ def _design_weights(weights: Any, X: Any, sample: Sample | None, size: int) -> F
 def _rescaled(targets: Targets, margins: list[Integers]) -> Targets:
     if not margins:
         raise ValueError("rescale needs totals for the levels of named, categorical variables")
-    factors = np.ones(len(targets.names))
+    factors, whole = np.ones(len(targets.names)), np.concatenate(margins)
+    for row, name in enumerate(targets.names):
+        if name.level is not None and not np.isnan(targets.values[row]) and row not in whole:
+            raise ValueError(f"rescale needs a total for each level of {shown(name.variable)}")
     for rows in margins:
         if not (size := targets.values[rows].sum()) > 0:
             variable = shown(targets.names[rows[0]].variable)

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from fastdual._arrays import Floats, Integers
 from fastdual._matrix import Matrix
 from fastdual._models.calibration_totals import INTERCEPT, Name, Targets, plain, shown
+from fastdual._models.labels import loosely
 from fastdual._solver.problem import listed
 
 _PIECE = 8192  # units whose entries stay in cache while they are interleaved
@@ -101,17 +102,6 @@ def _factorized(name: Hashable, column: Any) -> tuple[Integers, list[Hashable]]:
     return codes, [plain(label) for label in labels]
 
 
-def _loosely(label: Any) -> Hashable:
-    """What 1, 1.0 and "1" have in common: a file's reader may have made any of them."""
-    if isinstance(label, tuple):
-        return tuple(map(_loosely, label))
-    text = str(label).strip()
-    try:
-        return float(text) if len(text) < 16 else text
-    except ValueError:
-        return text
-
-
 def _places(found: list[Hashable], wanted: list[Hashable]) -> Integers:
     """The position in `wanted` of each level found, or ``len(wanted)``."""
     exact = {level: place for place, level in enumerate(wanted)}
@@ -119,10 +109,10 @@ def _places(found: list[Hashable], wanted: list[Hashable]) -> Integers:
     spare: dict[Hashable, int] = {}
     for place, level in enumerate(wanted):
         if level not in present:
-            key = _loosely(level)
+            key = loosely(level)
             spare[key] = len(wanted) if key in spare else place
     places = [
-        exact[level] if level in exact else spare.pop(_loosely(level), len(wanted))
+        exact[level] if level in exact else spare.pop(loosely(level), len(wanted))
         for level in found
     ]
     return np.array(places, dtype=np.int64)

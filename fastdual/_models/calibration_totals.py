@@ -98,12 +98,22 @@ def listed_targets(names: list[Name], totals: Any, lower: Any, upper: Any, sigma
     return _targets(names, *(column(*item) for item in given.items()))
 
 
+def _in_order_of(variable: Any, cells: Any) -> Any:
+    """A crosstab that names its axes may have them in any order."""
+    names = getattr(getattr(cells, "index", None), "names", ())
+    crossed = isinstance(variable, tuple) and len(variable) == len(names) > 1
+    if crossed and len(set(names)) == len(names) and set(names) == set(variable):
+        return cells.reorder_levels(list(variable))
+    return cells
+
+
 def _pairs(argument: str, given: Any) -> Iterator[tuple[Name, Any]]:
     if not is_named(given):
         raise TypeError(f"{argument} must map variables to numbers, as the other totals are named")
     for variable, entry in given.items():
         if is_named(entry):
             cells = entry.stack() if getattr(entry, "ndim", 1) == 2 else entry
+            cells = _in_order_of(variable, cells)
             if len(cells) == 0:
                 raise ValueError(f"{argument} has no levels for {shown(variable)}")
             for level, value in cells.items():

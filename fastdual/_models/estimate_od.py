@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, Integers, real_array, require
 from fastdual._matrix import checked_matrix
+from fastdual._models.labels import aligned
 from fastdual._models.margins import (
     checked_labels,
     in_format_of,
@@ -99,13 +100,13 @@ def estimate_od(
     shares = checked_shares(incidence, table.shape, settings.threads)
     pathless = np.logical_not(shares.summary.sum(axis=0))
     targets = _targets(len(pathless), counts, lower, upper, sigma)
-    given = productions, attractions
+    ids = zone_ids(zones, prior, table.shape)
+    given = aligned("productions", productions, ids[0]), aligned("attractions", attractions, ids[1])
     totals, mismatch = _totals(table.shape, given, rescale, settings.options.tol)
     if table.cells is not None:
         shares = restricted(shares, table.cells, settings.threads)
     prior_flow = shares.to_scipy() @ table.values
     labels = labels if labels is None else checked_labels("labels", labels, len(pathless))
-    ids = _zones(zones, prior, table.shape)
     names = Names(labels, {axis: ids[axis] for axis in totals}, pathless, prior_flow == 0)
 
     shares = with_zone_rows(shares, table.shape, table.cells, list(totals))
@@ -236,9 +237,3 @@ def _bounds(targets: Targets, totals: dict[int, Floats]) -> dict[str, Any]:
         "upper": np.concatenate([targets.upper, *totals.values()]),
         "sigma": np.concatenate([targets.sigma, *map(np.zeros_like, totals.values())]),
     }
-
-
-def _zones(zones: Any, prior: Any, shape: tuple[int, int]) -> list[Any]:
-    if zones is None and hasattr(prior, "column_zones"):
-        zones = prior.zones, prior.column_zones  # A table from `fastdual.io` has its own ids.
-    return zone_ids(zones, shape)

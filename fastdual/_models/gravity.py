@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats
 from fastdual._models.gravity_model import GravityModel, GravityResult
+from fastdual._models.labels import own_labels, reordering
 from fastdual._models.margins import (
     in_format_of,
     settings_for,
@@ -75,6 +76,7 @@ def gravity(
     """
     began, settings = time.perf_counter(), settings_for("gravity", options)
     cells = checked_cells("cost", cost, np.inf, settings.threads)
+    zones = own_labels(cost) if zones is None else zones
     given = productions, attractions, beta, mean_cost, deterrence, alpha, rescale, zones
     result = GravityModel(cells, in_format_of(cost), *given).solve(settings, {}, began)
     warn_unless_solved(result)
@@ -114,6 +116,7 @@ class Gravity:
     ) -> None:
         self._lock, self._options = threading.RLock(), options
         settings = settings_for("Gravity", options)
+        zones = own_labels(cost) if zones is None else zones
         given = productions, attractions, beta, mean_cost, deterrence, alpha, rescale, zones
         self._model = GravityModel(self._own(cost), in_format_of(cost), *given)
         self._model.totals(settings.options.tol)
@@ -147,6 +150,9 @@ class Gravity:
                 cells, shape = self._own(cost), old.cells.values.shape
                 if cells.values.shape != shape:
                     raise ValueError(f"cost must keep its shape {shape}, not {cells.values.shape}")
+                for labels, zones in zip(own_labels(cost) or (), old.zones, strict=False):
+                    if reordering("cost", labels, zones):
+                        raise ValueError("cost must keep the order of its zones")
                 changes |= {"cells": cells, "finish": in_format_of(cost)}  # type: ignore[dict-item]
             if beta is not None or mean_cost is not None:
                 changes |= {"beta": beta, "mean_cost": mean_cost}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastdual._arrays import Floats, number
+from fastdual._models.labels import aligned
 from fastdual._models.listing import Solved
 from fastdual._models.margins import (
     Block,
@@ -76,6 +77,9 @@ class GravityModel:
 
     def __post_init__(self) -> None:
         m, n = self.cells.values.shape
+        self.zones = tuple(zone_ids(self.zones, None, (m, n)))
+        self.productions = aligned("productions", self.productions, self.zones[0])
+        self.attractions = aligned("attractions", self.attractions, self.zones[1])
         if self.productions is None and self.attractions is None:
             raise ValueError("give productions, attractions or both")
         if self.productions is not None:
@@ -84,7 +88,6 @@ class GravityModel:
             self.attractions = line_totals("attractions", self.attractions, n, "columns in cost")
         self.lines = m * (self.productions is not None) + n * (self.attractions is not None)
         self._check_deterrence()
-        self.zones = tuple(zone_ids(self.zones, (m, n)))
 
     def _check_deterrence(self) -> None:
         if self.deterrence not in _DETERRENCES:

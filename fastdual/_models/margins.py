@@ -98,7 +98,7 @@ def checked_labels(name: str, given: Any, length: int) -> Sequence[Any]:
         raise TypeError(f"{name} must be a sequence of ids, not {type(given).__name__}")
     if len(given) != length:
         raise ValueError(f"{name} has length {len(given)}, but must have length {length}")
-    return list(given)
+    return given if isinstance(given, range) else list(given)
 
 
 class Block(NamedTuple):

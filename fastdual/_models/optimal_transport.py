@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, number, real_array
+from fastdual._models.labels import aligned, own_labels
 from fastdual._models.listing import Listing, Solved
 from fastdual._models.margins import (
     Block,
@@ -110,6 +111,8 @@ def optimal_transport(
     if reg < 1e-300:
         raise ValueError(f"reg must be at least 1e-300, but is {reg}")
     m, n = cells.values.shape
+    sources, sinks = own_labels(cost) or (None, None)
+    a, b = aligned("a", a, sources), aligned("b", b, sinks)
     a, b = _marginal("a", a, m, "rows in cost"), _marginal("b", b, n, "columns in cost")
     deviations, mismatch = _deviations(sigma, m, n), 0.0
     exact = mass is None and not deviations.any()

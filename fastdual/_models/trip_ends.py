@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fastdual._models.labels import own_labels
 from fastdual._models.margins import checked_labels, reconciled
 
 _ADVICE = (
@@ -30,8 +31,9 @@ def agreeing(
     return productions, attractions, mismatch
 
 
-def zone_ids(zones: Any, shape: tuple[int, ...]) -> list[Sequence[Any]]:
-    """The origins' and the destinations', from one sequence, a pair of them, or None."""
+def zone_ids(zones: Any, table: Any, shape: tuple[int, ...]) -> list[Sequence[Any]]:
+    """The origins' and the destinations', from one sequence, a pair of them, or else the table."""
+    zones = own_labels(table) if zones is None else zones
     paired = isinstance(zones, tuple) and len(zones) == 2 and np.ndim(zones[0])
     sides = zones if paired else (zones, zones)
     return [checked_labels("zones", ids, size) for ids, size in zip(sides, shape, strict=True)]

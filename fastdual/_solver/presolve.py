@@ -68,7 +68,7 @@ def presolve(oracle: SparseOracle, rows: Rows) -> Reduction:
 
     bias = _bias(oracle, stages) if stages else None
     rounding = 1e-14 * np.where(least == most, np.abs(least), 0.0)
-    settled = hard & (rows.lower <= least + rounding) & (most - rounding <= rows.upper)
+    settled = ~rows.in_cone & (rows.lower <= least + rounding) & (most - rounding <= rows.upper)
     if not broken.any():
         return Reduction(settled, bias, None)
     row = np.argmax(broken)

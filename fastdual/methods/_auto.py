@@ -105,7 +105,7 @@ def _interior(context: Context, point: Point) -> Generator[Step, None, Point]:
         return point
     logger.debug("the active set is slow to settle; following the central path")
     least = _value(context, point)
-    for y in interior_steps(oracle, columns, rows, point.mean):
+    for y in interior_steps(oracle, columns, rows, point.mean, context.tol):
         reached = oracle.evaluate(y)
         yield Step(reached)
         if not (value := _value(context, reached)) >= least and math.isfinite(value):

@@ -34,13 +34,19 @@ class Descent:
         """Each point, with its worst row's relative error.
 
         It ends when no step descends, or when the error has not halved in `patience` steps nor in
-        as many as came before.
+        as many as came before. If no factor has been tried by then, one is.
         """
         face, (largest, error) = self._enter(term, point)
         record, record_step, k = error, 0, 0
-        while largest > 4e-16 and k - record_step < max(patience, record_step):
+        while largest > 4e-16:
             self._schedule.record(error, self.metric.work)
-            self._renew(term, face, error, largest)
+            if k - record_step < max(patience, record_step):
+                self._renew(term, face, error, largest)
+            elif not self._factors and self._schedule.allows_factor(face.free.sum()):
+                self._factor(term, face, error)
+                record_step = k
+            else:
+                return
             reading = self._step(term, face) or self._retry(term, face, error)
             if reading is None:
                 return

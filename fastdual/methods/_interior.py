@@ -16,6 +16,8 @@ from fastdual._rows import Rows
 _MOST_STEPS = 120
 _BOOSTS = 1.0, 1e5, 1e10
 _TO_BOUNDARY = 0.995
+# Bands are widened by this share of the tolerance. Where they leave no interior, y would run off.
+_GIVE = 0.01
 _SIDES = np.array([[1.0], [-1.0]])  # the lower bound, then the upper
 
 
@@ -35,17 +37,20 @@ class Interior:
     """`slack` and `force` have a row for each side; where a side is open they are 1 and 0."""
 
     def __init__(
-        self, oracle: Oracle, columns: Columns, rows: Rows, mean: float, boost: float
+        self, oracle: Oracle, columns: Columns, rows: Rows, mean: float, boost: float, tol: float
     ) -> None:
         self._oracle, self._columns, self._rows = oracle, columns, rows
         self._n, self._free = len(columns.low), ~rows.absent
         lower, upper = (np.where(self._free, side, 0.0) for side in (rows.lower, rows.upper))
         self._bounds = np.array([np.append(columns.low, lower), np.append(columns.high, upper)])
+        size = self._size(mean)
+        give = np.where(lower < upper, _GIVE * tol * min(size, mean or size) * oracle.floor, 0.0)
+        self._bounds[:, self._n :] -= _SIDES * give
         self._moves = self._bounds[0] < self._bounds[1]
         self._walls: Flags = np.isfinite(self._bounds) & self._moves
         self._count = max(self._sum(1.0 * self._walls), 1.0)
         self.y = np.zeros(oracle.size)
-        self._start(mean)
+        self._start(size)
         self.force *= boost
 
     def _sum(self, values: Floats) -> float:
@@ -59,13 +64,16 @@ class Interior:
         room = np.minimum(room, (high - low) / 4)
         return np.clip(guess, low + room, high - room)
 
-    def _start(self, mean: float) -> None:
-        """Well inside the bounds, at the size that the rows or `mean` suggest."""
-        n, team, columns = self._n, self._oracle.team, self._columns
-        wanted = np.abs(np.clip(0.0, *self._bounds[:, n:])) / columns.reach
+    def _size(self, mean: float) -> float:
+        """Of x, as the rows or `mean` suggest."""
+        wanted = np.abs(np.clip(0.0, *self._bounds[:, self._n :])) / self._columns.reach
         wanted = wanted[(wanted > 0) & (wanted < np.inf)]
         size = float(np.quantile(wanted, 0.75)) if len(wanted) else 1.0
-        size = max(size, min(mean, 1e6 * size)) if np.isfinite(mean) else size
+        return max(size, min(mean, 1e6 * size)) if np.isfinite(mean) else size
+
+    def _start(self, size: float) -> None:
+        """Well inside the bounds."""
+        n, team, columns = self._n, self._oracle.team, self._columns
         x = self._inside(np.zeros(n), size, slice(n))
         product = columns.product(x)
         short = np.abs(product - np.clip(product, *self._bounds[:, n:]))
@@ -157,14 +165,21 @@ class Interior:
         return self._rows.admit(np.where(idle, 0.0, self.y))
 
 
-def interior_steps(oracle: Oracle, columns: Columns, rows: Rows, mean: float) -> Iterator[Floats]:
+def interior_steps(
+    oracle: Oracle, columns: Columns, rows: Rows, mean: float, tol: float
+) -> Iterator[Floats]:
     """Each y, until the barrier has gone. `mean` is a guess at that of |x|.
 
     A path whose first forces are far below the solution's ends up crawling along the boundary.
     It is then begun again with larger ones.
     """
     for boost in _BOOSTS:
-        path, crawl, first, infeasible = Interior(oracle, columns, rows, mean, boost), 0, 0.0, 1.0
+        path, crawl, first, infeasible = (
+            Interior(oracle, columns, rows, mean, boost, tol),
+            0,
+            0.0,
+            1.0,
+        )
         for _ in range(_MOST_STEPS):
             length = path.advance()
             if not np.isfinite(path.y).all():

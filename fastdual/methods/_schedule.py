@@ -27,6 +27,10 @@ class Schedule:
     def reset(self) -> None:
         self._errors, self._spent, self._passes = self._errors[-1:], 0.0, self._oracle.passes
 
+    def allows_factor(self, rows: int) -> bool:
+        """Whether steps that are stuck may have one, at many times what they have cost."""
+        return self._oracle.factor_work(int(rows), self._total) < 100 * self._total
+
     def wants_factor(self, rows: int, error: float, largest: float, factored: bool) -> bool:
         """`error` is the root mean square of the rows' relative errors, and `largest` the worst."""
         steps = len(self._errors) - 1
