@@ -16,8 +16,8 @@ from fastdual._rows import Rows
 _MOST_STEPS = 120
 _BOOSTS = 1.0, 1e5, 1e10
 _TO_BOUNDARY = 0.995
-# Bands are widened by this share of the tolerance. Where they leave no interior, y would run off.
-_GIVE = 0.01
+# A sum of nonnegative terms gets room of this share of the tolerance: with none, y would run off.
+_GIVE = 0.1
 _SIDES = np.array([[1.0], [-1.0]])  # the lower bound, then the upper
 
 
@@ -44,8 +44,9 @@ class Interior:
         lower, upper = (np.where(self._free, side, 0.0) for side in (rows.lower, rows.upper))
         self._bounds = np.array([np.append(columns.low, lower), np.append(columns.high, upper)])
         size = self._size(mean)
-        give = np.where(lower < upper, _GIVE * tol * min(size, mean or size) * oracle.floor, 0.0)
-        self._bounds[:, self._n :] -= _SIDES * give
+        if not oracle.signed:
+            least = _GIVE * tol * min(size, mean or size) * oracle.floor
+            self._bounds[1, self._n :] = np.where(lower < upper, np.maximum(upper, least), upper)
         self._moves = self._bounds[0] < self._bounds[1]
         self._walls: Flags = np.isfinite(self._bounds) & self._moves
         self._count = max(self._sum(1.0 * self._walls), 1.0)
