@@ -25,6 +25,7 @@ class SparseRefuter:
         self._outer, self._sparse, self._rows = outer, sparse, rows
         self._feasible, self._alarms, self._passes_before = False, 0, sparse.passes
         self._planes: list[Floats] = []
+        self._glances, self._glancing = 0, False
 
     def _direction(self, farkas: Farkas, before: Point, now: Point) -> Floats:
         if isinstance(self._outer, SimplexOracle):
@@ -33,11 +34,26 @@ class SparseRefuter:
         return farkas.admit(now.y - before.y)
 
     def suspects(self, before: Point, now: Point, idle: int) -> bool:
-        """Whether y's move would prove infeasibility if no x grew much past its present size."""
         if self._feasible:
             return False
-        if idle >= (5 if self._sparse.packed.all_entries < 1e5 else 8):
-            return True
+        overdue = idle >= (5 if self._sparse.packed.all_entries < 1e5 else 8)
+        likely = overdue or self._runs_off(before, now)
+        self._glancing = not likely and idle >= 2 and self._affords_glance()
+        self._glances += self._glancing
+        return likely or self._glancing
+
+    def _spent(self) -> float:
+        """Steps and factors are scheduled to cost about twice what the passes do."""
+        return 3 * (self._sparse.passes - self._passes_before) * self._sparse.pass_work
+
+    def _affords_glance(self) -> bool:
+        """At the few rows that moved most. It often finds a conflict long before y runs off."""
+        factor = self._sparse.factor_work(self._sparse.size, 0.0)
+        budget = self._spent() + (factor if factor < np.inf else 0.0)
+        return (1 + self._glances) * (2e7 + 50 * self._sparse.packed.all_entries) < budget
+
+    def _runs_off(self, before: Point, now: Point) -> bool:
+        """Whether y's move would prove infeasibility if no x grew much past its present size."""
         farkas = Farkas(self._sparse, self._rows)
         direction = self._direction(farkas, before, now)
         lifted = self._outer.lift(now.y) if isinstance(self._outer, SimplexOracle) else now.y
@@ -85,11 +101,10 @@ class SparseRefuter:
             return None if y is None else farkas.check(y) or farkas.mend(y, 1e8)
 
         proof = among(len(hard)) if len(hard) <= 200 else among(24) or among(128)
-        if not (proof or self._feasible):
+        if not (proof or self._feasible or self._glancing):
             # A false alarm must not cost much more than the solve has. A true one comes again.
             self._alarms += 1
-            passes = self._sparse.passes - self._passes_before
-            budget = 3 * passes * self._sparse.pass_work + 3e7 * self._alarms
+            budget = self._spent() + 3e7 * self._alarms
             proof = farkas.mend(direction, budget)
             if not proof and bias is not None:
                 lift = 10 * bias / np.abs(bias * farkas.floor)[pinned].min()

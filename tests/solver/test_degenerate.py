@@ -1,6 +1,7 @@
 """Rows that give the method nothing to hold on to cost it few passes."""
 
 import numpy as np
+import pytest
 import scipy.sparse as sp
 
 import fastdual as fd
@@ -34,3 +35,15 @@ def test_upper_bounds_that_leave_almost_no_interior():
         assert abs(result.x.sum() - mass) < 1e-5
         assert max((result.x.sum(axis=1) - a).max(), (result.x.sum(axis=0) - b).max()) < 1e-6
         assert result.success
+
+
+def test_a_small_conflict_among_many_bands_is_found_early():
+    rng = np.random.default_rng(0)
+    B = sp.random_array((900, 4000), density=0.003, rng=rng, format="csr").ceil()
+    A, prior = sp.vstack([B, B, B[:-1] + B[1:]], format="csr"), rng.lognormal(3, 1, 4000)
+    b = A @ prior * rng.lognormal(0, 0.05, A.shape[0])
+    with pytest.warns(fd.ConvergenceWarning):
+        result = fd.solve(fd.Entropy(prior), A, lower=0.97 * b, upper=1.03 * b)
+    y = result.certificate
+    assert (y @ A).min() > -1e-9 > y @ np.where(y > 0, 1.03 * b, 0.97 * b)
+    assert result.nit < 60
