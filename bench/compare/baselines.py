@@ -31,6 +31,10 @@ def compare_solve(problem, forms, limit, pairs):
     ours, result = best_time(problem.solve, budget=5)
     residual, gap = require_solved(problem, result)
     theirs, run = best_lbfgsb(problem, forms, limit=limit, pairs=pairs)
+    # A busy spell of the machine outlasts a short solve, so the two take turns.
+    for _ in range(3 if 0.1 < theirs < 3 and limit > 3 else 0):
+        ours = min(ours, best_time(problem.solve)[0])
+        theirs = min(theirs, best_lbfgsb(problem, forms, limit=limit, pairs=pairs)[0])
     reached = residual_and_gap(problem, run.x, run.y)[0]
     short = not reached <= TOL
     cells = [

@@ -59,7 +59,9 @@ def compare(points, shape, reg):
     }
     cells = {name: entry(job, seconds, plan, a, b) for name, job in peers.items()}
     if importlib.util.find_spec("regot"):
-        most_steps = {"sinkhorn_bcd": rounds + 2, "sinkhorn_splr": 600, "sinkhorn_ssns": 10}
+        # Each cap is about half a minute. Newton steps are cheaper on a sparser plan.
+        newton = 10 if reg > 3e-3 else 40
+        most_steps = {"sinkhorn_bcd": rounds + 2, "sinkhorn_splr": 600, "sinkhorn_ssns": newton}
         for name, steps in most_steps.items():
             cells[f"RegOT `{name}`"] = regot_cell(name, steps, a, b, cost, reg, seconds)
     return {"`optimal_transport`": duration(seconds), **cells}
