@@ -45,7 +45,11 @@ def entry(job, ours, table, rows, columns):
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         seconds, x = best_time(job)
-        missed = residual(x, rows, columns)
+        return judged(seconds, x, ours, table, rows, columns)
+
+
+def judged(seconds, x, ours, table, rows, columns):
+    missed = residual(x, rows, columns)
     if not np.isfinite(missed):
         return "fails"
     if missed > 1.01 * TOL:

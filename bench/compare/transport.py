@@ -5,8 +5,8 @@ import importlib.util
 import numpy as np
 
 import fastdual as fd
-from bench.report import duration, print_machine, print_table, ratio, rounded
-from bench.scaling import TOL, entry, own_time, peak_bytes, pot, residual, sinkhorn
+from bench.report import duration, print_machine, print_table, rounded
+from bench.scaling import TOL, entry, judged, own_time, peak_bytes, pot, residual, sinkhorn
 from bench.timing import timed
 
 SPARSE = """
@@ -35,7 +35,7 @@ def clouds(points, shape="normal"):
     return np.full(points, 1 / points), np.full(points, 1 / points), cost / cost.max()
 
 
-def regot_cell(name, steps, a, b, cost, reg, ours):
+def regot_cell(name, steps, a, b, cost, reg, ours, plan):
     """With costs in the order it wants, and a tolerance on the 2-norm that implies TOL."""
     import regot
 
@@ -43,7 +43,7 @@ def regot_cell(name, steps, a, b, cost, reg, ours):
     seconds, found = timed(lambda: solver(cost, a, b, reg, tol=tol, max_iter=steps))
     missed = residual(found.plan, a, b)
     if missed <= 1.01 * TOL:
-        return f"{duration(seconds)} ({ratio(seconds / ours)})"
+        return judged(seconds, found.plan, ours, plan, a, b)
     return f"> {duration(seconds)} (at {missed:.0e} after {found.niter} steps)"
 
 
@@ -63,7 +63,7 @@ def compare(points, shape, reg):
         newton = 10 if reg > 3e-3 else 40
         most_steps = {"sinkhorn_bcd": rounds + 2, "sinkhorn_splr": 600, "sinkhorn_ssns": newton}
         for name, steps in most_steps.items():
-            cells[f"RegOT `{name}`"] = regot_cell(name, steps, a, b, cost, reg, seconds)
+            cells[f"RegOT `{name}`"] = regot_cell(name, steps, a, b, cost, reg, seconds, plan)
     return {"`optimal_transport`": duration(seconds), **cells}
 
 

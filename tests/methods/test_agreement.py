@@ -110,15 +110,9 @@ def test_cg_ends_on_a_quadratic_in_about_m_steps():
 def test_lbfgs_never_factors_and_newton_always_does(total, monkeypatch):
     factors, factor = [], SparseOracle.factor
     monkeypatch.setattr(SparseOracle, "factor", lambda *given: factors.append(1) or factor(*given))
-    compiled = SparseOracle.newton_steps  # On a tiny problem, these factor inside a kernel.
-    monkeypatch.setattr(
-        SparseOracle,
-        "newton_steps",
-        lambda *given: (factors.append(1) or point for point in compiled(*given)),
-    )
     solver = fd.Solver(fd.Entropy(PRIOR, total=total), A, A @ X, tol=1e-10)
     newton = solver.solve(method="newton")
-    assert newton.success and 1 <= newton.nit <= min(len(factors), 12)
+    assert newton.success and 3 <= newton.nit <= min(len(factors), 12)
     factors.clear()
     assert solver.solve(method="lbfgs", warm_start=0.9 * Y).nit > 0
     assert not factors

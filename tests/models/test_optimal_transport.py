@@ -109,7 +109,7 @@ def test_a_sparse_cost_lists_the_allowed_pairs():
 
 
 def test_a_sparse_problem_never_forms_the_square():
-    rng, n = np.random.default_rng(0), 20_000
+    rng, n = np.random.default_rng(0), 40_000
     partners = np.c_[np.arange(n), rng.integers(0, n, (n, 9))].ravel()
     cost = sp.csr_array((rng.random(10 * n), partners, np.arange(0, 10 * n + 1, 10)), (n, n))
     result = fd.optimal_transport(None, None, cost, 0.2)
