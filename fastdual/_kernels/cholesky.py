@@ -14,6 +14,7 @@ from numba.core.cgutils import alloca_once_value
 from numba.extending import intrinsic
 
 from fastdual._kernels.compiler import inline, jit, parallel
+from fastdual._kernels.foreign import call_at
 
 
 class Panels(NamedTuple):
@@ -45,16 +46,9 @@ def _fortran(_context: Any, address: Any, arguments: Any) -> Any:
     """Call a routine that takes everything by reference. An array stands for its first entry."""
 
     def build(target: Any, builder: Any, signature: Any, given: Any) -> Any:
-        pointers = []
-        for position, kind in enumerate(signature.args[1]):
-            value = builder.extract_value(given[1], position)
-            if isinstance(kind, types.Array):
-                pointers.append(target.make_array(kind)(target, builder, value).data)
-            else:
-                # Eight little-endian bytes read as the same letter or integer of any width.
-                pointers.append(alloca_once_value(builder, value))
-        prototype = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
-        builder.call(builder.inttoptr(given[0], prototype.as_pointer()), pointers)
+        # Eight little-endian bytes read as the same letter or integer of any width.
+        by_reference = functools.partial(alloca_once_value, builder)
+        call_at(target, builder, signature, given, ir.VoidType(), by_reference)
         return target.get_dummy_value()
 
     return types.void(types.int64, arguments), build

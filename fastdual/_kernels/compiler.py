@@ -14,7 +14,17 @@ import numba
 OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
 
 # Kernels inline code from these files, but numba's cache sees only a kernel's own file.
-_INLINED = ("compiler", "arithmetic", "prefetch", "response", "slices", "forest", "steps", "sweep")
+_INLINED = (
+    "compiler",
+    "arithmetic",
+    "prefetch",
+    "foreign",
+    "response",
+    "slices",
+    "forest",
+    "steps",
+    "sweep",
+)
 
 
 @functools.cache

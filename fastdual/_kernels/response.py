@@ -15,6 +15,7 @@ from numba import carray, float64, int64, types
 from numba.extending import intrinsic
 
 from fastdual._kernels.compiler import callback, inline
+from fastdual._kernels.foreign import call_at
 
 # The most columns in a block, and so the length to which a scalar parameter is repeated.
 BLOCK = 1024
@@ -44,13 +45,6 @@ def respond(_context: Any, address: Any, arguments: Any) -> Any:
     """Call the response at `address`; arrays among `arguments` are passed as pointers."""
 
     def build(target: Any, builder: Any, signature: Any, given: Any) -> Any:
-        values = []
-        for position, kind in enumerate(signature.args[1]):
-            value = builder.extract_value(given[1], position)
-            if isinstance(kind, types.Array):
-                value = target.make_array(kind)(target, builder, value).data
-            values.append(value)
-        prototype = ir.FunctionType(ir.DoubleType(), [value.type for value in values])
-        return builder.call(builder.inttoptr(given[0], prototype.as_pointer()), values)
+        return call_at(target, builder, signature, given, ir.DoubleType(), lambda value: value)
 
     return float64(int64, arguments), build

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from fastdual._arrays import Floats, Integers, real_array, require, vector
+from fastdual._arrays import Floats, Integers, dot, real_array, require, vector
 from fastdual._by_columns import transposed
 from fastdual._matrix import Matrix, checked_matrix
 from fastdual._models import calibration_totals as stated
@@ -252,7 +252,7 @@ def _reported(
     with np.errstate(all="ignore"):
         ratios = w / start if start.all() else w[start > 0] / start[start > 0]
         shares = w / max(w.max(), -w.min())
-        size = shares.sum() ** 2 / np.einsum("i,i", shares, shares) if w.any() else 0.0
+        size = shares.sum() ** 2 / dot(shares, shares) if w.any() else 0.0
         fit = {
             "variable": [name.variable for name in targets.names],
             "level": [name.level for name in targets.names],

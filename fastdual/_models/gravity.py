@@ -11,10 +11,8 @@ from numpy.typing import ArrayLike
 from fastdual._arrays import Floats
 from fastdual._models.gravity_model import GravityModel, GravityResult
 from fastdual._models.labels import own_labels, reordering
-from fastdual._models.margins import (
-    in_format_of,
-    settings_for,
-)
+from fastdual._models.margins import in_format_of, settings_for
+from fastdual._models.trip_ends import zone_ids
 from fastdual._oracles.cells import Cells, checked_cells, read_only
 from fastdual._solver.result import Result, Status, warn_unless_solved
 
@@ -76,7 +74,7 @@ def gravity(
     """
     began, settings = time.perf_counter(), settings_for("gravity", options)
     cells = checked_cells("cost", cost, np.inf, settings.threads)
-    zones = own_labels(cost) if zones is None else zones
+    zones = zone_ids(zones, cost, cells.values.shape)
     given = productions, attractions, beta, mean_cost, deterrence, alpha, rescale, zones
     result = GravityModel(cells, in_format_of(cost), *given).solve(settings, {}, began)
     warn_unless_solved(result)
@@ -116,9 +114,10 @@ class Gravity:
     ) -> None:
         self._lock, self._options = threading.RLock(), options
         settings = settings_for("Gravity", options)
-        zones = own_labels(cost) if zones is None else zones
+        cells = self._own(cost)
+        zones = zone_ids(zones, cost, cells.values.shape)
         given = productions, attractions, beta, mean_cost, deterrence, alpha, rescale, zones
-        self._model = GravityModel(self._own(cost), in_format_of(cost), *given)
+        self._model = GravityModel(cells, in_format_of(cost), *given)
         self._model.totals(settings.options.tol)
         self._y: Floats | None = None
         if settings.warm_start is not None:

@@ -18,7 +18,7 @@ from fastdual._models.margins import (
     warm_multipliers,
 )
 from fastdual._models.power_search import matching_power
-from fastdual._models.trip_ends import agreeing, zone_ids
+from fastdual._models.trip_ends import agreeing
 from fastdual._models.two_way import TwoWay
 from fastdual._oracles.cells import Cells, require_cells
 from fastdual._solver.problem import Wording
@@ -73,11 +73,10 @@ class GravityModel:
     deterrence: str
     alpha: float | None
     rescale: bool | str
-    zones: Any
+    zones: Any  # from `zone_ids`
 
     def __post_init__(self) -> None:
         m, n = self.cells.values.shape
-        self.zones = tuple(zone_ids(self.zones, None, (m, n)))
         self.productions = aligned("productions", self.productions, self.zones[0])
         self.attractions = aligned("attractions", self.attractions, self.zones[1])
         if self.productions is None and self.attractions is None:

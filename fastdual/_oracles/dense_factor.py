@@ -64,10 +64,8 @@ class Triangle:
         mine = [k for k in range(done + 1, len(edges) - 1) if k % team.size == team.rank]
         costs = [(self.size - edges[k]) * (2 if k == done + 1 else 1) for k in mine]
         work = sum(costs) * edges[1] ** 2 / 30
-        loads, owners = (
-            [0] * min(lanes_for(work, self._threads), len(mine)),
-            np.full(len(edges) - 1, -1),
-        )
+        loads = [0] * min(lanes_for(work, self._threads), len(mine))
+        owners = np.full(len(edges) - 1, -1)
         for k, cost in zip(mine, costs, strict=True):
             owners[k] = lane = loads.index(min(loads))
             loads[lane] += cost

@@ -45,11 +45,14 @@ def pack(matrix: Matrix, threads: int) -> Packing:
 
 
 def _joint(matrix: Matrix, layout: joint.Joint) -> Packing:
-    n, cells = matrix.shape[1], layout.cells
-    edges = np.minimum(np.arange(0, n + cells.block, cells.block), n)
-    work = 0.9 * cells.starts[-(-edges // slices.WIDTH)] + 2.0 * edges
-    pairs = len(matrix.data) * (0.5 * (len(matrix.data) / n + 1) + _CELL_COST)
-    return Packing(joint, layout, None, work, pairs, 0)
+    size = len(matrix.data)
+    pairs = size * (0.5 * (size / matrix.shape[1] + 1) + _CELL_COST)
+    return Packing(joint, layout, None, _slices_work(layout.cells, 0.9), pairs, 0)
+
+
+def _slices_work(layout: slices.Slices, per_entry: float) -> Any:
+    edges = np.minimum(np.arange(0, layout.columns + layout.block, layout.block), layout.columns)
+    return per_entry * layout.starts[-(-edges // slices.WIDTH)] + 2.0 * edges
 
 
 def _row_type(matrix: Matrix) -> Any:
@@ -108,10 +111,8 @@ def _slices(matrix: Matrix, lanes: int) -> Packing:
             slices.fill_from_rows(layout, cuts[k], cuts[k + 1], window, source, cursor)
 
     each_lane(fill, lanes, 4 * size)
-    edges = np.minimum(np.arange(0, n + block, block), n)
     per_entry = (0.9 if matrix.all_ones else 1.2) * (1 if m < 4000 else 1.8 if m < 10**5 else 4)
-    work = per_entry * starts[-(-edges // width)] + 2.0 * edges
-    return Packing(slices, layout, order, work, pairs, 0)
+    return Packing(slices, layout, order, _slices_work(layout, per_entry), pairs, 0)
 
 
 def _empty_forest(matrix: Matrix) -> forest.Forest:

@@ -114,9 +114,10 @@ class Descent:
 
     def _tame(self, direction: Floats, face: Face) -> tuple[Floats, bool]:
         """A few small rows that would run up an exponential must not shorten everyone's step."""
-        limit = self._leash / self.oracle.rate if self.oracle.rate else np.inf
         # Where entries have both signs, long moves of neighbouring rows cancel, and must be kept.
-        limit = np.inf if self.oracle.signed else limit
+        if self.oracle.signed or not self.oracle.rate:
+            return direction, False
+        limit = self._leash / self.oracle.rate
         if limit == np.inf or np.abs(direction * self.oracle.floor).max() <= limit:
             return direction, False
         tame = np.clip(direction, -limit / self.oracle.floor, limit / self.oracle.floor)

@@ -175,12 +175,8 @@ def interior_steps(
     It is then begun again with larger ones.
     """
     for boost in _BOOSTS:
-        path, crawl, first, infeasible = (
-            Interior(oracle, columns, rows, mean, boost, tol),
-            0,
-            0.0,
-            1.0,
-        )
+        path = Interior(oracle, columns, rows, mean, boost, tol)
+        crawl, first, infeasible = 0, 0.0, 1.0
         for _ in range(_MOST_STEPS):
             length = path.advance()
             if not np.isfinite(path.y).all():
