@@ -7,23 +7,23 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fastdual import io, methods
-    from fastdual._cones import Cone
-    from fastdual._minimize.api import minimize
-    from fastdual._minimize.driver import MinimizeResult
-    from fastdual._models.balance import balance
-    from fastdual._models.calibrate import CalibrationResult, calibrate
-    from fastdual._models.estimate_od import estimate_od
-    from fastdual._models.gravity import Gravity, gravity
-    from fastdual._models.gravity_model import GravityResult
+    from fastdual._models.calibration.calibrate import CalibrationResult, calibrate
     from fastdual._models.least_squares import LeastSquaresResult, entropy_least_squares
-    from fastdual._models.od_report import ODResult
-    from fastdual._models.optimal_transport import TransportResult, optimal_transport
-    from fastdual._models.pagerank import PageRankResult, pagerank
+    from fastdual._models.minimize.api import minimize
+    from fastdual._models.minimize.driver import MinimizeResult
+    from fastdual._models.pagerank.api import PageRankResult, pagerank
     from fastdual._models.solve_oracle import solve_oracle
-    from fastdual._objectives.entropy import Entropy
-    from fastdual._objectives.logit import Logit
-    from fastdual._objectives.quadratic import Quadratic
-    from fastdual._objectives.separable import Separable
+    from fastdual._models.tables.balance import balance
+    from fastdual._models.tables.gravity import Gravity, gravity
+    from fastdual._models.tables.gravity_model import GravityResult
+    from fastdual._models.tables.optimal_transport import TransportResult, optimal_transport
+    from fastdual._models.traffic.estimate_od import estimate_od
+    from fastdual._models.traffic.od_report import ODResult
+    from fastdual._problem.cones import Cone
+    from fastdual._problem.objectives.entropy import Entropy
+    from fastdual._problem.objectives.logit import Logit
+    from fastdual._problem.objectives.quadratic import Quadratic
+    from fastdual._problem.objectives.separable import Separable
     from fastdual._solver.api import Solver, solve
     from fastdual._solver.result import ConvergenceWarning, Progress, Result, Status
 
@@ -64,23 +64,23 @@ __all__ = [
 
 # Names are imported at first use, so that a program loads only the parts that it calls.
 _HOMES = {
-    "_cones": "Cone",
-    "_minimize.api": "minimize",
-    "_minimize.driver": "MinimizeResult",
-    "_models.balance": "balance",
-    "_models.calibrate": "CalibrationResult calibrate",
-    "_models.estimate_od": "estimate_od",
-    "_models.gravity": "Gravity gravity",
-    "_models.gravity_model": "GravityResult",
+    "_problem.cones": "Cone",
+    "_models.minimize.api": "minimize",
+    "_models.minimize.driver": "MinimizeResult",
+    "_models.tables.balance": "balance",
+    "_models.calibration.calibrate": "CalibrationResult calibrate",
+    "_models.traffic.estimate_od": "estimate_od",
+    "_models.tables.gravity": "Gravity gravity",
+    "_models.tables.gravity_model": "GravityResult",
     "_models.least_squares": "LeastSquaresResult entropy_least_squares",
-    "_models.od_report": "ODResult",
-    "_models.optimal_transport": "TransportResult optimal_transport",
-    "_models.pagerank": "PageRankResult pagerank",
+    "_models.traffic.od_report": "ODResult",
+    "_models.tables.optimal_transport": "TransportResult optimal_transport",
+    "_models.pagerank.api": "PageRankResult pagerank",
     "_models.solve_oracle": "solve_oracle",
-    "_objectives.entropy": "Entropy",
-    "_objectives.logit": "Logit",
-    "_objectives.quadratic": "Quadratic",
-    "_objectives.separable": "Separable",
+    "_problem.objectives.entropy": "Entropy",
+    "_problem.objectives.logit": "Logit",
+    "_problem.objectives.quadratic": "Quadratic",
+    "_problem.objectives.separable": "Separable",
     "_solver.api": "Solver solve",
     "_solver.result": "ConvergenceWarning Progress Result Status",
 }

@@ -6,11 +6,11 @@ import itertools
 import numpy as np
 import scipy.sparse as sp
 
-from fastdual._by_columns import transposed
 from fastdual._kernels import forest, joint, slices
-from fastdual._matrix import checked_matrix
-from fastdual._oracles.packed import Packed
-from fastdual._team import SOLO
+from fastdual._linalg.packed import Packed
+from fastdual._problem.by_columns import transposed
+from fastdual._problem.matrix import checked_matrix
+from fastdual._problem.team import SOLO
 
 LAYOUTS = list(itertools.product(("slices", "forest"), ("ones", "values"), ("16", "32")))
 LAYOUTS.append(("joint", "ones", "16"))

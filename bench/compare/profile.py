@@ -9,9 +9,9 @@ from bench import problems
 from bench.accuracy import require_solved
 from bench.report import duration, print_machine, print_table
 from fastdual import Solver
-from fastdual._oracles.factoring import Factoring
-from fastdual._oracles.packed import Packed
-from fastdual.methods._metric import Metric
+from fastdual._linalg.factoring import Factoring
+from fastdual._linalg.packed import Packed
+from fastdual.methods._auto.metric import Metric
 
 PARTS = {
     "Set-up": [(Solver, "__init__")],

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastdual._arrays import Floats
-from fastdual.io._paths import Router, Topology
+from fastdual._network.paths import Router, Topology
 
 
 class City(NamedTuple):

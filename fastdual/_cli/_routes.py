@@ -8,11 +8,11 @@ import scipy.sparse as sp
 
 from fastdual._arrays import Floats, Integers
 from fastdual.io import Network
-from fastdual.io._columns import without_sum_row
 from fastdual.io._errors import quote
+from fastdual.io._formats.matrix_csv import DESTINATION, ORIGIN
 from fastdual.io._ids import from_text, locate
-from fastdual.io._matrix_csv import DESTINATION, ORIGIN
-from fastdual.io._table import Table, read_table
+from fastdual.io._text.columns import without_sum_row
+from fastdual.io._text.table import Table, read_table
 
 _VOLUME = ("volume", "flow", "share", "trips")
 _NODES = ("node_sequence", "nodes")

@@ -16,11 +16,11 @@ from fastdual._cli._plots import check_plot
 from fastdual._solver.result import Result
 from fastdual.io import Matrix, read_matrix, read_zone_totals, write_matrix
 from fastdual.io._errors import Source, broken, listing, quote
-from fastdual.io._formats import output_format
+from fastdual.io._formats.omx import _h5py
 from fastdual.io._ids import Ids, locate
-from fastdual.io._omx import _h5py
-from fastdual.io._table import read_table
-from fastdual.io._text import read_text
+from fastdual.io._registry import output_format
+from fastdual.io._text.decoding import read_text
+from fastdual.io._text.table import read_table
 from fastdual.io._zone_totals import read_zone_values
 
 R = TypeVar("R", bound=Result)

@@ -17,7 +17,7 @@ from fastdual._arrays import Floats
 from fastdual._cli import _plots, _zone_files
 from fastdual._cli._flags import add_solver_flags, solver_options
 from fastdual._cli._summary import conclude
-from fastdual._models.margins import reconciled
+from fastdual._models.tables.margins import reconciled
 
 _RESCALE = "Pass --rescale to scale the columns' totals, or --rescale rows for the reverse."
 

@@ -21,13 +21,13 @@ from fastdual._cli._errors import complain
 from fastdual._cli._flags import add_solver_flags, solver_options
 from fastdual._cli._outputs import check_outputs
 from fastdual._cli._summary import conclude
-from fastdual._models.calibration_distances import DISTANCES
-from fastdual._models.calibration_totals import INTERCEPT, Name
+from fastdual._models.calibration.distances import DISTANCES
+from fastdual._models.calibration.totals import INTERCEPT, Name
 from fastdual.io._errors import broken, quote
-from fastdual.io._layout import key
 from fastdual.io._report import write_report
 from fastdual.io._survey import Totals, read_sample, read_totals, write_with_column
-from fastdual.io._table import Table
+from fastdual.io._text.layout import key
+from fastdual.io._text.table import Table
 
 _IN_FLAGS = {"with rescale": "with --rescale", "Widen the bounds": "Widen --bounds"}
 

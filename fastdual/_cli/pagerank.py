@@ -21,8 +21,8 @@ from fastdual.io._errors import quote
 from fastdual.io._graphs import read_graph
 from fastdual.io._ids import Ids, locate
 from fastdual.io._report import write_report
-from fastdual.io._table import read_table
-from fastdual.io._text import suffix
+from fastdual.io._text.decoding import suffix
+from fastdual.io._text.table import read_table
 
 _NODE = ("node", "node_id", "id", "page", "name")
 _WEIGHT = ("weight", "personalization", "personalisation", "value", "pagerank")

@@ -15,9 +15,9 @@ import fastdual as fd
 from fastdual._cli._flags import add_solver_flags, positive_number, solver_options, split_name
 from fastdual._cli._outputs import check_outputs
 from fastdual._cli._summary import conclude, matrix_size
-from fastdual._objectives.base import Objective
+from fastdual._problem.objectives.base import Objective
 from fastdual.io._array_files import read_array, read_vector, write_vector
-from fastdual.io._formats import output_format
+from fastdual.io._registry import output_format
 
 _OBJECTIVES: dict[str, Any] = {"entropy": fd.Entropy, "quadratic": fd.Quadratic, "logit": fd.Logit}
 _ONLY_FOR = {"prior": ("entropy", "logit"), "center": ("quadratic",), "total": ("entropy",)}

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, check_length, number, vector
-from fastdual._cones import Cone
-from fastdual._matrix import checked_matrix
-from fastdual._objectives.entropy import Entropy
+from fastdual._problem.cones import Cone
+from fastdual._problem.matrix import checked_matrix
+from fastdual._problem.objectives.entropy import Entropy
 from fastdual._solver.api import solve_quietly
 from fastdual._solver.problem import Wording
 from fastdual._solver.result import Result, extended, warn_unless_solved

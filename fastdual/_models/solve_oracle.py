@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, check_length, vector
-from fastdual._objectives.base import positive
 from fastdual._oracles.base import Point
 from fastdual._oracles.minimizer import Minimizer, MinimizerOracle
-from fastdual._rows import Rows, stated_rows
+from fastdual._problem.objectives.base import positive
+from fastdual._problem.rows import Rows, stated_rows
 from fastdual._solver.api import start_from
 from fastdual._solver.driver import drive
 from fastdual._solver.options import MAX_ITER, Callback, Options

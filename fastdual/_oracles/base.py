@@ -13,7 +13,7 @@ import numpy as np
 
 from fastdual._arrays import Flags, Floats
 from fastdual._kernels import steps
-from fastdual._team import SOLO, Team
+from fastdual._problem.team import SOLO, Team
 
 # The memory that a factored Hessian may take, with the buffers that build it.
 FACTOR_BYTES = 512 * 2**20

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from fastdual._arrays import Floats, real_array, require
 from fastdual._kernels import table
 from fastdual._kernels.threads import each_lane, lanes_for
-from fastdual._matrix import checked_matrix
+from fastdual._problem.matrix import checked_matrix
 
 # Stands for infinity while the structure of a sparse matrix of costs is checked.
 _HUGE = 1e300

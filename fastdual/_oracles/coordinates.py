@@ -7,11 +7,11 @@ import numpy as np
 from fastdual._arrays import Floats, Integers
 from fastdual._kernels import coordinates
 from fastdual._kernels.response import BLOCK
-from fastdual._objectives.quadratic import Quadratic
 from fastdual._oracles.base import Oracle
 from fastdual._oracles.simplex import SimplexOracle
 from fastdual._oracles.sparse import SparseOracle
-from fastdual._rows import Rows
+from fastdual._problem.objectives.quadratic import Quadratic
+from fastdual._problem.rows import Rows
 
 # The most entries that one call of a kernel visits, as Ctrl-C waits for it.
 _CALL_ENTRIES = 5_000_000

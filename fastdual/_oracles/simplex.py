@@ -6,10 +6,10 @@ from typing import cast
 import numpy as np
 
 from fastdual._arrays import Floats
-from fastdual._objectives.entropy import Entropy
+from fastdual._linalg.norms import largest_column, squared_norm
 from fastdual._oracles.base import Factor, Oracle, Point, Primal, Request, Shares
-from fastdual._oracles.norms import largest_column, squared_norm
 from fastdual._oracles.sparse import SparseOracle
+from fastdual._problem.objectives.entropy import Entropy
 
 
 class SimplexOracle(Oracle):

@@ -10,10 +10,10 @@ from fastdual._kernels import newton, slices
 from fastdual._kernels.arithmetic import ABSOLUTE, PLAIN, SQUARED
 from fastdual._kernels.response import BLOCK, PRIMAL
 from fastdual._kernels.sweep import MASS, RESPONSE, VALUE, Program, Task
-from fastdual._objectives.base import Objective
+from fastdual._linalg.factoring import Factoring
+from fastdual._linalg.packed import Packed
 from fastdual._oracles.base import Columns, Factor, Oracle, Point, Primal, Request, Shares
-from fastdual._oracles.factoring import Factoring
-from fastdual._oracles.packed import Packed
+from fastdual._problem.objectives.base import Objective
 
 _TINY_ROWS, _TINY_PAIRS = 64, 200_000
 
@@ -206,7 +206,7 @@ class SparseOracle(Oracle):
         return Primal(x, product, np.maximum(absolute, self.floor * mean), value, magnitude)
 
     def lipschitz(self, p: int | None) -> float:
-        from fastdual._oracles.norms import squared_norm
+        from fastdual._linalg.norms import squared_norm
 
         if p == 1:
             return np.inf

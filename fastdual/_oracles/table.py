@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastdual._arrays import Floats
+from fastdual._linalg.table_factor import Root, factor_work, table_factor
 from fastdual._oracles.base import Factor, Oracle, Point, Primal, Request, Shares
 from fastdual._oracles.cells import Cells
-from fastdual._oracles.table_factor import Root, factor_work, table_factor
 from fastdual._oracles.table_passes import Passes
 
 # The most that a column's exponent is raised in one step of scaling.

@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, check_length, count, vector
-from fastdual._cones import Cone
 from fastdual._kernels.threads import default_threads
-from fastdual._matrix import checked_matrix
-from fastdual._objectives.base import Objective
-from fastdual._rows import Rows, stated_rows
+from fastdual._problem.cones import Cone
+from fastdual._problem.matrix import checked_matrix
+from fastdual._problem.objectives.base import Objective
+from fastdual._problem.rows import Rows, stated_rows
+from fastdual._problem.team import team_for
 from fastdual._solver import assembly
 from fastdual._solver.driver import drive
 from fastdual._solver.options import MAX_ITER, Callback, Options
 from fastdual._solver.problem import Wording
 from fastdual._solver.result import Result, Status, warn_unless_solved
-from fastdual._team import team_for
 from fastdual.methods import Method
 
 

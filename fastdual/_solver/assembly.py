@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastdual._matrix import Matrix, checked_matrix
-from fastdual._objectives.base import Objective, summed
+from fastdual._linalg.packed import Packed
 from fastdual._oracles.base import Oracle
-from fastdual._oracles.packed import Packed
 from fastdual._oracles.simplex import SimplexOracle
 from fastdual._oracles.sparse import SparseOracle
-from fastdual._rows import Rows
-from fastdual._solver.conflict import SparseRefuter
+from fastdual._problem.matrix import Matrix, checked_matrix
+from fastdual._problem.objectives.base import Objective, summed
+from fastdual._problem.rows import Rows
+from fastdual._problem.team import Team
+from fastdual._solver.infeasibility.conflict import SparseRefuter
 from fastdual._solver.presolve import presolve
 from fastdual._solver.problem import Problem
-from fastdual._team import Team
 
 
 def check_objective(objective: Any, n: int) -> None:

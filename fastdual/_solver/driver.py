@@ -11,12 +11,12 @@ import numpy as np
 
 from fastdual._arrays import Floats
 from fastdual._kernels.threads import one_blas_thread
+from fastdual._solver.infeasibility.watch import Watch
 from fastdual._solver.judge import Answer, Judge
 from fastdual._solver.options import Options
 from fastdual._solver.problem import Certificate, Problem
 from fastdual._solver.reporting import Reporter
 from fastdual._solver.result import Result, Status
-from fastdual._solver.watch import Watch
 from fastdual.methods._base import Context, Step
 
 logger = logging.getLogger("fastdual")

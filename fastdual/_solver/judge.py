@@ -7,7 +7,7 @@ import numpy as np
 
 from fastdual._arrays import Floats
 from fastdual._oracles.base import Oracle, Primal
-from fastdual._rows import Rows
+from fastdual._problem.rows import Rows
 from fastdual._solver.stopping import Figures, estimate, succeeds, verify
 from fastdual.methods._base import Average, Method, Step
 

@@ -12,7 +12,7 @@ import numpy as np
 from fastdual._arrays import Flags, Floats
 from fastdual._kernels.arithmetic import NEGATIVE, POSITIVE
 from fastdual._oracles.sparse import SparseOracle
-from fastdual._rows import Rows
+from fastdual._problem.rows import Rows
 
 # Longer chains of forcing rows are left to the method, which solves them to the tolerance.
 _MOST_STAGES = 20

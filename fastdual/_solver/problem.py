@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 from fastdual._arrays import Floats, Integers
 from fastdual._oracles.base import Oracle, Point
-from fastdual._rows import Rows
+from fastdual._problem.rows import Rows
 
 
 class Certificate(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from fastdual._arrays import Floats
 from fastdual._kernels import steps
 from fastdual._oracles.base import Point, Primal
-from fastdual._rows import Rows
+from fastdual._problem.rows import Rows
 
 
 class Figures(NamedTuple):

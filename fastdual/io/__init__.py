@@ -1,9 +1,9 @@
 """Read and write networks, zone tables, zone totals and link counts, all matched by id."""
 
+from fastdual._network.network import Network
 from fastdual.io._link_data import Counts, Flows, read_counts, read_flows
 from fastdual.io._matrix import Matrix
 from fastdual.io._matrix_files import read_matrix, write_matrix
-from fastdual.io._network import Network
 from fastdual.io._network_files import read_network
 from fastdual.io._zone_totals import ZoneTotals, read_zone_totals
 

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, real_array
-from fastdual.io import _numpy_files as npy
 from fastdual.io._atomic import atomic_stream
 from fastdual.io._errors import Source, broken, check_size
-from fastdual.io._formats import binary_format, output_format
-from fastdual.io._market import is_market, read_market, write_market
-from fastdual.io._omx import read_omx
+from fastdual.io._formats import numpy_files as npy
+from fastdual.io._formats.market import is_market, read_market, write_market
+from fastdual.io._formats.omx import read_omx
+from fastdual.io._registry import binary_format, output_format
 from fastdual.io._report import write_rows
-from fastdual.io._table import Table, read_table
-from fastdual.io._text import read_text, suffix
+from fastdual.io._text.decoding import read_text, suffix
+from fastdual.io._text.table import Table, read_table
 
 
 def read_array(path: Source, name: str | None = None) -> Any:

@@ -6,12 +6,12 @@ import numpy as np
 
 from fastdual.io._array_files import read_array
 from fastdual.io._errors import Source, broken
-from fastdual.io._formats import binary_format
+from fastdual.io._formats.market import is_market, read_market
 from fastdual.io._ids import Ids, factorize
-from fastdual.io._market import is_market, read_market
-from fastdual.io._numbers import looks_numeric
-from fastdual.io._table import Table, read_table
-from fastdual.io._text import read_text, suffix
+from fastdual.io._registry import binary_format
+from fastdual.io._text.decoding import read_text, suffix
+from fastdual.io._text.numbers import looks_numeric
+from fastdual.io._text.table import Table, read_table
 
 _SOURCE = ("source", "from", "src", "from_node_id", "from_node", "source_id", "origin", "tail")
 _TARGET = ("target", "to", "dst", "to_node_id", "to_node", "target_id", "destination", "head")

@@ -6,14 +6,21 @@ from typing import Any
 import numpy as np
 
 from fastdual._arrays import Floats
-from fastdual.io._columns import LOWER, SIGMA, UPPER, read_targets, value_column, without_sum_row
+from fastdual._network.network import Network, matching_links, select_links
 from fastdual.io._errors import Source, broken, log, quote
-from fastdual.io._gmns import HEAD, LINK_ID, TAIL, flags
-from fastdual.io._network import Network, matching_links, select_links
-from fastdual.io._table import Table, read_table
-from fastdual.io._text import read_text, suffix
-from fastdual.io._tntp import is_tntp, read_sections
-from fastdual.io._tntp_network import Rows
+from fastdual.io._formats.gmns import HEAD, LINK_ID, TAIL, flags
+from fastdual.io._formats.tntp import is_tntp, read_sections
+from fastdual.io._formats.tntp_network import Rows
+from fastdual.io._text.columns import (
+    LOWER,
+    SIGMA,
+    UPPER,
+    read_targets,
+    value_column,
+    without_sum_row,
+)
+from fastdual.io._text.decoding import read_text, suffix
+from fastdual.io._text.table import Table, read_table
 
 _COUNT = ("count", "counts", "obs_volume", "observed", "volume", "flow", "aadt", "value")
 _FLOW = ("volume", "flow")

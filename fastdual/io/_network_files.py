@@ -3,12 +3,12 @@
 import re
 from pathlib import Path
 
+from fastdual._network.network import Network
 from fastdual.io._errors import Source, broken, listing
-from fastdual.io._gmns import read_gmns
-from fastdual.io._network import Network
-from fastdual.io._text import read_text, suffix
-from fastdual.io._tntp import is_tntp
-from fastdual.io._tntp_network import read_tntp_network
+from fastdual.io._formats.gmns import read_gmns
+from fastdual.io._formats.tntp import is_tntp
+from fastdual.io._formats.tntp_network import read_tntp_network
+from fastdual.io._text.decoding import read_text, suffix
 
 _NAMES = (r"links?\.csv", r"(.*[_.-])?net\.(tntp|txt)", r"(.*[_.-])?links?\.(csv|tsv|txt)")
 

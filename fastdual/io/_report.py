@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from fastdual.io._atomic import atomic_stream
 from fastdual.io._errors import Source, printable
-from fastdual.io._numbers import looks_numeric
-from fastdual.io._text import suffix
+from fastdual.io._text.decoding import suffix
+from fastdual.io._text.numbers import looks_numeric
 
 _CHUNK = 1 << 16
 

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, Integers, real_array
 from fastdual.io._atomic import atomic_stream
-from fastdual.io._cells import SPACES
-from fastdual.io._columns import LOWER, SUMS, UPPER, read_targets
 from fastdual.io._errors import Source, quote
-from fastdual.io._layout import key
 from fastdual.io._report import format_cells, text_cell
-from fastdual.io._table import Table, read_table
+from fastdual.io._text.cells import SPACES
+from fastdual.io._text.columns import LOWER, SUMS, UPPER, read_targets
+from fastdual.io._text.layout import key
+from fastdual.io._text.table import Table, read_table
 
 _VARIABLE = ("variable", "var", "column", "margin", "name")
 _LEVEL = ("level", "category", "class", "group")

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats
-from fastdual.io._columns import value_column, without_sum_row
 from fastdual.io._errors import Source, broken, listing
 from fastdual.io._ids import Ids, as_ids, locate
-from fastdual.io._table import Table, read_table
+from fastdual.io._text.columns import value_column, without_sum_row
+from fastdual.io._text.table import Table, read_table
 
 _ZONE = ("zone_id", "zone", "taz", "taz_id", "zone_no", "zone_number", "zones", "id", "no")
 _PRODUCTIONS = ("productions", "production", "prod", "origins", "outgoing", "rows", "p", "o")

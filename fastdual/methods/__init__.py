@@ -1,7 +1,7 @@
 """The methods of `solve` and `minimize`. Pass one of these objects, or its name, as ``method=``."""
 
 from fastdual.methods._adaptive import Adaptive
-from fastdual.methods._auto import Auto
+from fastdual.methods._auto.policy import Auto
 from fastdual.methods._base import Method
 from fastdual.methods._cg import CG
 from fastdual.methods._coordinate import Coordinate

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastdual._oracles.base import Oracle, Point
-from fastdual._rows import Rows
+from fastdual._problem.rows import Rows
 from fastdual.methods._base import Step
 from fastdual.methods._composite import Composite, GradientMethod, dual
 from fastdual.methods._coupling import Run, backtracked_steps

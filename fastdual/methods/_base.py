@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from fastdual._arrays import Floats, number
 from fastdual._oracles.base import Oracle, Point
-from fastdual._rows import Rows
+from fastdual._problem.rows import Rows
 
 
 class Context(NamedTuple):

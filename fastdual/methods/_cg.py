@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastdual._oracles.base import Point
-from fastdual.methods._annealing import annealed
+from fastdual.methods._auto.annealing import annealed
+from fastdual.methods._auto.line_search import search
+from fastdual.methods._auto.terms import Orthants
 from fastdual.methods._base import Context, Method, Step
 from fastdual.methods._composite import dual
-from fastdual.methods._line_search import search
-from fastdual.methods._terms import Orthants
 
 
 @dataclass(frozen=True, kw_only=True)

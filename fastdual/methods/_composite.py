@@ -10,10 +10,10 @@ import numpy as np
 
 from fastdual._arrays import Floats, number
 from fastdual._oracles.base import Oracle, Point
-from fastdual._rows import Rows
-from fastdual.methods._annealing import annealed
+from fastdual._problem.rows import Rows
+from fastdual.methods._auto.annealing import annealed
+from fastdual.methods._auto.metric import safe_diagonal
 from fastdual.methods._base import Context, Method, Step
-from fastdual.methods._metric import safe_diagonal
 
 
 class Composite(NamedTuple):

@@ -11,10 +11,10 @@ import numpy as np
 from fastdual._arrays import Floats, Integers, count
 from fastdual._oracles.base import Point
 from fastdual._oracles.coordinates import ColumnSteps, Lines, RowSteps, has_coordinates
-from fastdual.methods._annealing import annealed, start_error
+from fastdual.methods._auto.annealing import annealed, start_error
+from fastdual.methods._auto.line_search import ROUNDING
+from fastdual.methods._auto.metric import safe_diagonal
 from fastdual.methods._base import Context, Method, Step
-from fastdual.methods._line_search import ROUNDING
-from fastdual.methods._metric import safe_diagonal
 
 # With fewer steps to an iteration, its time would go to Python.
 _LEAST_STEPS = 16

@@ -8,8 +8,8 @@ import numpy as np
 
 from fastdual._arrays import Floats
 from fastdual._oracles.base import Point
+from fastdual.methods._auto.line_search import ROUNDING
 from fastdual.methods._composite import Composite, first_lipschitz
-from fastdual.methods._line_search import ROUNDING
 
 _MOST_BACKTRACKS = 120
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from fastdual.methods._auto.priced import descend_at_price
 from fastdual.methods._base import Context, Method, Step
-from fastdual.methods._priced import descend_at_price
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastdual.methods._auto.priced import descend_at_price, fits
 from fastdual.methods._base import Context, Method, Step
-from fastdual.methods._priced import descend_at_price, fits
 
 
 @dataclass(frozen=True, kw_only=True)

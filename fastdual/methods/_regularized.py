@@ -8,7 +8,7 @@ import numpy as np
 
 from fastdual._arrays import number
 from fastdual._oracles.base import Point
-from fastdual.methods._annealing import annealed
+from fastdual.methods._auto.annealing import annealed
 from fastdual.methods._base import Context, Method, Step
 from fastdual.methods._composite import Composite, dual, first_lipschitz
 from fastdual.methods._coupling import Run, backtracked_steps, exact_steps

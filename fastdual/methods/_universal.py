@@ -8,9 +8,9 @@ import numpy as np
 
 from fastdual._arrays import Floats
 from fastdual._oracles.base import Point
+from fastdual.methods._auto.line_search import ROUNDING
 from fastdual.methods._composite import Composite, GradientMethod, first_lipschitz
 from fastdual.methods._coupling import Run, backtracked_steps
-from fastdual.methods._line_search import ROUNDING
 
 
 @dataclass(frozen=True, kw_only=True)

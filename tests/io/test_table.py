@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastdual.io import _text
-from fastdual.io._cells import split
 from fastdual.io._ids import locate
-from fastdual.io._table import read_table
+from fastdual.io._text import decoding as _text
+from fastdual.io._text.cells import split
+from fastdual.io._text.table import read_table
 
 
 @pytest.mark.parametrize("names", [(), ("zone", "trips")])

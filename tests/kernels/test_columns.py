@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from fastdual._by_columns import transposed
-from fastdual._oracles.packed import Packed
-from fastdual._team import SOLO
+from fastdual._linalg.packed import Packed
+from fastdual._problem.by_columns import transposed
+from fastdual._problem.team import SOLO
 
 
 def sample(n, ones):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from fastdual._markov.chain import Chain
-from fastdual._matrix import checked_matrix
+from fastdual._models.pagerank.chain import Chain
+from fastdual._problem.matrix import checked_matrix
 from tests.models.test_pagerank import graph, surfer
 
 ADJACENCY = graph(30)

@@ -6,7 +6,7 @@ import pytest
 import scipy.optimize
 
 import fastdual as fd
-from fastdual._minimize.choice import _BY_NAME
+from fastdual._models.minimize.choice import _BY_NAME
 
 rng = np.random.default_rng(0)
 B, D = rng.normal(size=(20, 4)), rng.normal(size=20)

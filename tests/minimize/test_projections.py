@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fastdual._minimize.nonnegative import nonnegative_least_squares
-from fastdual._minimize.terms import project_on_total
+from fastdual._models.minimize.nonnegative import nonnegative_least_squares
+from fastdual._models.minimize.terms import project_on_total
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -5,10 +5,10 @@ import pytest
 import scipy.sparse as sp
 
 import fastdual as fd
-from fastdual._by_columns import transposed
 from fastdual._kernels import joint, slices
-from fastdual._oracles.packed import Packed
-from fastdual._team import SOLO
+from fastdual._linalg.packed import Packed
+from fastdual._problem.by_columns import transposed
+from fastdual._problem.team import SOLO
 
 
 def indicators(rng, n, levels, absent=0.0):

@@ -6,14 +6,14 @@ import scipy.sparse as sp
 
 import fastdual as fd
 from fastdual._kernels.elimination import factor_size
-from fastdual._matrix import checked_matrix
+from fastdual._linalg.dense_factor import dense_factor
+from fastdual._linalg.norms import squared_norm
+from fastdual._linalg.packed import Packed
+from fastdual._linalg.sparse_factor import plan_factor, sparse_factor
 from fastdual._oracles.base import Request
-from fastdual._oracles.dense_factor import dense_factor
-from fastdual._oracles.norms import squared_norm
-from fastdual._oracles.packed import Packed
 from fastdual._oracles.sparse import SparseOracle
-from fastdual._oracles.sparse_factor import plan_factor, sparse_factor
-from fastdual._team import SOLO
+from fastdual._problem.matrix import checked_matrix
+from fastdual._problem.team import SOLO
 from tests.layouts import LAYOUTS, packed_matrix
 from tests.reference import assert_entropy_optimal, large_problem
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fastdual._oracles.base import Primal
-from fastdual._rows import stated_rows
+from fastdual._problem.rows import stated_rows
 from fastdual._solver.stopping import Figures, succeeds, verify
 
 

@@ -1,0 +1,1 @@
+"""The packed matrix, its Hessian, and the metrics made from it."""

@@ -1,0 +1,143 @@
+"""A sparse matrix in its packed layout, with the buffers and products of the fused pass."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastdual._arrays import Floats
+from fastdual._kernels import joint, scan, steps
+from fastdual._kernels.arithmetic import NO_PRODUCT, PLAIN
+from fastdual._kernels.response import BLOCK, PRIMAL
+from fastdual._kernels.sweep import (
+    EXTRA,
+    GIVEN,
+    SLOPES,
+    Program,
+    Task,
+    Workspace,
+    sweep,
+    sweep_lane,
+)
+from fastdual._kernels.threads import lanes_for, launch
+from fastdual._linalg.packing import pack
+from fastdual._problem.matrix import Matrix
+from fastdual._problem.team import Team
+
+_NO_PROGRAM = Program(0, np.empty(0), np.empty(0, dtype=np.int64))
+# The longest that one launch may keep Ctrl-C waiting.
+_LAUNCH_WORK = 2e8
+
+
+class Packed:
+    """This process's columns of A. Sums over columns, and all work figures, are the team's."""
+
+    def __init__(self, matrix: Matrix, threads: int, team: Team) -> None:
+        self.m, self.n = m, n = matrix.shape
+        self.team, self.threads = team, threads
+        self._packing = packing = pack(matrix, threads)
+        self.kernels, self.layout = packing.kernels, packing.layout
+        self._work = float(packing.work[-1])
+        self.lanes = lanes_for(self._work, min(threads, 1 + int(self._work / (4 * m + 1))))
+        self._rounds = self.split(self.lanes, self._work)
+        # The padding keeps lanes off each other's cache lines.
+        partials = np.zeros((self.lanes, m + 16 + EXTRA))
+        scratch = np.zeros((self.lanes, BLOCK + packing.nodes + 16))
+        self.space = Workspace(
+            self._rounds[0], np.zeros(m + 1), partials, scratch, np.empty(n), np.empty(0)
+        )
+        if self.kernels is joint:
+            cells = len(self.layout.starts) - 1
+            self._by_cell = np.zeros(cells + 1), np.zeros((self.lanes, cells + 16 + EXTRA))
+        self.entries, self.all_ones = len(matrix.data), matrix.all_ones
+        self.largest = team.max(matrix.summary[scan.LARGEST])
+        self.positive, self.negative = team.sum(matrix.summary[scan.POSITIVE_SUM :])
+        totals = team.sum(np.array([n, self.entries, packing.pairs]))
+        self.columns, self.all_entries, self.pairs = int(totals[0]), int(totals[1]), totals[2]
+        self.pass_work = float(team.max(self._work / self.lanes)) + 2.0 * m + 15_000
+        self.workers = int(team.sum(threads))
+
+    def split(self, lanes: int, work: float) -> list[Any]:
+        """Cut the blocks into launches of `lanes` even parts, for a job of that much work."""
+        rounds = 1 + int(work / lanes / _LAUNCH_WORK)
+        done = self._packing.work
+        if rounds * lanes == 1:
+            return [np.array([0, len(done) - 1])]
+        cuts = np.searchsorted(done, np.linspace(0, done[-1], rounds * lanes + 1))
+        cuts[0], cuts[-1] = 0, len(done) - 1
+        return [cuts[k * lanes : (k + 1) * lanes + 1] for k in range(rounds)]
+
+    def run(self, program: Program, task: Task) -> Floats:
+        """One pass at `space.y`. Returns partial results whose rows sum to the team's."""
+        partials = self.space.partials
+        if len(self._rounds) == 1:
+            self._sweep(self.space, program, task)
+            if self.team.size == 1:
+                return partials
+            total = partials.sum(axis=0)
+        else:
+            total = np.zeros(partials.shape[1])
+            for cuts in self._rounds:
+                self._sweep(self.space._replace(cuts=cuts), program, task)
+                total += partials.sum(axis=0)
+        self.team.add(total)
+        return total[None]
+
+    def _sweep(self, space: Workspace, program: Program, task: Task) -> None:
+        if self.kernels is not joint:
+            launch(sweep, sweep_lane, self.lanes, self._work, self.layout, space, program, task)
+            return
+        y, sums = self._by_cell
+        joint.spread(self.layout, space.y, y)
+        inner = space._replace(y=y, partials=sums)
+        launch(sweep, sweep_lane, self.lanes, self._work, self.layout.cells, inner, program, task)
+        for cells, rows in zip(sums, space.partials, strict=True):
+            rows[:-EXTRA], rows[-EXTRA:] = 0.0, cells[-EXTRA:]
+            joint.collect(self.layout, cells, rows)
+
+    def merged(self, partials: Floats, scale: float = 1.0) -> Floats:
+        out = np.empty(self.m)
+        steps.merge(partials, scale, out)
+        return out
+
+    def to_packed(self, values: Any, out: Floats) -> None:
+        order = self._packing.order
+        if order is None or np.ndim(values) == 0:
+            out[:] = values
+        else:
+            np.take(values, order, out=out, mode="wrap")
+
+    def to_user(self, values: Floats) -> Floats:
+        if self._packing.order is None:
+            return values.copy()
+        out = np.empty(self.n)
+        out[self._packing.order] = values
+        return out
+
+    def stored_product(self, kind: int) -> Floats:
+        """A product with `space.x`."""
+        return self.merged(self.run(_NO_PROGRAM, Task(GIVEN, PRIMAL, kind, False, 0.0)))
+
+    def product(self, x: Any, kind: int = PLAIN) -> Floats:
+        """``A @ x``, with A's entries changed as `kind` says. It overwrites `space.x`."""
+        self.to_packed(x, self.space.x)
+        return self.stored_product(kind)
+
+    def slopes(self, y: Floats) -> Floats:
+        """``A.T @ y``. It overwrites `space.x`."""
+        self.space.y[: self.m] = y
+        self.run(_NO_PROGRAM, Task(SLOPES, PRIMAL, NO_PRODUCT, True, 0.0))
+        return self.to_user(self.space.x)
+
+    def unpacked(self) -> Any:
+        """A SciPy copy, compressed by columns, which are in packed order."""
+        kind = np.int32 if self.entries < 2**31 else np.int64
+        starts, rows = np.zeros(self.n + 1, dtype=kind), np.empty(self.entries, dtype=kind)
+        values = np.empty(self.entries)
+        self.kernels.unpack(self.layout, self.m, starts, rows, values)
+        return sp.csc_array((values, rows, starts), shape=(self.m, self.n))
+
+    def to_scipy(self) -> Any:
+        """A SciPy copy, compressed by columns, which are in the user's order."""
+        copy, order = self.unpacked(), self._packing.order
+        return copy if order is None else copy[:, np.argsort(order)]

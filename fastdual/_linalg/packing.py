@@ -1,0 +1,183 @@
+"""Choosing and building the layout of A that the pass walks."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastdual._arrays import Integers
+from fastdual._kernels import columns, forest, joint, slices
+from fastdual._kernels.response import BLOCK
+from fastdual._kernels.threads import each_lane, lanes_for
+from fastdual._linalg.crossing import crossed
+from fastdual._problem.matrix import Matrix
+
+# Columns are sorted within windows, so that reordering a vector stays in cache.
+_WINDOW = 32768
+# The columns whose counters stay in cache.
+_COUNTED = 2**20
+# What a tree's node costs in a pass, in entries of a slice.
+_NODE_COST = 2.2
+# What finding an entry from its cell costs, in terms of a Gram matrix.
+_CELL_COST = 20
+
+
+class Packing(NamedTuple):
+    kernels: Any  # the layout's module
+    layout: Any
+    order: Integers | None  # the user's column at each packed position
+    work: Any  # cumulative nanoseconds of a pass, by block
+    pairs: float  # the terms in a Gram matrix
+    nodes: int  # the most in one block
+
+
+def pack(matrix: Matrix, threads: int) -> Packing:
+    size = len(matrix.data)
+    lanes = lanes_for(0.3 * size, threads)
+    if layout := crossed(matrix, lanes):
+        return _joint(matrix, layout)
+    nodes = _nodes_per_column(matrix) if size > 50_000 and not matrix.by_columns else np.inf
+    if _NODE_COST * (nodes + 1) * matrix.shape[1] < size:
+        packing = _forest(matrix, lanes, nodes)
+        if packing:
+            return packing
+    return _slices(matrix, lanes)
+
+
+def _joint(matrix: Matrix, layout: joint.Joint) -> Packing:
+    size = len(matrix.data)
+    pairs = size * (0.5 * (size / matrix.shape[1] + 1) + _CELL_COST)
+    return Packing(joint, layout, None, _slices_work(layout.cells, 0.9), pairs, 0)
+
+
+def _slices_work(layout: slices.Slices, per_entry: float) -> Any:
+    edges = np.minimum(np.arange(0, layout.columns + layout.block, layout.block), layout.columns)
+    return per_entry * layout.starts[-(-edges // slices.WIDTH)] + 2.0 * edges
+
+
+def _row_type(matrix: Matrix) -> Any:
+    return np.uint16 if matrix.shape[0] < 2**16 else np.uint32
+
+
+def _values(matrix: Matrix, size: int) -> Any:
+    return None if matrix.all_ones else np.empty(size)
+
+
+def _column_lengths(matrix: Matrix, lanes: int) -> Any:
+    (m, n), size, indices = matrix.shape, len(matrix.data), matrix.indices
+    if matrix.by_columns:
+        return np.diff(matrix.starts).astype(np.int32, copy=False)
+    firsts = range(0, n, _COUNTED)
+    if len(firsts) >= 2 * lanes and size > 50 * m * len(firsts):
+        lengths = np.zeros(n, dtype=np.int32)
+
+        def windows(lane: int) -> None:
+            for first in firsts[lane::lanes]:
+                columns.count_window(first, first + _COUNTED, matrix.starts, indices, lengths)
+
+        each_lane(windows, lanes, size)
+        return lengths
+
+    def entries(lane: int) -> Any:
+        own = np.zeros(n, dtype=np.int32)
+        slices.count_columns(indices[size * lane // lanes : size * (lane + 1) // lanes], own)
+        return own
+
+    return functools.reduce(np.add, each_lane(entries, lanes, size))
+
+
+def _slices(matrix: Matrix, lanes: int) -> Packing:
+    (m, n), size, width = matrix.shape, len(matrix.data), slices.WIDTH
+    # Every window visits every row, so windows grow where rows are short.
+    window = _WINDOW * max(1, round(2 * m * n / max(size, 1) / _WINDOW))
+
+    lengths = _column_lengths(matrix, lanes)
+    order, cursor = np.empty(n, dtype=np.int32), np.empty(n, dtype=np.int64)
+    starts = np.empty(-(-n // width) + 1, dtype=np.int64)
+    pairs = slices.arrange(lengths, window, order, starts, cursor)
+    rows = np.empty(starts[-1], dtype=_row_type(matrix))
+    block = slices.SLICES_BLOCK
+    layout = slices.Slices(n, block, starts, rows, rows.view(np.uint64), _values(matrix, len(rows)))
+
+    windows = -(-n // window)
+    cuts = [min(n, window * (windows * lane // lanes)) for lane in range(lanes + 1)]
+    source = matrix.starts, matrix.indices, matrix.data
+
+    def fill(k: int) -> None:
+        if matrix.by_columns:
+            entries = *source[:2], None if matrix.all_ones else matrix.data
+            columns.fill(layout, cuts[k], cuts[k + 1], entries, order, m)
+        else:
+            slices.fill_from_rows(layout, cuts[k], cuts[k + 1], window, source, cursor)
+
+    each_lane(fill, lanes, 4 * size)
+    per_entry = (0.9 if matrix.all_ones else 1.2) * (1 if m < 4000 else 1.8 if m < 10**5 else 4)
+    return Packing(slices, layout, order, _slices_work(layout, per_entry), pairs, 0)
+
+
+def _empty_forest(matrix: Matrix) -> forest.Forest:
+    n, kind = matrix.shape[1], _row_type(matrix)
+    starts = np.zeros(-(-n // BLOCK) + 1, dtype=np.int64)
+    leaves = np.empty(n, dtype=np.uint16), np.empty(n, dtype=kind), _values(matrix, n)
+    return forest.Forest(n, BLOCK, starts, None, None, None, *leaves)
+
+
+def _plant(matrix: Matrix, shell: forest.Forest, begin: int, end: int, room: int) -> Any:
+    """Build some blocks from `begin`: (the next block, Gram work, their inner nodes' arrays)."""
+    room += forest.MOST_NODES
+    inner = np.empty(room, np.uint16), np.empty(room, shell.leaf_rows.dtype), _values(matrix, room)
+    layout = shell._replace(parents=inner[0], rows=inner[1], values=inner[2])
+    source = matrix.starts, matrix.indices, None if matrix.all_ones else matrix.data
+    scratch = _values(matrix, forest.MOST_NODES + 2 * BLOCK)
+    reached, pairs = forest.plant(layout, begin, end, source, scratch)
+    used = shell.starts[begin + 1 : reached + 1].sum()
+    return reached, pairs, [array if array is None else array[:used] for array in inner]
+
+
+def _nodes_per_column(matrix: Matrix) -> float:
+    """The inner nodes a column that a sample of blocks needs."""
+    m, n = matrix.shape
+    if len(matrix.data) < max(3 * n, 30 * m):
+        return np.inf
+    shell = _empty_forest(matrix)
+    blocks = len(shell.starts) - 1
+    samples = min(6, 1 + blocks // 30)
+    nodes = seen = 0
+    for k in range(samples):
+        block = (2 * k + 1) * blocks // (2 * samples)
+        if _plant(matrix, shell, block, block + 1, 0)[0] == block:
+            return np.inf
+        nodes += int(shell.starts[block + 1])
+        seen += min(BLOCK, n - block * BLOCK)
+        if nodes / seen > 0.7 * len(matrix.data) / n:
+            break
+    return nodes / seen
+
+
+def _forest(matrix: Matrix, lanes: int, nodes: float) -> Packing | None:
+    shell = _empty_forest(matrix)
+    blocks = len(shell.starts) - 1
+
+    def grow(lane: int) -> list[Any] | None:
+        begin, end, pieces = blocks * lane // lanes, blocks * (lane + 1) // lanes, []
+        while begin < end:
+            piece = _plant(matrix, shell, begin, end, int(1.5 * nodes * BLOCK * (end - begin)))
+            if piece[0] == begin:
+                return None
+            begin = piece[0]
+            pieces.append(piece)
+        return pieces
+
+    grown = each_lane(grow, lanes, 4 * len(matrix.data))
+    if None in grown:
+        return None
+    pieces = [piece for lane in grown for piece in lane]
+    parents, rows, values = (
+        None if arrays[0] is None else np.concatenate(arrays)
+        for arrays in zip(*(piece[2] for piece in pieces), strict=True)
+    )
+    most, starts = int(shell.starts.max()), np.cumsum(shell.starts)
+    layout = shell._replace(starts=starts, parents=parents, rows=rows, values=values)
+    edges = np.minimum(BLOCK * np.arange(blocks + 1), shell.columns)
+    work = 2.0 * (starts + edges) + 2.0 * edges
+    return Packing(forest, layout, None, work, sum(piece[1] for piece in pieces), most + 1)

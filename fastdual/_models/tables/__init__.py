@@ -1,0 +1,1 @@
+"""Tables with given margins: balancing, gravity models and optimal transport."""

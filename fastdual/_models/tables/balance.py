@@ -1,0 +1,204 @@
+"""Iterative proportional fitting's answer, for tables of any dimension."""
+
+import math
+import operator
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastdual._arrays import Floats, real_array, require
+from fastdual._models.labels import aligned, own_labels
+from fastdual._models.tables.margins import (
+    Block,
+    Settings,
+    checked_labels,
+    in_format_of,
+    line_totals,
+    naming,
+    reconciled,
+    settings_for,
+    summing_matrix,
+    warm_multipliers,
+)
+from fastdual._models.tables.two_way import TwoWay
+from fastdual._oracles.cells import checked_cells
+from fastdual._problem.objectives.entropy import Entropy
+from fastdual._solver.api import solve_quietly
+from fastdual._solver.problem import Wording
+from fastdual._solver.result import Result, warn_unless_solved
+
+Axes = tuple[int, ...]
+_RESCALE = "Pass rescale=True to scale every margin to the first one's total."
+
+
+def balance(
+    seed: Any,
+    margins: Mapping[Any, Any] | Sequence[Any],
+    *,
+    rescale: bool = False,
+    labels: Sequence[Any] | None = None,
+    **options: Any,
+) -> Result:
+    """The table with given margins that is nearest to `seed` in relative entropy.
+
+    It is the limit of iterative proportional fitting (Furness, Fratar, RAS): each cell is its seed
+    times one factor from each margin, so zeros stay zeros.
+
+    Parameters
+    ----------
+    seed : array of any dimension, or sparse matrix
+        Nonnegative.
+    margins : dict
+        Maps the axes that a sum keeps to its target: ``{0: rows, 1: columns}``, or
+        ``{(0, 1): table, 2: vector}``. A target's axes are in the order of its key. A list gives
+        one vector for each axis.
+    rescale : bool
+        Scale every margin to the first one's total. Otherwise totals must agree to ``tol / 2``.
+    labels : sequence, optional
+        For each axis, the ids of its entries or None. Messages use them in place of positions.
+    **options
+        `method`, `tol`, `max_iter`, `time_limit`, `warm_start`, `threads`, `callback` and
+        `progress`, as for `solve`.
+
+    Returns
+    -------
+    Result
+        `x` is shaped like `seed`, and sparse if it is. `y` holds the margins' multipliers,
+        flattened, in the order of their keys' axes: for m rows,
+        ``x[i, j] = seed[i, j] * exp(-y[i] - y[m + j])``. `conflict` indexes `y`.
+
+    Examples
+    --------
+    >>> import fastdual as fd
+    >>> fd.balance([[1, 1, 2], [1, 0, 2]], {0: [70, 30], 1: [25, 25, 50]}).x.round(3)
+    array([[15., 25., 30.],
+           [10.,  0., 20.]])
+    """
+    began, settings = time.perf_counter(), settings_for("balance", options)
+    table = seed if sp.issparse(seed) else real_array("seed", seed)
+    if table.ndim == 0 or 0 in table.shape:
+        raise ValueError(f"seed must be a table with some cells, but has shape {table.shape}")
+    ids = _ids(own_labels(seed) if labels is None else labels, table.shape)
+    named = _checked_margins(margins, ids)
+    scaled, mismatch = reconciled(dict(named.values()), settings.options.tol, rescale, _RESCALE)
+    targets = dict(sorted(zip(named, scaled, strict=True), key=operator.itemgetter(0)))
+    wording = _wording(list(targets), ids)
+    settings = settings.tightened(mismatch)
+    if table.ndim == 2 and set(targets) <= {(0,), (1,)}:
+        cells = replace(checked_cells("seed", table, 0.0, settings.threads), power=1.0)
+        problem = TwoWay(cells, targets.get((0,)), targets.get((1,)), wording, in_format_of(seed))
+        result = problem.solve(settings, began).result
+    elif sp.issparse(table):
+        raise ValueError(
+            "a sparse seed must have two dimensions, and margins for axes 0 and 1 only"
+        )
+    else:
+        result = _many_way(table, targets, wording, settings)
+    result = replace(result, residual=result.residual + mismatch)
+    warn_unless_solved(result)
+    return result
+
+
+def _checked_axes(key: Any, dimensions: int) -> Axes:
+    try:
+        axes = tuple(map(operator.index, key if isinstance(key, tuple) else (key,)))
+    except TypeError:
+        raise TypeError(
+            f"a key of margins must be an axis or a tuple of axes, not {key!r}"
+        ) from None
+    if not all(-dimensions <= axis < dimensions for axis in axes):
+        raise ValueError(f"margins has the key {key!r}, but seed has {dimensions} dimensions")
+    axes = tuple(axis % dimensions for axis in axes)
+    if len(set(axes)) < len(axes):
+        raise ValueError(f"margins has the key {key!r}, which repeats an axis")
+    return axes
+
+
+def _ids(labels: Any, shape: Axes) -> list[Sequence[Any]]:
+    labels = [None] * len(shape) if labels is None else checked_labels("labels", labels, len(shape))
+    return [checked_labels(f"labels[{k}]", labels[k], size) for k, size in enumerate(shape)]
+
+
+def _checked_margins(margins: Any, ids: list[Sequence[Any]]) -> dict[Axes, tuple[str, Floats]]:
+    """Each margin's name and target, by its axes."""
+    shape = tuple(map(len, ids))
+    if isinstance(margins, list | tuple):
+        margins = dict(enumerate(margins))
+    if not isinstance(margins, Mapping):
+        raise TypeError(f"margins must be a dict of axes and targets, not {type(margins).__name__}")
+    if not margins:
+        raise ValueError("margins must hold at least one target")
+    checked: dict[Axes, tuple[str, Floats]] = {}
+    for key, stated in margins.items():
+        axes, name = _checked_axes(key, len(shape)), f"margins[{key}]"
+        if axes in checked:
+            raise ValueError(f"{checked[axes][0]} and {name} are for the same axes")
+        given = aligned(name, stated, *(ids[axis] for axis in axes))
+        if len(axes) == 1:
+            target = line_totals(name, given, shape[axes[0]], f"entries on axis {axes[0]} of seed")
+        else:
+            target, wanted = real_array(name, given), tuple(shape[axis] for axis in axes)
+            if target.shape != wanted:
+                raise ValueError(f"{name} must have shape {wanted}, but has shape {target.shape}")
+            _require_amounts(name, target)
+        checked[axes] = name, target
+    return checked
+
+
+def _require_amounts(name: str, values: Floats) -> None:
+    require(name, np.isfinite(values), "must be finite", values)
+    require(name, values >= 0, "must be nonnegative", values)
+
+
+def _wording(keys: list[Axes], ids: list[Sequence[Any]]) -> Wording:
+    shape = tuple(map(len, ids))
+
+    def block(axes: Axes) -> Block:
+        sizes = [shape[axis] for axis in axes]
+
+        def label(flat: int) -> str:
+            where = zip(axes, np.unravel_index(flat, sizes), strict=True)
+            names = ", ".join(str(ids[axis][int(k)]) for axis, k in where)
+            return names if len(axes) == 1 else f"({names})"
+
+        if len(shape) == 2 and len(axes) == 1:
+            line = ("row", "column")[axes[0]]
+            return Block(
+                sizes[0], f"the total of {line} {{}}", f"the totals of {line}s {{}}", label
+            )
+        phrase = f"margin {axes[0] if len(axes) == 1 else axes} at {{}}"
+        return Block(math.prod(sizes), phrase, phrase, label)
+
+    advice = "Correct those totals, or give the cells that they need a small positive seed."
+    return Wording(naming([block(axes) for axes in keys]), advice, "the zeros of the seed")
+
+
+def _many_way(
+    seed: Floats, targets: dict[Axes, Floats], wording: Wording, settings: Settings
+) -> Result:
+    _require_amounts("seed", seed)
+    # One cell is kept even from an empty seed, as the solver needs a column.
+    used = seed > 0
+    used.flat[0] |= not used.any()
+    groups = []
+    for axes, target in targets.items():
+        places = np.arange(target.size, dtype=np.min_scalar_type(target.size)).reshape(target.shape)
+        spread = [size if axis in axes else 1 for axis, size in enumerate(seed.shape)]
+        places = places.transpose(np.argsort(axes)).reshape(spread)
+        groups.append((np.broadcast_to(places, seed.shape)[used], target.size))
+    b = np.concatenate([target.ravel() for target in targets.values()])
+
+    def shaped(x: Floats) -> Floats:
+        out = np.zeros(seed.shape)
+        out[used] = x
+        return out
+
+    if settings.warm_start is not None:
+        settings = settings._replace(warm_start=warm_multipliers(settings.warm_start, len(b)))
+    keywords = settings.showing(shaped).keywords()
+    result = solve_quietly(wording, Entropy(seed[used]), summing_matrix(groups), b, **keywords)
+    return replace(result, x=shaped(result.x))

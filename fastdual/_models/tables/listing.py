@@ -1,0 +1,104 @@
+"""A two-way table's allowed cells, as the columns of a problem for the sparse oracle."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastdual._arrays import Floats
+from fastdual._models.tables.margins import Settings, summing_matrix
+from fastdual._oracles.cells import Cells
+from fastdual._problem.objectives.base import finite_range
+from fastdual._problem.objectives.entropy import Entropy
+from fastdual._problem.objectives.quadratic import Quadratic
+from fastdual._solver.api import solve_quietly
+from fastdual._solver.problem import Wording
+from fastdual._solver.result import Result
+
+
+class Solved(NamedTuple):
+    result: Result
+    cost: float  # the sum of `values * x`, for a table of costs
+
+
+class _TableEntropy(Entropy):
+    """Without the constant ``sum(weight * prior)``, which would swamp the test of the gap."""
+
+    def __init__(self, cost: Floats, weight: float, mean: float) -> None:
+        super().__init__(cost=cost, weight=weight)
+        # Heat flattens x towards this level, so that the multipliers keep their meaning.
+        self._level = float(np.log(mean or 1.0))
+
+    def _offset(self, n: int) -> float:
+        return 0.0
+
+
+class _TableQuadratic(Quadratic):
+    """With a spread, so that the weight is lowered in stages when few cells will be positive."""
+
+    def __init__(self, cost: Floats, weight: float, mean: float) -> None:
+        super().__init__(cost=cost, weight=weight, bounds=(0, None))
+        self._mean = mean
+
+    def _spread(self) -> float:
+        least, most = finite_range(self._cost)
+        return min((most - least) / float(self._weight) / self._mean, 1e12) if self._mean else 0.0
+
+
+class Listing:
+    def __init__(self, cells: Cells, finish: Callable[[Any], Any]) -> None:
+        self._cells, self._finish = cells, finish
+        self._i, self._j, self.values = cells.listed()
+
+    def _exponents(self) -> Floats:
+        return self._cells.exponents(self._i, self._j, self.values)
+
+    def entropy(self, weight: float, mass: float) -> Entropy:
+        if self._cells.barred == 0:
+            return Entropy(self.values)
+        return _TableEntropy(-weight * self._exponents(), weight, mass / max(len(self.values), 1))
+
+    def quadratic(self, weight: float, mass: float) -> Quadratic:
+        return _TableQuadratic(self.values, weight, mass / max(len(self.values), 1))
+
+    def summing_matrix(self, rows: bool = True, columns: bool = True) -> Any:
+        m, n = self._cells.values.shape
+        return summing_matrix([(self._i, m)] * rows + [(self._j, n)] * columns)
+
+    def first_guess(self, rows: Floats | None, columns: Floats | None, weight: float) -> Floats:
+        """The multipliers after one scaling of each side that has totals."""
+        exponents, parts = self._exponents(), []
+        for lines, totals in (self._i, rows), (self._j, columns):
+            if totals is None:
+                continue
+            peaks = np.full(len(totals), -np.inf)
+            np.maximum.at(peaks, lines, exponents)
+            shares = exponents - peaks[lines]
+            sums = np.bincount(lines, np.exp(shares, out=shares), len(totals))
+            with np.errstate(all="ignore"):
+                step = peaks + np.log(sums) - np.log(totals)
+            parts.append(np.where(np.isfinite(step), step, 0.0))
+            exponents -= parts[-1][lines]
+        return weight * np.concatenate(parts)
+
+    def table(self, x: Floats) -> Any:
+        values, x = self._cells.values, x[: len(self.values)]
+        if not self._cells.dense:
+            arrays = x, values.indices.copy(), values.indptr.copy()
+            return self._finish(sp.csr_array(arrays, shape=values.shape))
+        out = np.zeros(values.shape)
+        out[values != self._cells.barred] = x
+        return out
+
+    def solve(
+        self, wording: Wording, objective: Any, A: Any, settings: Settings, **rows: Any
+    ) -> Solved:
+        if A.shape[1] == 0:
+            # The solver needs a column, and one in no row changes nothing.
+            objective, A = Entropy(0.0), sp.csr_array((A.shape[0], 1))
+        options = settings.showing(self.table).keywords()
+        result = solve_quietly(wording, objective, A, **rows, **options)
+        cost = float(self.values @ result.x[: len(self.values)])
+        return Solved(replace(result, x=self.table(result.x)), cost)

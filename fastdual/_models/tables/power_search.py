@@ -1,0 +1,70 @@
+"""The exponent of power deterrence that gives a mean cost.
+
+That exponent is the multiplier of the mean log cost, not of the mean cost. So it is a root, found
+by secants through solves that each start from the last.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from fastdual._models.tables.listing import Solved
+from fastdual._models.tables.margins import Settings
+from fastdual._models.tables.two_way import TwoWay
+from fastdual._solver.result import Status
+
+_STEEPEST = 200.0
+_MOST_SOLVES = 60
+
+
+def matching_power(table: TwoWay, settings: Settings, began: float) -> Solved:
+    """y ends with the exponent, as it does where that is a multiplier."""
+    wanted, options, y = table.total_cost, settings.options, settings.warm_start
+    assert wanted is not None
+    beta, y = (1.0, None) if y is None else (float(np.clip(y[-1], -_STEEPEST, _STEEPEST)), y[:-1])
+    tried: list[tuple[float, float]] = []
+    nit = nfev = 0
+    while True:
+        trial = replace(table, cells=replace(table.cells, power=-beta), total_cost=None)
+        left = None if options.max_iter is None else options.max_iter - nit
+        inner = replace(options, tol=max(options.tol / 10, min(options.tol, 1e-13)), max_iter=left)
+        result, cost = trial.solve(Settings(inner, settings.threads, y), began)
+        nit, nfev, y = nit + result.nit, nfev + result.nfev, result.y
+        error = abs(cost - wanted) / cost if cost else math.inf if wanted else 0.0
+        tried.append((beta, cost - wanted))
+        following = _next_beta(tried)
+        if not result.success or error <= options.tol or following is None:
+            break
+        beta = following
+        del result
+    if result.success and error > options.tol:
+        trips = (table.rows if table.rows is not None else table.targets[:-1]).sum()
+        message = (
+            f"Found no power that gives a mean cost of {wanted / trips:g}: the search ended at "
+            f"beta {beta:g}, which gives {cost / trips:g}. Check the units of mean_cost."
+        )
+        result = replace(result, success=False, status=Status.STALLED, message=message)
+    if result.certificate is not None:
+        result = replace(result, certificate=np.append(result.certificate, 0.0))
+    residual = max(result.residual, error)
+    return Solved(
+        replace(result, y=np.append(y, beta), residual=residual, nit=nit, nfev=nfev), cost
+    )
+
+
+def _next_beta(tried: list[tuple[float, float]]) -> float | None:
+    """From (beta, excess cost) pairs; None if the search is over. Cost falls as beta rises."""
+    beta, excess = tried[-1]
+    low = max((b for b, e in tried if e > 0), default=-math.inf)
+    high = min((b for b, e in tried if e < 0), default=math.inf)
+    if len(tried) == _MOST_SOLVES or low >= min(high, _STEEPEST) or high <= -_STEEPEST:
+        return None
+    guess, reach = math.nan, 1 + abs(beta)
+    if len(tried) > 1 and excess != tried[-2][1]:
+        guess = beta - excess * (beta - tried[-2][0]) / (excess - tried[-2][1])
+    if not low < guess < high:
+        bracketed = math.isfinite(high - low)
+        step = reach if len(tried) > 1 else 0.25
+        guess = (low + high) / 2 if bracketed else beta + math.copysign(step, excess)
+    return min(max(guess, beta - reach, -_STEEPEST), beta + reach, _STEEPEST)

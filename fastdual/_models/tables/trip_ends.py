@@ -1,0 +1,39 @@
+"""Zones' productions and attractions, and the ids that name them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fastdual._models.labels import own_labels
+from fastdual._models.tables.margins import checked_labels, reconciled
+
+_ADVICE = (
+    "Pass rescale=True to scale the attractions to the productions' total, "
+    'or rescale="productions" for the reverse.'
+)
+
+
+def agreeing(
+    productions: Any, attractions: Any, rescale: bool | str, tol: float
+) -> tuple[Any, Any, float]:
+    """Both sides with one sum, and how far rounding had them apart. Either may be None."""
+    if rescale not in (False, True, "attractions", "productions"):
+        raise ValueError(
+            f'rescale must be True, False, "attractions" or "productions", not {rescale!r}'
+        )
+    if productions is None or attractions is None:
+        return productions, attractions, 0.0
+    step = -1 if rescale == "productions" else 1
+    sides = [("productions", productions), ("attractions", attractions)]
+    scaled, mismatch = reconciled(dict(sides[::step]), tol, bool(rescale), _ADVICE)
+    productions, attractions = scaled[::step]
+    return productions, attractions, mismatch
+
+
+def zone_ids(zones: Any, table: Any, shape: tuple[int, ...]) -> list[Sequence[Any]]:
+    """The origins' and the destinations', from one sequence, a pair of them, or else the table."""
+    zones = own_labels(table) if zones is None else zones
+    paired = isinstance(zones, tuple) and len(zones) == 2 and np.ndim(zones[0])
+    sides = zones if paired else (zones, zones)
+    return [checked_labels("zones", ids, size) for ids, size in zip(sides, shape, strict=True)]

@@ -1,0 +1,142 @@
+"""Entropy on a two-way table with given margins, by the oracle that suits the table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastdual._arrays import Floats
+from fastdual._models.tables.listing import Listing, Solved
+from fastdual._models.tables.margins import Settings, warm_multipliers
+from fastdual._oracles.cells import Cells
+from fastdual._oracles.table import TableOracle, Totals
+from fastdual._problem.rows import Rows
+from fastdual._solver.driver import drive
+from fastdual._solver.infeasibility.hall import TableRefuter
+from fastdual._solver.problem import Problem, Wording
+from fastdual._solver.result import Result, Status
+from fastdual.methods import Auto
+
+# Tables of up to this many cells stay in cache, and gain nothing from single precision.
+_CACHED = 250_000
+
+
+@dataclass(frozen=True, eq=False)
+class TwoWay:
+    """y lists the rows, the columns and the total cost, for those that are given."""
+
+    cells: Cells
+    rows: Floats | None
+    columns: Floats | None
+    wording: Wording
+    finish: Callable[[Any], Any]  # puts a sparse x in the user's format
+    total_cost: float | None = None
+    weight: float = 1.0
+    memory: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def targets(self) -> Floats:
+        given = self.rows, self.columns, self.total_cost
+        return np.hstack([part for part in given if part is not None])
+
+    def solve(self, settings: Settings, began: float) -> Solved:
+        if settings.warm_start is not None:
+            y = warm_multipliers(settings.warm_start, len(self.targets))
+            settings = settings._replace(warm_start=y)
+        with np.errstate(all="ignore"):
+            if not self.cells.dense:
+                return _by_listed_cells(self, settings)
+            m, n = self.cells.values.shape
+            # The side that is eliminated costs the method nothing, so it should be the long one.
+            if self.rows is None or (self.columns is not None and n > 4 * m):
+                return _transposed(self, settings, began)
+            return _by_table(self, settings, began)
+
+
+def _by_listed_cells(table: TwoWay, settings: Settings) -> Solved:
+    listing = Listing(table.cells, table.finish)
+    sides = table.rows, table.columns
+    if settings.warm_start is None:
+        guess = listing.first_guess(*sides, table.weight)
+        settings = settings._replace(
+            warm_start=np.append(guess, [0.0] * (table.total_cost is not None))
+        )
+    A = listing.summing_matrix(*(side is not None for side in sides))
+    if table.total_cost is not None:
+        A = sp.vstack([A, sp.csr_array(listing.values[None])], format="csr")
+    mass = next(side for side in sides if side is not None).sum()
+    objective = listing.entropy(table.weight, mass)
+    return listing.solve(table.wording, objective, A, settings, b=table.targets)
+
+
+def _transposed(table: TwoWay, settings: Settings, began: float) -> Solved:
+    size, m = len(table.targets), 0 if table.rows is None else len(table.rows)
+    lines = size - (table.total_cost is not None)
+    # The user's index of each of the flipped problem's rows, and the reverse.
+    theirs = np.concatenate([np.arange(m, lines), np.arange(m), np.arange(lines, size)])
+    ours, names = np.argsort(theirs), table.wording.names
+    flipped = replace(
+        table,
+        cells=table.cells.transposed(),
+        rows=table.columns,
+        columns=table.rows,
+        wording=table.wording._replace(names=lambda rows: names(np.sort(theirs[rows]))),
+    )
+    if settings.warm_start is not None:
+        settings = settings._replace(warm_start=settings.warm_start[theirs])
+    result, cost = _by_table(flipped, settings.showing(np.transpose, ours), began)
+    result = replace(result, x=result.x.T, y=result.y[ours])
+    if result.certificate is not None:
+        certificate = result.certificate[ours]
+        result = replace(result, certificate=certificate, conflict=np.flatnonzero(certificate))
+    return Solved(result, cost)
+
+
+def _by_table(table: TwoWay, settings: Settings, began: float, exact: bool = False) -> Solved:
+    assert table.rows is not None
+    cells, options = table.cells, settings.options
+    totals = Totals(table.rows, table.columns, table.total_cost)
+    single = not exact and cells.values.size > _CACHED and options.tol >= 5e-7
+    single = single and options.chosen_method() == Auto()
+    oracle = TableOracle(cells, totals, table.weight, settings.threads, single)
+    targets = table.targets[len(table.rows) :]
+    rows, closed = Rows(targets, targets, np.zeros(oracle.size)), np.zeros(oracle.size, dtype=bool)
+    closed[: oracle.width] = ~oracle.open[: oracle.width]
+    if not np.array_equal(table.memory.get("closed", ()), closed):
+        table.memory.clear()
+        table.memory["closed"] = closed
+    refuter = TableRefuter(cells, totals)
+    problem = Problem(
+        oracle, rows, rows.without(closed), refuter, refuter.at_sight(), table.wording
+    )
+    result = drive(problem, options, _start(oracle, settings.warm_start), table.memory, began)
+    if result.status == Status.STALLED and oracle.single:
+        # The rounded kernel can miss the gap that is allowed to an objective near 0.
+        nit, nfev, settings = result.nit, result.nfev, settings._replace(warm_start=result.y)
+        del result
+        table.memory.clear()
+        result, cost = _by_table(table, settings, began, exact=True)
+        return Solved(replace(result, nit=nit + result.nit, nfev=nfev + result.nfev), cost)
+    result = replace(result, nfev=oracle.passes)
+    return Solved(_with_rows_judged(result, oracle, options.tol), oracle.measured[1])
+
+
+def _start(oracle: TableOracle, warm_start: Floats | None) -> Floats:
+    y = oracle.first_guess() if warm_start is None else warm_start[oracle.shape[0] :].copy()
+    if oracle.width and oracle.mass:
+        # A constant added to every column changes nothing but the rounding.
+        y[: oracle.width] -= y[: oracle.width] @ (oracle.totals.columns / oracle.mass)  # type: ignore[operator]
+    return y
+
+
+def _with_rows_judged(result: Result, oracle: TableOracle, tol: float) -> Result:
+    """The driver has judged the columns. The rows hold by construction, but are measured too."""
+    sums, wanted = oracle.measured[0], oracle.totals.rows
+    errors = np.abs(sums - wanted) / np.maximum(sums, max(oracle.mass / result.x.size, 5e-324))
+    residual = float(np.max(errors, initial=result.residual))
+    if result.success and not residual <= tol:
+        message = f"Rounding leaves the rows a residual of {residual:.1e}. Loosen tol."
+        result = replace(result, success=False, status=Status.STALLED, message=message)
+    return replace(result, residual=residual)

@@ -1,0 +1,1 @@
+"""Trip tables and routes that agree with what is seen on a network."""

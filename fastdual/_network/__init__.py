@@ -1,0 +1,1 @@
+"""Road networks: links, their costs, and shortest paths. No file handling."""

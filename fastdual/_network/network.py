@@ -1,0 +1,210 @@
+"""A road network: its links, its zones, and the shortest paths between them."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastdual._arrays import Floats, Integers, require, vector
+from fastdual._network.paths import Router, Topology
+from fastdual.io._errors import MAX_CELLS, listing, quote
+from fastdual.io._ids import Ids, as_ids, factorize, locate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """Directed links and zones, as `read_network` returns them.
+
+    Every array but `zones` and `nodes` has one entry a link, in the file's order and units.
+
+    Attributes
+    ----------
+    tail, head : ndarray of int64 or str
+        The file's ids of the nodes at which each link starts and ends.
+    link_ids : ndarray of int64 or str
+        The file's ids of the links, or their numbers from 1 if it has none.
+    zones, nodes : ndarray of int64 or str
+        Ids of the zones, in the order of skims and incidence columns, and of the nodes in use.
+    free_flow_time, capacity, length, toll : ndarray of float64
+        An infinite time closes a link. A capacity of 0 means that it never congests.
+    b, power : ndarray of float64
+        The parameters of `link_time`.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from fastdual.io import read_network
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "link.csv")
+    ...     _ = path.write_text("from_node_id,to_node_id,free_flow_time\\n1,2,4\\n2,3,5\\n")
+    ...     network = read_network(path)
+    >>> network.skim()[0].tolist()
+    [0.0, 4.0, 9.0]
+    >>> network.incidence(links=network.find_links([2], [3])).toarray().tolist()
+    [[0.0, 0.0, 1.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0]]
+    """
+
+    tail: Ids
+    head: Ids
+    link_ids: Ids
+    zones: Ids
+    nodes: Ids
+    free_flow_time: Floats
+    capacity: Floats
+    length: Floats
+    toll: Floats
+    b: Floats
+    power: Floats
+    _topology: Topology = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Network: {len(self.zones)} zones, {len(self.nodes)} nodes, {len(self.tail)} links>"
+        )
+
+    def link_time(self, flow: ArrayLike) -> Floats:
+        """The BPR time of each link: ``free_flow_time * (1 + b * (flow / capacity) ** power)``."""
+        flow = self._per_link("flow", flow, infinite=False)
+        time = self.free_flow_time.copy()
+        slows = (self.capacity > 0) & (self.b != 0) & (time > 0) & np.isfinite(time)
+        with np.errstate(over="ignore"):
+            load = flow[slows] / self.capacity[slows]
+            time[slows] *= 1 + self.b[slows] * load ** self.power[slows]
+        return time
+
+    def skim(self, link_cost: ArrayLike | None = None) -> Floats:
+        """The cost of the shortest path between each pair of zones.
+
+        Parameters
+        ----------
+        link_cost : array_like, optional
+            One nonnegative cost a link; infinity closes a link. The default is free-flow time.
+
+        Returns
+        -------
+        ndarray, shape (zones, zones)
+            Origins by destinations: 0 on the diagonal, and infinite where there is no path.
+        """
+        return self._router(link_cost).skim()
+
+    def incidence(self, link_cost: ArrayLike | None = None, links: Any = None) -> Any:
+        """Which links lie on the shortest path of each pair of zones.
+
+        Parameters
+        ----------
+        link_cost : array_like, optional
+            As for `skim`. Of parallel links the cheapest is used, and of equals the first.
+        links : array_like or sparse array, optional
+            The links that get a row: positions, or a mask. A sparse array of ones, rows by links,
+            gives each row the sum of its links, as `Counts.links` does. The default is all.
+
+        Returns
+        -------
+        scipy.sparse.csc_array, shape (rows, zones ** 2)
+            Column ``o * zones + d`` is the path from zone position o to d, so that
+            ``incidence @ trips.ravel()`` is the flow. It is empty if o is d or there is no path.
+        """
+        selection = self._selection(links)
+        return self._router(link_cost).incidence(selection)
+
+    def find_links(
+        self,
+        tail: ArrayLike | None = None,
+        head: ArrayLike | None = None,
+        *,
+        ids: ArrayLike | None = None,
+    ) -> Integers:
+        """The positions of links, given the ids of their end nodes, their own ids, or both.
+
+        Raises a ValueError that names the first link that is not there, or is not the only one
+        to fit.
+        """
+        given = {"tail": tail, "head": head, "ids": ids}
+        keys = {
+            name: as_ids(name, np.atleast_1d(value), distinct=False)
+            for name, value in given.items()
+            if value is not None
+        }
+        if not keys or (tail is None) != (head is None) or len(set(map(len, keys.values()))) > 1:
+            raise ValueError("give tail and head, or ids, or all three, with equal lengths")
+        found = matching_links(self, **keys)
+        for index, links in enumerate(found):
+            if len(links) != 1:
+                which = ", ".join(f"{name} {quote(key[index])}" for name, key in keys.items())
+                raise ValueError(f"{len(links) or 'no'} links have {which}")
+        return np.array([links[0] for links in found], np.int64)
+
+    def reorder(self, zones: ArrayLike) -> "Network":
+        """The same network with only the given zones, in their order."""
+        wanted = as_ids("zones", zones)
+        if not len(wanted):
+            raise ValueError("zones must not be empty")
+        found = locate(wanted, self.zones)
+        if (found < 0).any():
+            raise ValueError(f"the network has no zone {listing(wanted[found < 0])}")
+        old = self._topology
+        position = locate(old.zone_of, found)
+        kept = position >= 0
+        new = replace(
+            old, zone_nodes=old.zone_nodes[kept], zone_of=position[kept], zones=len(found)
+        )
+        return replace(self, zones=wanted, _topology=new)
+
+    def _per_link(self, name: str, values: ArrayLike, *, infinite: bool) -> Floats:
+        array = vector(name, values, infinite=infinite)
+        if array.ndim and len(array) != len(self.tail):
+            raise ValueError(
+                f"{name} has length {len(array)}, but there are {len(self.tail)} links"
+            )
+        require(name, array >= 0, "must be nonnegative", array)
+        return np.broadcast_to(array, self.tail.shape)
+
+    def _router(self, link_cost: ArrayLike | None) -> Router:
+        if len(self.zones) ** 2 > MAX_CELLS:
+            raise ValueError(f"{len(self.zones):,} zones are over the limit of {MAX_CELLS:,} pairs")
+        cost = self.free_flow_time if link_cost is None else link_cost
+        return Router(self._topology, self._per_link("link_cost", cost, infinite=True))
+
+    def _selection(self, links: Any) -> Any:
+        import scipy.sparse as sp
+
+        count = len(self.tail)
+        if sp.issparse(links):
+            selection = sp.csr_array(links, copy=True)
+            selection.check_format(full_check=True)
+            selection.sum_duplicates()
+            selection.eliminate_zeros()
+            if selection.shape[1:] != (count,) or (selection.data != 1).any():
+                raise ValueError(f"a sparse links must hold ones, and have {count} columns")
+            return selection
+        chosen = np.arange(count) if links is None else np.atleast_1d(links)
+        if chosen.dtype.kind == "b" and chosen.shape == (count,):
+            chosen = np.flatnonzero(chosen)
+        if chosen.ndim != 1 or (chosen.dtype.kind not in "iu" and len(chosen)):
+            raise ValueError(f"links must be a vector of positions, or a mask of length {count}")
+        require("links", (chosen >= 0) & (chosen < count), f"must be from 0 to {count - 1}", chosen)
+        return select_links([[link] for link in chosen.tolist()], count)
+
+
+def select_links(groups: list[list[int]], count: int) -> Any:
+    """A sparse array, groups by links, with a one for each link of a group."""
+    import scipy.sparse as sp
+
+    links = np.array([link for group in groups for link in group], np.int64)
+    starts = np.cumsum([0, *map(len, groups)])
+    return sp.csr_array((np.ones(len(links)), links, starts), shape=(len(groups), count))
+
+
+def matching_links(network: Network, **keys: Ids) -> list[list[int]]:
+    """The links that fit each entry of the given ``tail``, ``head`` and ``ids``."""
+    columns = {"tail": network.tail, "head": network.head, "ids": network.link_ids}
+    have, want = [], []
+    for name, wanted in keys.items():
+        distinct, (codes,) = factorize(columns[name])
+        have.append(codes.tolist())
+        want.append(locate(wanted, distinct).tolist())
+    links: dict[tuple[int, ...], list[int]] = {}
+    for link, codes_of_link in enumerate(zip(*have, strict=True)):
+        links.setdefault(codes_of_link, []).append(link)
+    return [links.get(entry, []) for entry in zip(*want, strict=True)]

@@ -1,0 +1,1 @@
+"""Checked inputs: objectives, the matrix, rows and cones."""

@@ -1,0 +1,149 @@
+"""What the solver asks of an objective."""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ParamSpec, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastdual._arrays import Floats, check_length, dot, require, vector
+from fastdual._problem.team import in_parallel_job
+
+P = ParamSpec("P")
+Bounds = tuple[ArrayLike | None, ArrayLike | None]
+
+
+class Objective(ABC):
+    """A separable, strictly convex g. Each array is 0-d or has one entry a column."""
+
+    total: float | None = None
+    _bounded = True  # false promises that no bound is finite and nonzero
+    _fault: Exception | None = None  # see `checked_by_all_ranks`
+
+    @abstractmethod
+    def _arguments(self) -> dict[str, Floats]:
+        """The arrays that the user gave, by name."""
+
+    @abstractmethod
+    def _program(self, heat: float) -> tuple[Any, list[Floats]]:
+        """The compiled response and its parameters, with the weights multiplied by `heat`."""
+
+    @abstractmethod
+    def _domain(self) -> tuple[Floats, Floats]:
+        """The least and the most that each x can be."""
+
+    @abstractmethod
+    def _value(self, x: Floats) -> tuple[float, float]:
+        """g(x), and the summed magnitudes of the terms that cancel in it."""
+
+    @abstractmethod
+    def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
+        """Each term's first and second derivative, at an x strictly inside the domain."""
+
+    @abstractmethod
+    def _convexity(self) -> Floats:
+        """A lower bound on each second derivative of g, which may be 0."""
+
+    def _offset(self, n: int) -> float:
+        """The constant that the response leaves out of the dual."""
+        return 0.0
+
+    def _rate(self) -> float:
+        """Where x(y) is exponential, the most that a unit of slope moves an exponent; else 0."""
+        return 0.0
+
+    def _proportional(self) -> bool:
+        """Whether the curvature of every column is `_rate` times its x."""
+        return False
+
+    def _spread(self) -> float:
+        """Where x(y) is exponential, the range of the exponents at y = 0; else 0."""
+        return 0.0
+
+    def _pinning_slope(self) -> float | None:
+        """A slope far past the one at which x(y) underflows to its bound, if it needs one."""
+        return None
+
+    def _check(self, n: int) -> None:
+        if self._fault:
+            raise self._fault
+        for name, array in self._arguments().items():
+            check_length(name, array, n, "columns")
+
+    def _check_agreement(self) -> None:
+        lengths = {name: len(array) for name, array in self._arguments().items() if array.ndim}
+        if len(set(lengths.values())) > 1:
+            listed = ", ".join(f"{name} has length {size}" for name, size in lengths.items())
+            raise ValueError(f"the objective's arguments must have one length, but {listed}")
+
+    def __repr__(self) -> str:
+        if self._fault:
+            return f"{type(self).__name__}(<{self._fault}>)"
+        shown = (
+            f"{name}={f'<{len(array)} values>' if array.ndim else float(array)}"
+            for name, array in self._arguments().items()
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def checked_by_all_ranks(constructor: Callable[P, None]) -> Callable[P, None]:
+    """In an MPI job, keep a constructor's error for the solver, which raises it on every rank.
+
+    Raised at once on one rank, it would leave the others waiting for ever.
+    """
+
+    @functools.wraps(constructor)
+    def construct(*arguments: P.args, **options: P.kwargs) -> None:
+        try:
+            constructor(*arguments, **options)
+        except (ValueError, TypeError) as error:
+            if not in_parallel_job():
+                raise
+            cast(Objective, arguments[0])._fault = error
+
+    return construct
+
+
+def positive(name: str, value: ArrayLike) -> Floats:
+    array = vector(name, value)
+    require(name, array > 1e-300, "must be positive", array)
+    return array
+
+
+def interval(bounds: Bounds | None, least: float = -np.inf) -> tuple[Floats, Floats]:
+    """The two sides of `bounds`; a side that is None is open."""
+    try:
+        low, high = (None, None) if bounds is None else bounds
+    except (TypeError, ValueError):
+        raise ValueError("bounds must be a pair (low, high)") from None
+    low = vector("bounds[0]", least if low is None else low, infinite=True)
+    high = vector("bounds[1]", np.inf if high is None else high, infinite=True)
+    if bounds is None:
+        return low, high
+    if low.ndim and high.ndim and len(low) != len(high):
+        raise ValueError(f"bounds[0] has length {len(low)}, but bounds[1] has length {len(high)}")
+    require("bounds[0]", low < np.inf, "must be below infinity", low)
+    require("bounds[1]", high > -np.inf, "must be above minus infinity", high)
+    require("bounds[0]", low <= high, "must not exceed bounds[1]", low)
+    return low, high
+
+
+def summed(values: Floats, n: int) -> float:
+    """The sum over n columns of an array that may be 0-d."""
+    return float(values.sum()) if values.ndim else n * float(values)
+
+
+def weighted(weights: Floats, values: Floats) -> float:
+    return dot(weights, values) if weights.ndim else float(weights * values.sum())
+
+
+def finite_range(values: Floats) -> tuple[float, float]:
+    """The least and the largest finite entry, or zeros if there is none."""
+    if values.size:
+        least, most = float(values.min()), float(values.max())
+        if np.isfinite(least) and np.isfinite(most):
+            return least, most
+    finite = values[np.isfinite(values)]
+    return (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)

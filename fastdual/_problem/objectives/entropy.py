@@ -1,0 +1,151 @@
+"""Relative entropy."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastdual._arrays import Floats, number, require, vector
+from fastdual._kernels import closed_forms
+from fastdual._problem.objectives.base import (
+    Bounds,
+    Objective,
+    checked_by_all_ranks,
+    finite_range,
+    interval,
+    positive,
+    summed,
+    weighted,
+)
+
+_PIECE = 16384  # columns whose temporary arrays stay in cache
+
+
+class Entropy(Objective):
+    """``sum(weight * (x log(x / prior) - x + prior)) + cost @ x``, over ``x >= 0``.
+
+    The solution is ``x = prior * exp(-(A.T @ y + cost) / weight)``, clipped to the bounds.
+
+    Parameters
+    ----------
+    prior : float or array of length n
+        Nonnegative. Where it is 0, x is exactly 0.
+    cost : float or array of length n
+        Where it is infinite, x is exactly 0.
+    weight : float or array of length n
+        Positive.
+    bounds : (low, high), optional
+        Each a float, an array of length n, or None.
+    total : float, optional
+        Also require ``sum(x) == total``. This has no row, and no entry in y.
+
+    Examples
+    --------
+    >>> import fastdual as fd
+    >>> fd.solve(fd.Entropy([1, 3, 2]), [[1, 1, 0]], [8]).x.round(3)
+    array([2., 6., 2.])
+    """
+
+    @checked_by_all_ranks
+    def __init__(
+        self,
+        prior: ArrayLike = 1.0,
+        *,
+        cost: ArrayLike = 0.0,
+        weight: ArrayLike = 1.0,
+        bounds: Bounds | None = None,
+        total: float | None = None,
+    ) -> None:
+        self._prior = vector("prior", prior)
+        require("prior", self._prior >= 0, "must be nonnegative", self._prior)
+        self._cost = vector("cost", cost, infinite=True)
+        require("cost", self._cost > -np.inf, "must be above minus infinity", self._cost)
+        self._weight = positive("weight", weight)
+        self._low, self._high = interval(bounds, least=0.0)
+        self._check_agreement()
+        self.total = None if total is None else number("total", total)
+        self._bounded = bool(
+            self._low.max(initial=0) > 0 or self._high.min(initial=np.inf) < np.inf
+        )
+        if self._bounded:
+            require("bounds[1]", self._high >= 0, "must be nonnegative for entropy", self._high)
+            rule = "must be 0 where prior is 0 or cost is infinite"
+            require("bounds[0]", (self._low <= 0) | (self._exponent > -np.inf), rule, self._low)
+
+    def _arguments(self) -> dict[str, Floats]:
+        named = {"prior": self._prior, "cost": self._cost, "weight": self._weight}
+        return {**named, "bounds[0]": self._low, "bounds[1]": self._high}
+
+    @cached_property
+    def _exponent(self) -> Floats:
+        """log x at y = 0."""
+        with np.errstate(divide="ignore", over="ignore"):
+            exponent = np.log(self._prior)
+            return np.asarray(
+                exponent - self._cost / self._weight if self._cost.any() else exponent
+            )
+
+    @cached_property
+    def _level(self) -> float:
+        return float(np.log(self._prior.max(initial=0) or 1.0))
+
+    def _program(self, heat: float) -> tuple[Any, list[Floats]]:
+        base = self._exponent if heat == 1 else self._level + (self._exponent - self._level) / heat
+        parameters = [base, 1 / (heat * self._weight), heat * self._weight]
+        if not self._bounded:
+            return closed_forms.entropy(), parameters
+        logs = [np.log(side) for side in self._domain()]
+        return closed_forms.bounded_entropy(), parameters + logs
+
+    def _domain(self) -> tuple[Floats, Floats]:
+        high = self._high
+        if self._exponent.min(initial=0) == -np.inf:
+            high = np.where(self._exponent > -np.inf, high, 0.0)
+        return np.maximum(self._low, 0.0), high
+
+    def _value(self, x: Floats) -> tuple[float, float]:
+        value = size = -self._offset(len(x))
+        for first in range(0, len(x), _PIECE):
+            piece, exponent, weight = (
+                array[first : first + _PIECE] if array.ndim else array
+                for array in (x, self._exponent, self._weight)
+            )
+            # Both logarithms are capped, so that a term with x = 0 is 0 and not NaN.
+            terms = np.log(np.maximum(piece, 1e-307))
+            terms -= np.maximum(exponent, -1e300)
+            terms *= piece
+            mass = weighted(weight, piece)
+            value += weighted(weight, terms) - mass
+            size += weighted(weight, np.abs(terms, out=terms)) + mass
+        return value, size
+
+    def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
+        return self._weight * (np.log(x) - self._exponent), self._weight / x
+
+    def _convexity(self) -> Floats:
+        high = self._domain()[1]
+        return self._weight / (high if self.total is None else np.minimum(high, self.total))
+
+    def _offset(self, n: int) -> float:
+        if self._prior.ndim:
+            return -weighted(self._weight, self._prior)
+        return -float(self._prior) * summed(self._weight, n)
+
+    def _rate(self) -> float:
+        return 1 / float(self._weight.min(initial=np.inf))
+
+    def _proportional(self) -> bool:
+        return self._weight.ndim == 0
+
+    def _spread(self) -> float:
+        return max(abs(end - self._level) for end in finite_range(self._exponent))
+
+    def _pinning_slope(self) -> float:
+        return float(self._weight.max()) * (1e4 + 1e3 * self._spread())
+
+    def _common_weight(self) -> float | None:
+        """The weight, if one more unit of every slope multiplies every x alike."""
+        if self._bounded or np.ptp(self._weight) > 0:
+            return None
+        return float(self._weight.flat[0])

@@ -1,0 +1,117 @@
+"""Entropy between two bounds."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastdual._arrays import Floats, require, vector
+from fastdual._kernels import closed_forms
+from fastdual._problem.objectives.base import (
+    Bounds,
+    Objective,
+    checked_by_all_ranks,
+    finite_range,
+    interval,
+    positive,
+    summed,
+)
+
+
+class Logit(Objective):
+    """Entropy towards both bounds, which keeps x smoothly between them.
+
+    With ``p = x - low`` and ``q = high - x``, and ``p0`` and ``q0`` their values at the prior, it
+    is ``sum(weight * (p log(p / p0) + q log(q / q0))) + cost @ x``. The solution has
+    ``p / q = p0 / q0 * exp(-(A.T @ y + cost) / weight)``.
+
+    Parameters
+    ----------
+    prior : float or array of length n, optional
+        Within the bounds; by default their middle. Where it is at a bound, x stays there.
+    bounds : (low, high)
+        Finite; each a float or an array of length n.
+    cost : float or array of length n
+    weight : float or array of length n
+        Positive.
+
+    Examples
+    --------
+    >>> import fastdual as fd
+    >>> fd.solve(fd.Logit([0.5, 0.2]), [[1, 1]], [1.3]).x.round(3)
+    array([0.8, 0.5])
+    """
+
+    @checked_by_all_ranks
+    def __init__(
+        self,
+        prior: ArrayLike | None = None,
+        *,
+        bounds: Bounds = (0.0, 1.0),
+        cost: ArrayLike = 0.0,
+        weight: ArrayLike = 1.0,
+    ) -> None:
+        self._low, self._high = interval(bounds)
+        require("bounds[0]", np.isfinite(self._low), "must be finite", self._low)
+        require("bounds[1]", np.isfinite(self._high), "must be finite", self._high)
+        self._prior = vector("prior", (self._low + self._high) / 2 if prior is None else prior)
+        self._cost = vector("cost", cost)
+        self._weight = positive("weight", weight)
+        self._check_agreement()
+        inside = (self._low <= self._prior) & (self._prior <= self._high)
+        require("prior", inside, "must lie within bounds", self._prior)
+        self._moves = (self._low < self._prior) & (self._prior < self._high)
+        # A column that cannot move gets a span of 0 around its prior.
+        self._below = np.where(self._moves, self._prior - self._low, 1.0)
+        self._above = np.where(self._moves, self._high - self._prior, 1.0)
+
+    def _arguments(self) -> dict[str, Floats]:
+        named = {"prior": self._prior, "cost": self._cost, "weight": self._weight}
+        return {**named, "bounds[0]": self._low, "bounds[1]": self._high}
+
+    def _exponent(self) -> Floats:
+        return np.log(self._below) - np.log(self._above) - self._cost / self._weight
+
+    def _program(self, heat: float) -> tuple[Any, list[Floats]]:
+        low, high = self._domain()
+        weight = heat * self._weight
+        return closed_forms.logit(), [self._exponent() / heat, 1 / weight, weight, low, high - low]
+
+    def _domain(self) -> tuple[Floats, Floats]:
+        low = np.where(self._moves, self._low, self._prior)
+        return low, np.where(self._moves, self._high, self._prior)
+
+    def _value(self, x: Floats) -> tuple[float, float]:
+        low, high = self._domain()
+        value, size = self._cost * x, np.abs(self._cost * x)
+        for part, at_prior in (x - low, self._below), (high - x, self._above):
+            term = self._weight * part * np.log(np.maximum(part, 1e-320) / at_prior + 1e-320)
+            value, size = value + term, size + np.abs(term)
+        return float(value.sum()), float((size + self._weight * (x - low)).sum())
+
+    def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
+        least = 1e-16 * np.abs(x)  # nearer than this, x has rounded to its bound
+        below, above = np.maximum(x - self._low, least), np.maximum(self._high - x, least)
+        slope = np.log(below / above) - self._exponent()
+        return self._weight * slope, self._weight * (1 / below + 1 / above)
+
+    def _convexity(self) -> Floats:
+        low, high = self._domain()
+        return 4 * self._weight / (high - low)
+
+    def _offset(self, n: int) -> float:
+        low, high = self._domain()
+        softplus = np.log1p(self._below / self._above)
+        return -summed(self._weight * (high - low) * softplus + self._cost * low, n)
+
+    def _rate(self) -> float:
+        return 1 / float(self._weight.min(initial=np.inf))
+
+    def _spread(self) -> float:
+        return max(map(abs, finite_range(self._exponent())))
+
+    def _pinning_slope(self) -> float | None:
+        # Slopes this large would cancel in the dual unless they multiply zeros.
+        if self._domain()[0].any():
+            return None
+        return float(self._weight.max()) * (1e4 + 1e3 * self._spread())

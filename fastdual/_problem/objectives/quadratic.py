@@ -1,0 +1,76 @@
+"""Weighted squared distance."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastdual._arrays import Floats, vector
+from fastdual._kernels import closed_forms
+from fastdual._problem.objectives.base import (
+    Bounds,
+    Objective,
+    checked_by_all_ranks,
+    interval,
+    positive,
+    weighted,
+)
+
+
+class Quadratic(Objective):
+    """``sum(weight * (x - center)**2) / 2 + cost @ x``.
+
+    The solution is ``x = center - (A.T @ y + cost) / weight``, clipped to the bounds.
+
+    Parameters
+    ----------
+    center, cost : float or array of length n
+    weight : float or array of length n
+        Positive.
+    bounds : (low, high), optional
+        Each a float, an array of length n, or None.
+
+    Examples
+    --------
+    >>> import fastdual as fd
+    >>> fd.solve(fd.Quadratic([3, 0, 2], bounds=(0, None)), [[1, 1, 1]], [3]).x.round(3)
+    array([2., 0., 1.])
+    """
+
+    @checked_by_all_ranks
+    def __init__(
+        self,
+        center: ArrayLike = 0.0,
+        *,
+        cost: ArrayLike = 0.0,
+        weight: ArrayLike = 1.0,
+        bounds: Bounds | None = None,
+    ) -> None:
+        self._center = vector("center", center)
+        self._cost = vector("cost", cost)
+        self._weight = positive("weight", weight)
+        self._low, self._high = interval(bounds)
+        self._check_agreement()
+
+    def _arguments(self) -> dict[str, Floats]:
+        named = {"center": self._center, "cost": self._cost, "weight": self._weight}
+        return {**named, "bounds[0]": self._low, "bounds[1]": self._high}
+
+    def _program(self, heat: float) -> tuple[Any, list[Floats]]:
+        weight = heat * self._weight
+        parameters = [self._center, self._cost, 1 / weight, weight, self._low, self._high]
+        return closed_forms.quadratic(), parameters
+
+    def _domain(self) -> tuple[Floats, Floats]:
+        return self._low, self._high
+
+    def _value(self, x: Floats) -> tuple[float, float]:
+        value = weighted(self._weight, (x - self._center) ** 2) / 2 + weighted(self._cost, x)
+        squares = weighted(self._weight, x * x + self._center**2) / 2
+        return value, squares + weighted(np.abs(self._cost), np.abs(x))
+
+    def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
+        return self._weight * (x - self._center) + self._cost, np.broadcast_to(self._weight, len(x))
+
+    def _convexity(self) -> Floats:
+        return self._weight

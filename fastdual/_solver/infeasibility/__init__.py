@@ -1,0 +1,1 @@
+"""Proofs that the rows cannot all hold."""

@@ -1,0 +1,136 @@
+"""The search for a small set of rows of a sparse problem that cannot hold together."""
+
+import time
+
+import numpy as np
+
+from fastdual._arrays import Floats, Integers
+from fastdual._oracles.base import Oracle, Point
+from fastdual._oracles.simplex import SimplexOracle
+from fastdual._oracles.sparse import SparseOracle
+from fastdual._problem.rows import Rows
+from fastdual._solver.infeasibility.farkas import Farkas
+from fastdual._solver.infeasibility.relaxation import least_violation
+from fastdual._solver.problem import Certificate
+
+# Conflicts up to this size are made minimal, by trying them without each row.
+_MINIMAL = 24
+_MOST_ROWS = 2048
+
+
+class SparseRefuter:
+    """`rows` are those of `sparse`, which has a last row for the total if `outer` hides one."""
+
+    def __init__(self, outer: Oracle, sparse: SparseOracle, rows: Rows) -> None:
+        self._outer, self._sparse, self._rows = outer, sparse, rows
+        self._feasible, self._alarms, self._passes_before = False, 0, sparse.passes
+        self._planes: list[Floats] = []
+        self._glances, self._glancing = 0, False
+
+    def _direction(self, farkas: Farkas, before: Point, now: Point) -> Floats:
+        if isinstance(self._outer, SimplexOracle):
+            first = self._outer.lift(before.y)
+            return farkas.admit(self._outer.lift(now.y) - first)
+        return farkas.admit(now.y - before.y)
+
+    def suspects(self, before: Point, now: Point, idle: int) -> bool:
+        if self._feasible:
+            return False
+        overdue = idle >= (5 if self._sparse.packed.all_entries < 1e5 else 8)
+        likely = overdue or self._runs_off(before, now)
+        self._glancing = not likely and idle >= 2 and self._affords_glance()
+        self._glances += self._glancing
+        return likely or self._glancing
+
+    def _spent(self) -> float:
+        """Steps and factors are scheduled to cost about twice what the passes do."""
+        return 3 * (self._sparse.passes - self._passes_before) * self._sparse.pass_work
+
+    def _affords_glance(self) -> bool:
+        """At the few rows that moved most. It often finds a conflict long before y runs off."""
+        factor = self._sparse.factor_work(self._sparse.size, 0.0)
+        budget = self._spent() + (factor if factor < np.inf else 0.0)
+        return (1 + self._glances) * (2e7 + 50 * self._sparse.packed.all_entries) < budget
+
+    def _runs_off(self, before: Point, now: Point) -> bool:
+        """Whether y's move would prove infeasibility if no x grew much past its present size."""
+        farkas = Farkas(self._sparse, self._rows)
+        direction = self._direction(farkas, before, now)
+        lifted = self._outer.lift(now.y) if isinstance(self._outer, SimplexOracle) else now.y
+        current = self._sparse.primal(lifted)
+        slopes = self._sparse.slopes(direction)
+        x, unbounded = farkas.extremes(slopes)
+        at = current[unbounded]
+        x[unbounded] = at - np.sign(slopes[unbounded]) * (
+            2 * np.abs(at) + 0.01 * now.mean * (at != 0)
+        )
+        return bool(farkas.team.sum(slopes @ x) > self._rows.support(direction))
+
+    def refute(self, before: Point, now: Point, seconds: float) -> Certificate | None:
+        if self._feasible:
+            return None
+        farkas = Farkas(self._sparse, self._rows)
+        direction = self._direction(farkas, before, now)
+        if self._rows.cones:
+            product = np.append(-now.gradient, np.zeros(len(direction) - len(now.y)))
+            outside = self._rows.violation(product) / farkas.floor.max() ** 2
+            self._planes = [direction, farkas.admit(outside), *self._planes[:6]]
+        return self._search(farkas, direction, seconds)
+
+    def confirm(self, y: Floats) -> Certificate | None:
+        """Check presolve's certificate, and trim it."""
+        farkas = Farkas(self._sparse, self._rows)
+        proof = farkas.check(farkas.admit(y))
+        return proof and self._trimmed(farkas, proof, time.perf_counter() + 5)
+
+    def _search(self, farkas: Farkas, direction: Floats, seconds: float) -> Certificate | None:
+        import scipy.optimize  # noqa: F401  (the first import must not use up the time)
+
+        deadline, rows = time.perf_counter() + seconds, self._rows
+        hard = np.flatnonzero((rows.variance == 0) & ~rows.absent)
+        weight = np.abs(direction) * farkas.floor
+        ranked = hard[np.argsort(-weight[hard], kind="stable")]
+        # Pinned rows have no weight, as their multipliers are fixed, but they may well take part.
+        bias = self._sparse.bias
+        pinned = np.zeros(0, dtype=int) if bias is None else np.flatnonzero(bias)
+
+        def among(most: int) -> Certificate | None:
+            chosen = np.union1d(ranked[:most], pinned)
+            y, feasible = least_violation(farkas, chosen, self._planes, deadline)
+            self._feasible = feasible and len(chosen) == len(hard) and rows.cones is None
+            return None if y is None else farkas.check(y) or farkas.mend(y, 1e8)
+
+        proof = among(len(hard)) if len(hard) <= 200 else among(24) or among(128)
+        if not (proof or self._feasible or self._glancing):
+            # A false alarm must not cost much more than the solve has. A true one comes again.
+            self._alarms += 1
+            budget = self._spent() + 3e7 * self._alarms
+            proof = farkas.mend(direction, budget)
+            if not proof and bias is not None:
+                lift = 10 * bias / np.abs(bias * farkas.floor)[pinned].min()
+                proof = farkas.mend(direction + lift, budget)
+            for most in 512, _MOST_ROWS:
+                affordable = proof or 1000 * min(most, len(hard)) ** 2 < budget
+                if affordable and len(hard) > max(200, most // 4) and (smaller := among(most)):
+                    proof = smaller
+                    break
+        return proof and self._trimmed(farkas, proof, deadline + 1)
+
+    def _trimmed(self, farkas: Farkas, proof: Certificate, deadline: float) -> Certificate:
+        """The same conflict without the rows that it does not need."""
+
+        def within(rows: Integers) -> Certificate | None:
+            y = least_violation(farkas, rows, [proof.y], deadline).y
+            smaller = None if y is None else farkas.check(y)
+            return smaller and smaller._replace(margin=max(smaller.margin, proof.margin))
+
+        support = np.flatnonzero(proof.y)
+        if _MINIMAL < len(support) <= 4 * _MOST_ROWS:
+            proof = within(support) or proof
+            support = np.flatnonzero(proof.y)
+        if 1 < len(support) <= _MINIMAL:
+            for row in support[np.argsort(np.abs(proof.y * farkas.floor)[support])]:
+                others = np.setdiff1d(np.flatnonzero(proof.y), row)
+                if proof.y[row] and len(others):
+                    proof = within(others) or proof
+        return proof._replace(y=proof.y[: self._outer.size])

@@ -1,0 +1,140 @@
+"""Checking a Farkas vector, and mending one that is nearly right.
+
+y proves infeasibility if the least ``y @ A x`` in the domain exceeds the most that the rows allow.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fastdual._arrays import Flags, Floats
+from fastdual._kernels.arithmetic import SQUARED
+from fastdual._oracles.base import Request
+from fastdual._oracles.sparse import SparseOracle
+from fastdual._problem.rows import Rows
+from fastdual._solver.problem import Certificate
+
+# A slope this small beside its own terms is rounding, and counts as 0 against an open bound.
+_ROUNDING = 1e-12
+_CG_STEPS = 200
+
+
+class Farkas:
+    def __init__(self, oracle: SparseOracle, rows: Rows) -> None:
+        self.oracle, self.rows, self.team = oracle, rows, oracle.team
+        self.low, self.high = (
+            np.broadcast_to(side, oracle.packed.n) for side in (oracle.low, oracle.high)
+        )
+        self.floor = np.where(oracle.floor > 0, oracle.floor, 1.0)
+
+    @cached_property
+    def A(self) -> Any:
+        return self.oracle.packed.to_scipy().tocsr()
+
+    def admit(self, y: Floats, negligible: float = 0.0) -> Floats:
+        """y without soft rows, barred signs and negligible entries; its largest term is 1."""
+        y = self.rows.admit(np.where(self.rows.variance > 0, 0.0, y))
+        weight = np.abs(y) * self.floor
+        largest = weight.max(initial=0.0)
+        if not 0 < largest < np.inf:
+            return np.zeros_like(y)
+        return self.rows.admit(np.where(weight > negligible * largest, y / largest, 0.0))
+
+    def _slopes(self, y: Floats) -> tuple[Floats, Floats]:
+        """``A.T @ y`` and ``|A.T| @ |y|``."""
+        support = np.flatnonzero(y)
+        part = self.A[support]
+        slopes = y[support] @ part
+        np.abs(part.data, out=part.data)
+        return slopes, np.abs(y[support]) @ part
+
+    def extremes(self, slopes: Floats) -> tuple[Floats, Flags]:
+        """The x that minimises ``slopes @ x``, with 0 where it is unbounded, and where that is."""
+        x = np.where(slopes > 0, self.low, np.where(slopes < 0, self.high, 0.0))
+        unbounded = np.isinf(x)
+        x[unbounded] = 0.0
+        return x, unbounded
+
+    def check(self, y: Floats) -> Certificate | None:
+        if not y.any():
+            return None
+        slopes, terms = self._slopes(y)
+        x, unbounded = self.extremes(slopes)
+        leak = self.team.max(np.max(np.abs(slopes[unbounded]) / terms[unbounded], initial=0.0))
+        least, size = self.team.sum((slopes @ x, terms @ np.abs(x)))
+        held = np.where(y > 0, self.rows.upper, np.where(y < 0, self.rows.lower, 0.0))
+        margin = (least - self.rows.support(y)) / (size + np.abs(y) @ np.abs(held) + 1e-300)
+        if leak <= _ROUNDING and margin > max(1e-11, 1e4 * leak):
+            return Certificate(y, min(float(margin), 1.0))
+        return None
+
+    def mend(self, y: Floats, budget: float) -> Certificate | None:
+        """A certificate near y, which may have the wrong slope on some unbounded columns."""
+        for negligible in 1e-3, 1e-6, 1e-10:
+            near = self.admit(y, negligible)
+            proof = self.check(near) or self.check(self._covered(near))
+            if proof:
+                return proof
+        oracle = self.oracle
+        price = min(oracle.factor_work(oracle.size, budget), _CG_STEPS * 3 * oracle.pass_work)
+        for negligible in (1e-3, 1e-9) if 6 * price < budget else ():
+            near = self.admit(y, negligible)
+            for _ in range(3):
+                near = self.admit(self._flattened(near), 1e-11)
+                if proof := self.check(near):
+                    return proof
+        return None
+
+    def _covered(self, y: Floats) -> Floats:
+        """y plus just enough of the rows of one sign, which raise every slope that they touch."""
+        packed, rows = self.oracle.packed, self.rows
+        usable = (rows.variance == 0) & ~rows.in_cone
+        plus = usable & (packed.negative == 0) & (rows.upper < np.inf)
+        minus = usable & (packed.positive == 0) & (rows.lower > -np.inf)
+        cover = (plus.astype(float) - minus) / self.floor
+        slopes, terms = self._slopes(y)
+        short = self.extremes(slopes)[1] & (slopes < 0)
+        for allowed in y != 0, usable:
+            lift = self._slopes(cover * allowed)[0]
+            needed = (1e-14 * terms[short] - slopes[short]) / lift[short]
+            amount = self.team.max(needed.max(initial=0.0))
+            if amount < np.inf:
+                return self.admit(y + amount * cover * allowed)
+        return y
+
+    def _flattened(self, y: Floats) -> Floats:
+        """y, projected so that slopes near 0 on unbounded columns become 0."""
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        held = np.zeros(len(y), dtype=bool)
+        if self.rows.cones:
+            # A little room in each radius row lets the cone's other rows move.
+            held[self.rows.cones.tips] = True
+            y = np.where(held, y * (1 + 1e-4), y)
+        oracle, (slopes, terms) = self.oracle, self._slopes(y)
+        open_ended = np.isinf(self.low) | np.isinf(self.high)
+        flat = 1.0 * (self.extremes(slopes)[1] | (open_ended & (np.abs(slopes) < 1e-4 * terms)))
+        diagonal = oracle.product(flat, SQUARED)
+        free = (y != 0) & (diagonal > 0) & ~held
+        size = int(free.sum())
+        if size == 0:
+            return y
+        cheap = oracle.factor_work(size, 0.0) < _CG_STEPS * 3 * oracle.pass_work
+        factor = oracle.factor(Request(free, diagonal, 1e-9, True)) if cheap else None
+
+        def widened(v: Floats) -> Floats:
+            out = np.zeros(len(y))
+            out[free] = v
+            return out
+
+        def gram(v: Floats) -> Floats:
+            return oracle.product(flat * oracle.slopes(v))[free]
+
+        if factor:
+            for _ in range(4):
+                y = y - widened(factor.solve(gram(y)))
+            return y
+        operator = LinearOperator((size, size), lambda v: gram(widened(v)), dtype=float)
+        scaling = LinearOperator((size, size), lambda v: v / diagonal[free], dtype=float)
+        return y - widened(cg(operator, gram(y), rtol=1e-7, maxiter=_CG_STEPS, M=scaling)[0])

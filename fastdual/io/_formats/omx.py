@@ -1,0 +1,125 @@
+"""Open Matrix (OMX) files, and HDF5 files that hold plain 2-D datasets."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fastdual.io._atomic import atomic_write
+from fastdual.io._errors import Source, broken, check_size, listing, log, quote
+from fastdual.io._formats.numpy_files import choose, real
+from fastdual.io._ids import Ids, as_ids, from_text
+from fastdual.io._matrix import Matrix, numbered
+
+_ROWS, _COLUMNS = "zones", "column_zones"
+_USUAL_LOOKUPS = (_ROWS, "zone", "zone_id", "zone_number", "taz", "no", "main_index")
+
+
+def _h5py() -> Any:
+    try:
+        import h5py
+    except ImportError:
+        raise ImportError("OMX files need the h5py package: pip install h5py") from None
+    return h5py
+
+
+def read_omx(path: Source, name: str | None, lookup: str | None, fill: float) -> Matrix:
+    h5py = _h5py()
+    try:
+        with h5py.File(path, "r") as file:
+            datasets = _datasets(file)
+            tables = {where: item for where, item in datasets.items() if item.ndim == 2}
+            tables = {where.removeprefix("data/"): item for where, item in tables.items()}
+            dataset = tables[choose(path, list(tables), name, "matrix")]
+            check_size(path, dataset.shape)
+            real(path, np.empty(0, dataset.dtype))
+            lookups = {
+                where.removeprefix("lookup/"): item
+                for where, item in datasets.items()
+                if item.ndim == 1 and (where.startswith("lookup/") or where in _USUAL_LOOKUPS)
+            }
+            ids = _zone_ids(path, lookups, lookup, dataset.shape)
+            values = real(path, dataset[()])
+            if isinstance(absent := dataset.attrs.get("NA"), np.number) and absent != 0:
+                values[values == absent] = fill
+    except (OSError, RuntimeError, KeyError) as error:
+        raise broken(path, f"the HDF5 file cannot be read: {error}") from None
+    values[np.isnan(values)] = fill
+    return numbered(values) if ids is None else Matrix(values, *ids)
+
+
+def _datasets(file: Any) -> dict[str, Any]:
+    """The datasets whose values are in this file. Links to other files are not followed."""
+    found = {}
+
+    def visit(where: str, item: Any) -> None:
+        if isinstance(item, _h5py().Dataset) and not item.is_virtual and not item.external:
+            found[where] = item
+
+    file.visititems(visit)
+    return found
+
+
+def _zone_ids(
+    path: Source, lookups: dict[str, Any], lookup: str | None, shape: tuple[int, int]
+) -> tuple[Ids, Ids] | None:
+    if lookup is not None:
+        lookup = choose(path, list(lookups), lookup, "lookup")
+        if len(lookups[lookup]) not in shape:
+            raise broken(path, f"lookup {quote(lookup)} does not fit the shape {shape}")
+    usable = {}
+    for name, item in lookups.items():
+        try:
+            if len(item) in shape and item.dtype.itemsize <= 1000:
+                ids = as_ids(f"lookup {quote(name)}", item[()])
+                usable[name] = from_text(ids) if ids.dtype.kind == "U" else ids
+        except ValueError as error:
+            # A lookup with repeats maps zones to districts, and is not their ids.
+            if name == lookup or name.lower() in _USUAL_LOOKUPS:
+                raise broken(path, str(error)) from None
+    if not usable:
+        if lookups:
+            log.warning("%s: no lookup holds one id a zone; zones are numbered from 1", path)
+        return None
+    rows = _pick(path, usable, shape[0], lookup)
+    if len(usable.get(_COLUMNS, ())) == shape[1]:
+        return rows, usable[_COLUMNS]
+    return rows, _pick(path, usable, shape[1], lookup)
+
+
+def _pick(path: Source, lookups: dict[str, Ids], size: int, asked: str | None) -> Ids:
+    names = [name for name, ids in lookups.items() if len(ids) == size and name != _COLUMNS]
+    if asked in names:
+        return lookups[asked]
+    names = [name for name in names if name.lower() in _USUAL_LOOKUPS] or names
+    names = [name for name in names if lookups[name].dtype.kind == "i"] or names
+    if any(not np.array_equal(lookups[name], lookups[names[0]]) for name in names):
+        raise broken(path, f"name the lookup that holds the zone ids: one of {listing(names)}")
+    return lookups[names[0]] if names else np.arange(1, size + 1)
+
+
+def write_omx(path: Source, matrices: Mapping[str, Matrix]) -> None:
+    h5py = _h5py()
+    first = next(iter(matrices.values()))
+    for name in matrices:
+        if name in ("", ".") or "/" in name:
+            raise ValueError(f"{quote(name)} cannot name an OMX matrix")
+    with atomic_write(path) as scratch, h5py.File(scratch, "w") as file:
+        file.attrs["OMX_VERSION"] = np.bytes_("0.2")
+        file.attrs["OMX_CREATED_WITH"] = np.bytes_("fastdual")
+        file.attrs["SHAPE"] = np.array(first.values.shape, np.int32)
+        for name, matrix in matrices.items():
+            rows, columns = matrix.values.shape
+            chunks = (max(1, min(rows, (1 << 15) // columns)), columns)
+            options = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+            item = file.create_dataset(f"data/{name}", data=matrix.values, chunks=chunks, **options)
+            item.attrs["CLASS"] = np.bytes_("CARRAY")  # Readers on PyTables list only these.
+        file[f"lookup/{_ROWS}"] = _stored(first.zones)
+        if not np.array_equal(first.zones, first.column_zones):
+            file[f"lookup/{_COLUMNS}"] = _stored(first.column_zones)
+
+
+def _stored(ids: Ids) -> Ids:
+    if ids.dtype.kind == "U":
+        return np.strings.encode(ids, "utf-8")
+    return ids.astype(np.int32) if np.abs(ids).max() < 2**31 else ids

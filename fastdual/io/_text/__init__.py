@@ -1,0 +1,1 @@
+"""Decoding, numbers and headers: what every text format shares."""

@@ -1,0 +1,125 @@
+"""Split delimited text into cells, held as byte offsets so that unused columns cost little."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastdual._arrays import Flags, Integers
+from fastdual.io._errors import broken
+from fastdual.io._text.decoding import Text
+
+SPACES = " "  # As a delimiter: any run of blanks and tabs.
+_QUOTE, _NEWLINE = ord('"'), ord("\n")
+_WIDEST = 256
+
+
+def _among(characters: bytes) -> Flags:
+    table = np.zeros(256, bool)
+    table[list(characters)] = True
+    return table
+
+
+_BLANK = _among(b" \t\r")
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Cell k is ``data[starts[k]:ends[k]]``. Row r has `widths[r]` cells from `first[r]` on."""
+
+    data: NDArray[np.uint8]
+    starts: Integers
+    ends: Integers
+    first: Integers
+    widths: Integers
+    lines: Integers
+    filled: Flags
+
+    def take(self, rows: Integers, columns: Integers | int) -> NDArray[np.bytes_]:
+        """The cells, trimmed and unquoted. A cell past the end of its row is empty."""
+        present = columns < self.widths[rows]
+        index = np.where(present, self.first[rows] + columns, 0).ravel()
+        starts = self.starts[index]
+        ends = np.where(present.ravel(), self.ends[index], starts)
+        cells = np.strings.strip(self._gather(starts, ends - starts))
+        quoted = np.flatnonzero(np.strings.startswith(cells, b'"'))
+        quoted = quoted[np.strings.endswith(cells[quoted], b'"')]
+        if len(quoted):
+            inner = [cell[1:-1].replace(b'""', b'"').strip() for cell in cells[quoted].tolist()]
+            cells[quoted] = inner
+        return cells.reshape(present.shape)
+
+    def row(self, row: int) -> list[str]:
+        cells = slice(self.first[row], self.first[row] + self.widths[row])
+        spans = zip(self.starts[cells].tolist(), self.ends[cells].tolist(), strict=True)
+        return [_unquoted(self.data[start:end].tobytes().decode()) for start, end in spans]
+
+    def lengths(self, rows: Integers, columns: Integers | int) -> Integers:
+        """The length in bytes of each cell."""
+        present = columns < self.widths[rows]
+        index = np.where(present, self.first[rows] + columns, 0)
+        return (self.ends[index] - self.starts[index]) * present
+
+    def _gather(self, starts: Integers, lengths: Integers) -> NDArray[np.bytes_]:
+        width = max(int(lengths.max(initial=0)), 1)
+        data = self.data if width <= _WIDEST else np.pad(self.data, (0, width))
+        windows: Any = np.ndarray(len(data) - width + 1, f"S{width}", data, strides=(1,))
+        cells = windows[starts]
+        grid = cells.view(np.uint8).reshape(-1, width)
+        grid *= np.arange(width, dtype=lengths.dtype) < lengths[:, None]
+        return cells
+
+
+def _unquoted(cell: str) -> str:
+    cell = unicodedata.normalize("NFC", cell.strip())
+    return cell[1:-1].replace('""', '"').strip() if cell[:1] == '"' == cell[-1:] else cell
+
+
+def split(text: Text, delimiter: str) -> Cells:
+    content = text.unix()
+    size = len(content) + 1
+    padded = np.frombuffer(content + b"\n" + bytes(_WIDEST), np.uint8)
+    data = padded[:size]
+    breaks = data == _NEWLINE
+    newlines = np.flatnonzero(breaks)
+    breaks |= _BLANK[data] if delimiter == SPACES else data == ord(delimiter)
+    ends = np.flatnonzero(breaks).astype(np.int32)
+    if b'"' in content:
+        quotes = _quote_bounds(text, content, data, delimiter)
+        ends = ends[np.searchsorted(quotes, ends) % 2 == 0]
+    starts = np.concatenate([np.zeros(1, np.int32), ends[:-1] + 1])
+    last = np.flatnonzero(data[ends] == _NEWLINE)
+    first = np.r_[0, last[:-1] + 1]
+    lines = np.searchsorted(newlines, starts[first]) + 1
+    filled = np.logical_or.reduceat(~_among(b' \t\r\n"' + delimiter.encode())[data], starts[first])
+    widths = last - first + 1
+    if delimiter == SPACES:
+        kept = ends > starts
+        widths = np.add.reduceat(kept, first, dtype=np.int64)
+        starts, ends, first = starts[kept], ends[kept], np.cumsum(widths) - widths
+    return Cells(padded, starts, ends, first, widths, lines, filled)
+
+
+def _quote_bounds(text: Text, content: bytes, data: NDArray[np.uint8], delimiter: str) -> Integers:
+    """Offsets at which quoted text opens and closes, in turn."""
+    marks = b" \t" if delimiter == SPACES else delimiter.encode()
+    quotes = np.flatnonzero(data == _QUOTE)
+    edge = _among(marks + b'\r\n"')
+    if len(quotes) % 2 == 0 and edge[data[np.r_[quotes[::2] - 1, quotes[1::2] + 1]]].all():
+        return quotes
+    # Some quote is plain text, as in 12" pipe: only one that begins a cell opens anything.
+    bounds: list[int] = []
+    cell = rb'^[#%%][^\n]*+|(?<![^\n%s]) *+("(?:[^"]++|"")*+("?))' % re.escape(marks)
+    for match in re.finditer(cell, content, re.MULTILINE):
+        if match[1] is None:
+            continue
+        rest = content[match.end() : match.end() + 80].lstrip(b" ")[:1]
+        runs_on = b"\n" in match[1] and rest not in marks + b"\r\n"
+        if not match[2] or runs_on:
+            line = content.count(b"\n", 0, match.start()) + 1
+            raise broken(text.path, "a quotation mark opens a cell and is not closed", line)
+        bounds += match.span(1)[0], match.end() - 1
+    return np.array(bounds, np.int64)

@@ -1,0 +1,275 @@
+"""The one reader of delimited tables."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastdual._arrays import Flags, Floats, Integers
+from fastdual.io import _ids
+from fastdual.io._errors import (
+    MAX_TEXT_BYTES,
+    FileError,
+    Source,
+    broken,
+    check_size,
+    listing,
+    log,
+    quote,
+)
+from fastdual.io._text import layout as _layout
+from fastdual.io._text.cells import SPACES, Cells, split
+from fastdual.io._text.decoding import Text, read_text
+from fastdual.io._text.layout import SAMPLE_ROWS, key
+from fastdual.io._text.numbers import MISSING, parse_numbers, proven_mark
+
+Column = int | str
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of cells. A column is converted only when it is asked for, by position or name."""
+
+    source: Text
+    cells: Cells
+    rows: Integers
+    header: int | None
+    names: list[str]
+    width: int
+    delimiter: str
+    decimal: str | None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def lines(self) -> Integers:
+        return self.cells.lines[self.rows]
+
+    def select(self, rows: Flags | Integers | slice) -> Self:
+        return replace(self, rows=self.rows[rows])
+
+    def error(self, cause: str, row: int | None = None, column: int | None = None) -> FileError:
+        """An error at a row of data, or by default at the header."""
+        at = self.header if row is None else self.rows[row]
+        if column is not None:
+            name = self.names[column] if column < len(self.names) else ""
+            cause = f"in column {quote(name) if name else column + 1}, {cause}"
+        return broken(self.source.path, cause, None if at is None else int(self.cells.lines[at]))
+
+    def require(self, holds: Flags, cause: str, column: int | None = None) -> None:
+        """Raise at the first row for which `holds` is false. ``{}`` stands for its cell."""
+        if not holds.all():
+            row = int(holds.argmin())
+            if column is not None:
+                cell = self.cells.take(self.rows[row : row + 1], column)[0].decode()
+                cause = cause.replace("{}", quote(cell))
+            raise self.error(cause, row, column)
+
+    def require_distinct(self, keys: _ids.Ids, what: str) -> None:
+        if twice := _ids.first_repeat(keys):
+            raise self.error(f"this {what} is also on line {self.lines[twice[0]]}", twice[1])
+
+    def find(self, *names: str) -> int | None:
+        """The position of the first of `names` that the header has, in any case or spacing."""
+        keys = [key(name) for name in self.names]
+        for name in names:
+            found = [i for i, other in enumerate(self.names) if other == name]
+            found = found or [i for i, other in enumerate(keys) if other and other == key(name)]
+            if len(found) > 1:
+                places = f"columns {found[0] + 1} and {found[1] + 1}"
+                raise self.error(f"{places} are both named {quote(name)}")
+            if found:
+                return found[0]
+        return None
+
+    def column(self, *names: str) -> int:
+        """`find`, for a column that must be there."""
+        if (found := self.find(*names)) is not None:
+            return found
+        has = f"the header has {listing(self.names, 20)}" if self.names else "there is no header"
+        raise self.error(f"no column is named {' or '.join(map(quote, names[:3]))}; {has}")
+
+    def blank(self, column: Column) -> Flags:
+        """Where the cell is empty, or a word such as NA."""
+        return np.isin(self._raw(self._position(column)), [word.encode() for word in MISSING])
+
+    def text(self, column: Column) -> NDArray[np.str_]:
+        return self._decoded(self._raw(self._position(column)))
+
+    def ids(self, column: Column) -> _ids.Ids:
+        column = self._position(column)
+        raw = self._raw(column)
+        if (numbers := _ids.digits(raw)) is not None:
+            return numbers
+        self.require(raw != b"", "an id is missing", column)
+        return labels_as_ids(self._decoded(raw))
+
+    def numbers(
+        self, column: Column, *, blank: float | None = None, infinite: bool = False
+    ) -> Floats:
+        """A column as floats. An empty cell is an error unless `blank` gives its value."""
+        column = self._position(column)
+        return self.block([column], blank=blank, infinite=infinite)[:, 0]
+
+    def amounts(
+        self, column: Column, *, blank: float | None = None, infinite: bool = False
+    ) -> Floats:
+        """`numbers` that may not be negative."""
+        values = self.numbers(column, blank=blank, infinite=infinite)
+        self.require(~(values < 0), "{} is negative", self._position(column))
+        return values
+
+    def block(
+        self, columns: Sequence[int], *, blank: float | None = None, infinite: bool = True
+    ) -> Floats:
+        """Several columns as floats, rows by columns."""
+        check_size(self.source.path, (len(self), len(columns)))
+        values = np.empty((len(self), len(columns)))
+        step = max(1, (1 << 21) // max(len(columns), 1))
+        for start in range(0, len(self), step):
+            rows = slice(start, start + step)
+            values[rows] = self.select(rows)._parse(np.array(columns, int), blank, infinite)
+        return values
+
+    def _parse(self, columns: Integers, blank: float | None, infinite: bool) -> Floats:
+        def complain(index: int, cause: str) -> FileError:
+            return self.error(cause, index // len(columns), int(columns[index % len(columns)]))
+
+        rows = self.rows[:, None]
+        if (long := self.cells.lengths(rows, columns).ravel() > 400).any():
+            raise complain(int(long.argmax()), "the cell is too long to be a number")
+        raw = self.cells.take(rows, columns).ravel()
+        values = parse_numbers(
+            raw, complain, blank=blank, delimiter=self.delimiter, hint=self.decimal
+        )
+        if not infinite:
+            for index in np.flatnonzero(np.isinf(values)):
+                if (cell := raw[index].decode()) not in MISSING:
+                    raise complain(int(index), f"{quote(cell)} is not finite")
+        return values.reshape(len(self), len(columns))
+
+    def _position(self, column: Column) -> int:
+        return self.column(column) if isinstance(column, str) else column
+
+    def _raw(self, column: int) -> NDArray[np.bytes_]:
+        # Every cell of a column is padded to the longest.
+        room = MAX_TEXT_BYTES // 4 // max(len(self), 1)
+        if (long := self.cells.lengths(self.rows, column) > max(room, 100)).any():
+            raise self.error("the cell is too long to be a label", int(long.argmax()), column)
+        return self.cells.take(self.rows, column)
+
+    def _decoded(self, raw: NDArray[np.bytes_]) -> NDArray[np.str_]:
+        if raw.tobytes().isascii():
+            return raw.astype(str)
+        if not self.source.encoding.startswith("utf"):
+            log.warning("%s is not Unicode; read as %s", self.source.path, self.source.encoding)
+        labels = [unicodedata.normalize("NFC", cell.decode().strip()) for cell in raw.tolist()]
+        return np.array(labels, str)
+
+
+def labels_as_ids(labels: NDArray[np.str_]) -> _ids.Ids:
+    """Ids from cells, without the apostrophe that keeps a cell from being a formula."""
+    for index in np.flatnonzero(np.strings.startswith(labels, "'")):
+        labels[index] = re.sub(r"^'(?='*[-+=@])", "", labels[index])
+    return _ids.from_text(labels)
+
+
+def read_table(
+    path: Source | Text,
+    names: Iterable[str] = (),
+    *,
+    header: bool | None = None,
+    comments: str = "#",
+    ragged: bool = False,
+) -> Table:
+    """Read a delimited text file.
+
+    `names` are column names that help to find the header below any titles. With
+    ``header=None`` the file may have one or not; with False it stays among the rows. Rows that
+    begin with a character of `comments` are skipped. A short row ends in empty cells; a long one
+    is an error unless `ragged`.
+    """
+    text = path if isinstance(path, Text) else read_text(path)
+    known = {key(name) for name in names}
+    delimiter = _layout.find_delimiter(text.unix(), known, comments or "#")
+    cells = split(text, delimiter)
+    rows, remarks = _content_rows(cells, comments)
+    if not len(rows):
+        raise broken(text.path, "the file has no rows of data")
+    sample = _sample(cells, rows)
+    top = _layout.named_header(sample, known)
+    if top is None and _heads(cells, above := remarks[remarks < rows[0]][-1:], sample[0], known):
+        rows, sample, top = np.r_[above, rows], [cells.row(above[0]), *sample], 0
+    named = top is not None
+    top = _layout.count_titles(sample, delimiter) if top is None else top
+    rows, sample = rows[top:], sample[top:]
+    decimal = proven_mark("\n".join(cell for row in sample for cell in row).encode())
+    table = Table(text, cells, rows, None, [], _layout.usual_width(sample), delimiter, decimal)
+    if header is None:
+        header = named or _layout.is_header(sample)
+    return squared(headed(table) if header else table, ragged)
+
+
+def headed(table: Table) -> Table:
+    """The table with its first row as the header."""
+    names = table.cells.row(top := int(table.rows[0]))
+    table = replace(table, rows=table.rows[1:], header=top, names=names, width=len(names))
+    if not len(table):
+        raise table.error("there are no rows of data below the header")
+    return table
+
+
+def _heads(cells: Cells, remarks: Integers, first: list[str], known: set[str]) -> bool:
+    """Whether a comment is the header, as numpy.savetxt writes it. If so, a lone # is dropped."""
+    for row in remarks:
+        words = cells.row(row)
+        lone = len(words) == len(first) + 1 and len(words[0]) == 1
+        fits = lone or (len(words) == len(first) and len(words[0]) > 1)
+        if fits and sum(key(word) in known for word in words) > 1:
+            cells.first[row] += lone
+            cells.widths[row] -= lone
+            return True
+    return False
+
+
+def _content_rows(cells: Cells, comments: str) -> tuple[Integers, Integers]:
+    """The rows that hold something: those that are not comments, and those that are."""
+    rows = np.flatnonzero(cells.filled)
+    if len(rows) and re.fullmatch("sep=.?", cells.row(rows[0])[0], re.I):
+        rows = rows[1:]
+    starts = cells.starts[cells.first[rows]]
+    remark = np.isin(cells.data[starts], list(comments.encode()))
+    for index in np.flatnonzero(remark):
+        begins = cells.data[starts[index] : starts[index] + 8].tobytes()
+        remark[index] = not _layout.FAILED.match(begins.decode("latin-1"))
+    return rows[~remark], rows[remark]
+
+
+def _sample(cells: Cells, rows: Integers) -> list[list[str]]:
+    affordable = int(np.searchsorted(np.cumsum(cells.widths[rows[:SAMPLE_ROWS]]), 20_000))
+    return [cells.row(row) for row in rows[: max(affordable, 3)]]
+
+
+def squared(table: Table, ragged: bool = False) -> Table:
+    """Check for rows that are too long, and drop the empty columns of trailing delimiters."""
+    cells, width = table.cells, table.width
+    widths = cells.widths[table.rows]
+    if ragged:
+        width = max(width, int(widths.max()))
+    for row in np.flatnonzero(widths > width):
+        at = table.rows[row]
+        extra = cells.starts[cells.first[at] + width], cells.ends[cells.first[at] + widths[row] - 1]
+        if cells.data[slice(*extra)].tobytes().strip(b' \t\r"' + table.delimiter.encode()):
+            advice = "; is a comma used for decimals or thousands?" * (table.delimiter == ",")
+            raise table.error(f"expected {width} cells, but found {widths[row]}{advice}", int(row))
+    if table.delimiter == SPACES and not ragged:
+        table.require(widths == width, f"expected {width} cells, but found fewer")
+    named = max((index + 1 for index, name in enumerate(table.names) if name), default=1)
+    while width > named and (table._raw(width - 1) == b"").all():
+        width -= 1
+    return replace(table, width=width, names=table.names[:width])

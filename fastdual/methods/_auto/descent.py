@@ -1,0 +1,135 @@
+"""Quasi-Newton descent, in a metric that grows as precise as it pays to make it."""
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from fastdual._arrays import Floats
+from fastdual._kernels import steps
+from fastdual._oracles.base import Oracle, Point
+from fastdual.methods._auto.line_search import search
+from fastdual.methods._auto.metric import Metric
+from fastdual.methods._auto.schedule import Schedule
+from fastdual.methods._auto.terms import Face, Reading, Term
+
+logger = logging.getLogger("fastdual")
+
+# The most that one row may move an exponent in a step, until longer moves prove safe.
+_LEASH = 2.0
+
+
+class Descent:
+    """Holds what outlives one run: the metric, its damping, and the account of work."""
+
+    def __init__(self, oracle: Oracle, metric: Metric, schedule: Schedule, smooth: bool) -> None:
+        self.oracle, self.metric, self._schedule = oracle, metric, schedule
+        # A long step along nearly dependent rows would run into the walls of an orthant.
+        self.tol, self._damping = schedule.tol, 1e-2 if smooth else 1.0
+        self._factors, self._leash = 0, _LEASH
+        self._age, self._measured_error = 0, 0.0  # of the diagonal
+        self._rough = False
+
+    def run(self, term: Term, point: Point, patience: float) -> Iterator[tuple[Point, float]]:
+        """Each point, with its worst row's relative error.
+
+        It ends when no step descends, or when the error has not halved in `patience` steps nor in
+        as many as came before. If no factor has been tried by then, one is.
+        """
+        face, (largest, error) = self._enter(term, point)
+        record, record_step, k = error, 0, 0
+        while largest > 4e-16:
+            self._schedule.record(error, self.metric.work)
+            if k - record_step < max(patience, record_step):
+                self._renew(term, face, error, largest)
+            elif not self._factors and self._schedule.allows_factor(face.free.sum()):
+                self._factor(term, face, error)
+                record_step = k
+            else:
+                return
+            reading = self._step(term, face) or self._retry(term, face, error)
+            if reading is None:
+                return
+            self.metric.learn(reading.point.y - point.y, reading.slope - face.at.slope)
+            point, k = reading.point, k + 1
+            face, (largest, error) = self._enter(term, point)
+            if error < 0.5 * record:
+                record, record_step = error, k
+            yield point, largest
+
+    def _enter(self, term: Term, point: Point) -> tuple[Face, tuple[float, float]]:
+        face = term.enter(point)
+        scales = term.rows.scales(point.y, self.oracle.sizes(point))
+        return face, steps.relative_error(face.at.slope, scales)
+
+    def _renew(self, term: Term, face: Face, error: float, largest: float) -> None:
+        metric, self._age = self.metric, self._age + 1
+        rows = int(np.count_nonzero(face.free))
+        if self._schedule.wants_factor(rows, error, largest, metric.factor is not None):
+            self._factor(term, face, error)
+        elif not metric.factor and (own := self.oracle.scaling_diagonal(face.at.point)) is not None:
+            metric.diagonal = own
+        elif metric.diagonal is None or (metric.factor is None and self._outdated(face, error)):
+            # A rough diagonal serves for the first steps, which may be all that are needed.
+            rough = self._age < 10
+            metric.rescale(self.oracle, term, face, rough)
+            self._age, self._measured_error = 0, error
+            self._rough = rough and self.oracle.rate > 0
+
+    def _outdated(self, face: Face, error: float) -> bool:
+        if self.oracle.free_curvature(face.at.point, False) is not None:
+            return True
+        was_far = self._measured_error > 0.05
+        return self._age >= (10 if was_far or self._rough else 100) or (
+            was_far and error < self._measured_error / 8
+        )
+
+    def _factor(self, term: Term, face: Face, error: float) -> None:
+        # Levenberg-Marquardt: the damping fades with the error, which keeps Newton's rate.
+        damping = max(self._damping * error, 0.01 * self.tol)
+        caution = min(100 * self._damping, 10.0)
+        request = self.metric.measure(self.oracle, term, face, max(damping, 1e-13), caution)
+        self._factors += 1
+        precise = self._factors > 3 and damping < 1e-7
+        if self._factors > 5:
+            request = request._replace(curvature=None)
+        self.metric.factorise(self.oracle, request._replace(ridge=damping, precise=precise))
+        self._schedule.reset()
+        logger.debug("factored the Hessian at error %.1e with damping %.0e", error, damping)
+
+    def _step(self, term: Term, face: Face) -> Reading | None:
+        metric = self.metric
+        restricted = bool(face.sign.any() or not face.free.all())
+        fresh = metric.count == 0
+        direction, tamed = self._tame(metric.direction(face, restricted), face)
+        reading, length = search(self.oracle, term, face, direction, 0.3 if fresh else 0.9)
+        if tamed and not 0.3 < length <= 1:
+            self._leash *= 3
+        elif not tamed and length < 0.3:
+            self._leash = _LEASH
+        if fresh and metric.factor and not tamed:
+            change = 0.1 if length > 1 else 0.3 if length > 0.5 else 0.5 / max(length, 5e-3)
+            self._damping = min(max(self._damping * change, 1e-10), 1e3)
+        return reading
+
+    def _tame(self, direction: Floats, face: Face) -> tuple[Floats, bool]:
+        """A few small rows that would run up an exponential must not shorten everyone's step."""
+        # Where entries have both signs, long moves of neighbouring rows cancel, and must be kept.
+        if self.oracle.signed or not self.oracle.rate:
+            return direction, False
+        limit = self._leash / self.oracle.rate
+        if limit == np.inf or np.abs(direction * self.oracle.floor).max() <= limit:
+            return direction, False
+        tame = np.clip(direction, -limit / self.oracle.floor, limit / self.oracle.floor)
+        descends = tame @ face.at.slope < 0.5 * (direction @ face.at.slope)
+        return (tame, True) if descends else (direction, False)
+
+    def _retry(self, term: Term, face: Face, error: float) -> Reading | None:
+        """With no pairs: in a new factor if there was one, and then in the diagonal."""
+        if self.metric.factor and self.metric.count:
+            self._factor(term, face, error)
+            if reading := self._step(term, face):
+                return reading
+        self.metric.measure(self.oracle, term, face)
+        self.metric.forget()
+        return self._step(term, face)

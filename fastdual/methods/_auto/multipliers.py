@@ -1,0 +1,77 @@
+"""The method of multipliers on the dual: for cones, and for bounds whose active set is unclear."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fastdual._kernels import steps
+from fastdual._oracles.base import Point
+from fastdual._problem.rows import Rows
+from fastdual.methods._auto.descent import Descent
+from fastdual.methods._auto.metric import safe_diagonal
+from fastdual.methods._auto.terms import Envelope, Orthants
+from fastdual.methods._base import Step
+
+_NEAR = 1e-2
+_TETHERS = 12
+
+
+def by_orthants(
+    descent: Descent, rows: Rows, point: Point, patience: float
+) -> Iterator[tuple[Step, float]]:
+    """Each step with its error.
+
+    Dependent rows seldom agree to the last digit, and then F has no minimum: its constant slope
+    would mislead the last steps. So those are tethered to a recent point, too weakly to matter to
+    the tolerance.
+    """
+    term, goal = Orthants(rows), _NEAR
+    for tether in range(_TETHERS + 1):
+        start, error = point, np.inf
+        for point, error in descent.run(term, start, patience):
+            yield Step(point), error
+            if error < goal:
+                break
+        if not error < goal or descent.metric.diagonal is None:
+            return
+        pull = 0.2 * descent.tol * descent.metric.diagonal
+        shift = pull * point.y
+        term = Orthants(Rows(rows.lower - shift, rows.upper - shift, rows.variance + pull))
+        goal = descent.tol * max(0.2, 50 * 0.1**tether)
+        if tether == _TETHERS - 1:
+            term, goal = Orthants(rows), 0.0
+
+
+def by_envelopes(
+    descent: Descent, rows: Rows, point: Point, patience: float
+) -> Iterator[tuple[Step, float]]:
+    """Each step with its error, which is infinite for the steps within a round."""
+    oracle = descent.oracle
+    anchor = rows.target(point.y, -point.gradient) + rows.variance * point.y
+    inner, stiffness, error, record, idle = point, 1.0, 1.0, np.inf, 0
+    while idle < 12:
+        slope = rows.slope(point.y, point.gradient)
+        diagonal = safe_diagonal(oracle, inner.y, oracle.curvature(inner.y, 1.0), slope)
+        term = Envelope(rows, anchor, stiffness * rows.even_out(diagonal))
+        descent.metric.measure(oracle, term, term.enter(inner))
+        descent.metric.forget()
+        start = inner
+        for inner, inner_error in descent.run(term, start, patience):
+            yield Step(inner, exact=False), np.inf
+            if inner_error < 0.01 * error:
+                break
+        previous = anchor
+        anchor, y = term.anchor_and_multipliers(inner.y)
+        moved = np.where(
+            rows.absent | (rows.lower == rows.upper) & ~rows.in_cone, 0, anchor - previous
+        )
+        drift = steps.relative_error(moved / stiffness, rows.scales(y, oracle.sizes(inner)))[0]
+        reached = oracle.evaluate(y)
+        if np.isfinite(reached.value):
+            point = reached
+            slope = rows.slope(y, point.gradient)
+            actual = steps.relative_error(slope, rows.scales(y, oracle.sizes(point)))[0]
+            yield Step(point), actual
+            error = max(min(drift, actual), 0.01 * error)
+            record, idle = (actual, 0) if actual < 0.5 * record else (record, idle)
+        idle, stiffness = idle + 1, min(8 * stiffness, 1e6)

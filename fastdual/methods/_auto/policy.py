@@ -1,0 +1,148 @@
+"""The default: the fastest route that is safe."""
+
+import contextlib
+import itertools
+import logging
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+
+from fastdual._oracles.base import Point
+from fastdual.methods._adaptive import restarting
+from fastdual.methods._auto.annealing import WIDE, annealed, start_error
+from fastdual.methods._auto.descent import Descent
+from fastdual.methods._auto.interior import interior_steps, interior_work
+from fastdual.methods._auto.line_search import ROUNDING
+from fastdual.methods._auto.metric import Metric
+from fastdual.methods._auto.multipliers import by_envelopes, by_orthants
+from fastdual.methods._auto.schedule import Schedule
+from fastdual.methods._base import Context, Method, Step
+
+logger = logging.getLogger("fastdual")
+
+_PATIENCE = 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto(Method):
+    """Quasi-Newton steps in a diagonal metric, and in a factored Hessian once that pays.
+
+    Where they have cost as much as an interior-point run would, it makes one. After that they
+    take turns with `Adaptive`, each turn twice as long, so it keeps the fast gradient method's
+    guarantee.
+
+    Examples
+    --------
+    >>> import fastdual as fd
+    >>> fd.solve(fd.Entropy(), [[1, 1]], [6], method=fd.methods.Auto()).x.round(3)
+    array([3., 3.])
+    """
+
+    def _steps(self, context: Context) -> Iterator[Step]:
+        exposed = context.oracle.with_total_as_row(context.start.y)
+        if exposed is None:
+            yield from self._alternate(context)
+            return
+        # Normalised entropy is nearly piecewise linear. With the total as a row, an overlong step
+        # meets an exponential wall instead, and Newton's model holds much further.
+        whole, total, y = exposed
+        rows = context.rows.with_equality(total)
+        inner = context._replace(oracle=whole, rows=rows, start=whole.evaluate(y))
+        with contextlib.closing(self._alternate(inner)) as steps:
+            for step in steps:
+                point, exact = context.oracle.without_total(step.point, step.exact)
+                yield Step(point, exact=exact)
+
+    def _alternate(self, context: Context) -> Generator[Step, None, None]:
+        oracle, rows = context.oracle, context.rows
+        logger.debug("solving for %d multipliers", oracle.size)
+        if rows.equalities and oracle.spread < WIDE:
+            for point in oracle.newton_steps(context.start, rows.lower, rows.variance, context.tol):
+                yield Step(point)
+                context = context._replace(start=point)
+        if "metric" not in context.memory or start_error(context, context.start) > 0.5:
+            context.memory["metric"] = Metric(oracle)
+            context = context._replace(start=_better_start(context))
+        if rows.cones is None:
+            point = yield from _while_cheaper_than_interior(context)
+            context = context._replace(start=(yield from _interior(context, point)))
+        point = yield from annealed(context)
+        if math.isfinite(point.value):
+            yield from _taking_turns(context, point)
+
+
+def _descent(context: Context) -> Descent:
+    schedule = Schedule(context.oracle, context.tol)
+    return Descent(context.oracle, context.memory["metric"], schedule, context.rows.smooth)
+
+
+def _direct(context: Context) -> Generator[Step, None, None]:
+    point = yield from annealed(context)
+    if math.isfinite(point.value):
+        for step, _ in by_orthants(_descent(context), context.rows, point, _PATIENCE):
+            yield step
+
+
+def _while_cheaper_than_interior(context: Context) -> Generator[Step, None, Point]:
+    oracle, point, passes = context.oracle, context.start, context.oracle.passes
+    with contextlib.closing(_direct(context)) as steps:
+        for k, step in enumerate(steps, 1):
+            yield step
+            point = step.point if step.exact else point
+            # Factors and solves with them are scheduled to cost about twice what the passes do.
+            spent = 3 * (oracle.passes - passes) * oracle.pass_work + k * (2e5 + 100 * oracle.size)
+            if k >= 40 and k % 8 == 0 and spent > interior_work(oracle, context.rows, spent):
+                break
+    context.memory["metric"].clear()
+    return point
+
+
+def _interior(context: Context, point: Point) -> Generator[Step, None, Point]:
+    """Returns the lowest point, of the one given and those on the central path."""
+    oracle, rows = context.oracle, context.rows
+    columns = oracle.columns() if interior_work(oracle, rows, math.inf) < math.inf else None
+    if columns is None or start_error(context, point) < 1e-13:
+        return point
+    logger.debug("the active set is slow to settle; following the central path")
+    least = _value(context, point)
+    for y in interior_steps(oracle, columns, rows, point.mean, context.tol):
+        reached = oracle.evaluate(y)
+        yield Step(reached)
+        if not (value := _value(context, reached)) >= least and math.isfinite(value):
+            point, least = reached, value
+    return point
+
+
+def _taking_turns(context: Context, point: Point) -> Iterator[Step]:
+    rows, descent = context.rows, _descent(context)
+    routes = [by_orthants] * (rows.cones is None) + [by_envelopes] * (not rows.smooth)
+    patience, record, idle = _PATIENCE, math.inf, 0
+    while idle < 6:
+        before = _value(context, point)
+        for route in routes:
+            least = math.inf
+            for step, error in route(descent, rows, point, patience):
+                yield step
+                if step.exact and (route is by_orthants or error < least):
+                    point, least = step.point, error
+            descent.metric.clear()
+        logger.debug("quasi-Newton steps stalled; taking %d fast gradient steps", patience)
+        for step in itertools.islice(restarting(context.oracle, rows, point), patience):
+            yield step
+            point = step.point
+        error = start_error(context, point)
+        fell = before - _value(context, point) > 1e3 * ROUNDING * abs(point.value)
+        idle = 0 if error < 0.7 * record else idle + (1 if fell else 3)
+        patience, record = 2 * patience, min(record, error)
+
+
+def _value(context: Context, point: Point) -> float:
+    return point.value + context.rows.value(point.y)
+
+
+def _better_start(context: Context) -> Point:
+    """A warm start from an unrelated problem can be far worse than none."""
+    if not context.start.y.any():
+        return context.start
+    cold = context.oracle.evaluate(0 * context.start.y)
+    return context.start if _value(context, context.start) <= cold.value else cold
