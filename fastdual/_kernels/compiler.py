@@ -1,56 +1,53 @@
-"""The one place that says how kernels are compiled and cached."""
+"""The one place that says how kernels are compiled."""
 
 import contextlib
-import functools
-import zlib
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
+from numba.core.ccallback import CFunc
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+
+from fastdual._kernels.cache import cache_for
 
 # Fused multiply-add only. Reassociation would undo exp's range reduction, and "nnan" or "ninf"
 # would remove the overflow that line searches rely on. Sums opt in through `arithmetic.add`.
 OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
 
-# Kernels inline code from these files, but numba's cache sees only a kernel's own file.
-_INLINED = (
-    "compiler",
-    "arithmetic",
-    "prefetch",
-    "foreign",
-    "response",
-    "slices",
-    "forest",
-    "steps",
-    "sweep",
-)
+
+@contextlib.contextmanager
+def _compiling() -> Iterator[None]:
+    """A host sets NUMBA_DISABLE_JIT to step through its own code. Ours cannot run uncompiled."""
+    with global_compiler_lock:
+        disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0
+        try:
+            yield
+        finally:
+            numba.config.DISABLE_JIT = disabled
 
 
-@functools.cache
-def _stamp() -> str:
-    checksum = 0
-    for name in _INLINED:
-        with contextlib.suppress(OSError):
-            checksum = zlib.crc32(Path(__file__).with_name(f"{name}.py").read_bytes(), checksum)
-    return f"{checksum:08x}"
+class _Kernel(CPUDispatcher):
+    def compile(self, sig: Any) -> Any:
+        with _compiling():
+            return super().compile(sig)
 
 
-def _cached(compiled: Any) -> Any:
-    """Turn the disk cache on, unless no folder for it can be written."""
-    with contextlib.suppress(RuntimeError, OSError):
-        compiled.enable_caching()
-    return compiled
+def uncached(function: Callable[..., Any], **options: Any) -> Any:
+    """`numba.njit`, whatever the host has disabled."""
+    return _Kernel(function, {}, {"nopython": True, "error_model": "numpy", **options})
 
 
-def _stamped(function: Callable[..., Any]) -> Callable[..., Any]:
-    function.__qualname__ = f"{function.__name__}_{_stamp()}"
-    return function
+def _kernel(function: Callable[..., Any], **options: Any) -> Any:
+    cache = cache_for(function)
+    kernel = uncached(function, nogil=True, **OPTIONS, **options)
+    kernel._cache = cache
+    return kernel
 
 
 def jit(function: Callable[..., Any]) -> Any:
     """A serial kernel that releases the GIL, compiled at its first call."""
-    return _cached(numba.njit(nogil=True, **OPTIONS)(_stamped(function)))
+    return _kernel(function)
 
 
 def parallel(function: Callable[..., Any]) -> Any:
@@ -59,18 +56,19 @@ def parallel(function: Callable[..., Any]) -> Any:
         ("comprehension", "reduction", "inplace_binop", "setitem", "numpy", "stencil", "fusion"),
         False,
     )
-    options = {"parallel": {**loops_only, "prange": True}, "nogil": True, **OPTIONS}
-    return _cached(numba.njit(**options)(_stamped(function)))
+    return _kernel(function, parallel={**loops_only, "prange": True})
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """A small function that is compiled into its callers."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function)
+    return uncached(function, forceinline=True, no_cpython_wrapper=True, **OPTIONS)
 
 
 def callback(function: Callable[..., Any], signature: Any, *, cache: bool = True) -> Any:
     """Compile `function` now, with the C calling convention."""
+    compiled: Any = CFunc(function, (signature.args, signature.return_type), {}, dict(OPTIONS))
     if cache:
-        with contextlib.suppress(RuntimeError, OSError):
-            return numba.cfunc(signature, cache=True, **OPTIONS)(_stamped(function))
-    return numba.cfunc(signature, **OPTIONS)(function)
+        compiled._cache = cache_for(function)
+    with _compiling():
+        compiled.compile()
+    return compiled

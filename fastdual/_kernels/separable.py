@@ -4,13 +4,12 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from numba import carray, float64, int64, types
 from numba.extending import intrinsic
 
 from fastdual._kernels.arithmetic import clip, from_bits, to_bits
-from fastdual._kernels.compiler import callback, inline
+from fastdual._kernels.compiler import callback, inline, uncached
 from fastdual._kernels.response import SIGNATURE, parameter
 
 Scalar = Callable[..., float]
@@ -27,7 +26,7 @@ def _halfway(a: float, b: float) -> float:
 
 
 def _root_finder(derivative: Any) -> Any:
-    @numba.njit(error_model="numpy")
+    @uncached
     def solve(target: float, low: float, high: float, given: Any) -> float:
         """The x in [low, high] where the increasing `derivative` is nearest to `target`."""
         if low == high:
@@ -97,8 +96,10 @@ def _column_reader(count: int) -> Any:
 
 def _compiled(name: str, function: Scalar, count: int) -> Any:
     try:
-        signature = float64(*[float64] * (count + 1))
-        return numba.njit(signature, error_model="numpy")(getattr(function, "py_func", function))
+        compiled = uncached(getattr(function, "py_func", function))
+        compiled.compile(float64(*[float64] * (count + 1)))
+        compiled.disable_compile()
+        return compiled
     except Exception as error:
         raise TypeError(
             f"{name} must be a function of x and {count} parameter(s), all floats, "
@@ -118,7 +119,7 @@ def compile_functions(
     else:
         closed_form = _compiled("inverse", inverse, count)
 
-        @numba.njit(error_model="numpy")
+        @uncached
         def solve(target: float, low: float, high: float, given: Any) -> float:
             # The bounds come first: a formula need not hold for slopes that g never has.
             if low > -np.inf and slope(low, *given) >= target:
@@ -148,7 +149,7 @@ def compile_functions(
             s[j] = curvature * (1.0 if room > 0 else leak) if 0 < curvature < np.inf else 0.0
         return total
 
-    @numba.njit(error_model="numpy")
+    @uncached
     def terms(x: Any, parameters: Any) -> Any:
         out, sizes = np.empty_like(x), np.empty_like(x)
         for j in range(len(x)):
@@ -159,7 +160,7 @@ def compile_functions(
             sizes[j] = abs(out[j]) + (change if change < np.inf else 0.0)
         return out, sizes
 
-    @numba.njit(error_model="numpy")
+    @uncached
     def slopes(x: Any, parameters: Any) -> Any:
         out = np.empty_like(x)
         for j in range(len(x)):
@@ -174,5 +175,5 @@ def _row_reader(count: int) -> Any:
     from numba.np.unsafe.ndarray import to_fixed_tuple
 
     if count == 0:
-        return numba.njit(lambda values: ())
-    return numba.njit(lambda values: to_fixed_tuple(values, count))
+        return uncached(lambda values: ())
+    return uncached(lambda values: to_fixed_tuple(values, count))
