@@ -11,6 +11,8 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Integers = NDArray[np.integer[Any]]
 
+MAX_CELLS = 1_000_000_000
+
 
 def dot(a: Floats, b: Floats) -> float:
     """``a @ b`` without BLAS, whose threads would go on spinning against ours."""

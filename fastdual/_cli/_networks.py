@@ -7,10 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from fastdual._arrays import Floats
+from fastdual._ids import locate, quote
 from fastdual.io import Matrix, Network, read_flows, read_network
-from fastdual.io._errors import quote
 from fastdual.io._formats.gmns import beside
-from fastdual.io._ids import locate
 from fastdual.io._network_files import _network_file
 
 NETWORK_HELP = "a TNTP network, a GMNS link.csv, or the folder of either"

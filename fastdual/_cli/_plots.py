@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from fastdual._arrays import Floats
+from fastdual._ids import quote
 from fastdual._solver.result import Progress
 from fastdual.io._atomic import atomic_write
-from fastdual.io._errors import quote
 
 Panel = Callable[[Any], None]
 

@@ -7,10 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastdual._arrays import Floats, Integers
+from fastdual._ids import from_text, locate, quote
 from fastdual.io import Network
-from fastdual.io._errors import quote
 from fastdual.io._formats.matrix_csv import DESTINATION, ORIGIN
-from fastdual.io._ids import from_text, locate
 from fastdual.io._text.columns import without_sum_row
 from fastdual.io._text.table import Table, read_table
 

@@ -13,11 +13,11 @@ from fastdual._arrays import Floats
 from fastdual._cli._flags import split_name
 from fastdual._cli._outputs import check_outputs
 from fastdual._cli._plots import check_plot
+from fastdual._ids import Ids, listing, locate, quote
 from fastdual._solver.result import Result
 from fastdual.io import Matrix, read_matrix, read_zone_totals, write_matrix
-from fastdual.io._errors import Source, broken, listing, quote
+from fastdual.io._errors import Source, broken
 from fastdual.io._formats.omx import _h5py
-from fastdual.io._ids import Ids, locate
 from fastdual.io._registry import output_format
 from fastdual.io._text.decoding import read_text
 from fastdual.io._text.table import read_table

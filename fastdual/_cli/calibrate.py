@@ -21,9 +21,10 @@ from fastdual._cli._errors import complain
 from fastdual._cli._flags import add_solver_flags, solver_options
 from fastdual._cli._outputs import check_outputs
 from fastdual._cli._summary import conclude
+from fastdual._ids import quote
 from fastdual._models.calibration.distances import DISTANCES
 from fastdual._models.calibration.totals import INTERCEPT, Name
-from fastdual.io._errors import broken, quote
+from fastdual.io._errors import broken
 from fastdual.io._report import write_report
 from fastdual.io._survey import Totals, read_sample, read_totals, write_with_column
 from fastdual.io._text.layout import key

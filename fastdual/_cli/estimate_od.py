@@ -20,10 +20,9 @@ from fastdual._cli._errors import complain
 from fastdual._cli._flags import add_solver_flags, positive_number, solver_options, split_name
 from fastdual._cli._routes import read_routes
 from fastdual._cli._summary import conclude
+from fastdual._ids import listing, locate
 from fastdual._models.traffic.od_report import Targets
 from fastdual.io import Counts, Matrix, Network, read_counts
-from fastdual.io._errors import listing
-from fastdual.io._ids import locate
 from fastdual.io._report import write_report
 from fastdual.io._text.decoding import suffix
 

@@ -17,9 +17,8 @@ from fastdual._arrays import Floats
 from fastdual._cli._flags import add_solver_flags, positive_integer, solver_options
 from fastdual._cli._outputs import check_outputs
 from fastdual._cli._summary import conclude, show
-from fastdual.io._errors import quote
+from fastdual._ids import Ids, locate, quote
 from fastdual.io._graphs import read_graph
-from fastdual.io._ids import Ids, locate
 from fastdual.io._report import write_report
 from fastdual.io._text.decoding import suffix
 from fastdual.io._text.table import read_table

@@ -12,8 +12,8 @@ from fastdual._cli import _networks, _plots, _zone_files
 from fastdual._cli._errors import Exit, complain
 from fastdual._cli._flags import add_quiet_flag
 from fastdual._cli._summary import show
+from fastdual._ids import quote
 from fastdual.io import Matrix
-from fastdual.io._errors import quote
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

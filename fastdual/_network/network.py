@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdual._arrays import Floats, Integers, require, vector
+from fastdual._arrays import MAX_CELLS, Floats, Integers, require, vector
+from fastdual._ids import Ids, as_ids, factorize, listing, locate, quote
 from fastdual._network.paths import Router, Topology
-from fastdual.io._errors import MAX_CELLS, listing, quote
-from fastdual.io._ids import Ids, as_ids, factorize, locate
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,11 +3,11 @@
 import logging
 import math
 import os
-from collections.abc import Iterable
+
+from fastdual._arrays import MAX_CELLS
 
 Source = str | os.PathLike[str]
 
-MAX_CELLS = 1_000_000_000
 MAX_SIDE = 100_000_000
 MAX_TEXT_BYTES = 2_000_000_000
 
@@ -28,17 +28,6 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-
-
-def quote(value: object) -> str:
-    text = str(value)
-    return repr(text if len(text) <= 40 else text[:37] + "...")
-
-
-def listing(values: Iterable[object], most: int = 8) -> str:
-    items = list(values)
-    more = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(map(quote, items[:most])) + more
 
 
 def check_size(

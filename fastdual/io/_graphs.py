@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastdual._ids import Ids, factorize
 from fastdual.io._array_files import read_array
 from fastdual.io._errors import Source, broken
 from fastdual.io._formats.market import is_market, read_market
-from fastdual.io._ids import Ids, factorize
 from fastdual.io._registry import binary_format
 from fastdual.io._text.decoding import read_text, suffix
 from fastdual.io._text.numbers import looks_numeric

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from fastdual._arrays import Floats
+from fastdual._ids import quote
 from fastdual._network.network import Network, matching_links, select_links
-from fastdual.io._errors import Source, broken, log, quote
+from fastdual.io._errors import Source, broken, log
 from fastdual.io._formats.gmns import HEAD, LINK_ID, TAIL, flags
 from fastdual.io._formats.tntp import is_tntp, read_sections
 from fastdual.io._formats.tntp_network import Rows

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, Integers
-from fastdual.io._errors import listing
-from fastdual.io._ids import Ids, as_ids, locate
+from fastdual._ids import Ids, as_ids, listing, locate
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import real_array
+from fastdual._ids import as_ids, quote
 from fastdual.io._atomic import atomic_stream
-from fastdual.io._errors import Source, broken, check_size, log, quote
+from fastdual.io._errors import Source, broken, check_size, log
 from fastdual.io._formats import numpy_files as npy
 from fastdual.io._formats.market import is_market, read_market, write_market
 from fastdual.io._formats.matrix_csv import read_csv_matrix, write_csv_matrix
 from fastdual.io._formats.omx import read_omx, write_omx
 from fastdual.io._formats.tntp import is_tntp, read_trips, write_trips
-from fastdual.io._ids import as_ids
 from fastdual.io._matrix import Matrix, numbered
 from fastdual.io._registry import binary_format, output_format
 from fastdual.io._text.decoding import read_text, suffix

@@ -3,8 +3,9 @@
 import re
 from pathlib import Path
 
+from fastdual._ids import listing
 from fastdual._network.network import Network
-from fastdual.io._errors import Source, broken, listing
+from fastdual.io._errors import Source, broken
 from fastdual.io._formats.gmns import read_gmns
 from fastdual.io._formats.tntp import is_tntp
 from fastdual.io._formats.tntp_network import read_tntp_network

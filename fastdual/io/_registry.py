@@ -2,7 +2,8 @@
 
 import os
 
-from fastdual.io._errors import Source, quote
+from fastdual._ids import quote
+from fastdual.io._errors import Source
 from fastdual.io._text.decoding import suffix
 
 _MAGIC = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", b"\x89HDF\r\n": "omx"}

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, Integers, real_array
+from fastdual._ids import quote
 from fastdual.io._atomic import atomic_stream
-from fastdual.io._errors import Source, quote
+from fastdual.io._errors import Source
 from fastdual.io._report import format_cells, text_cell
 from fastdual.io._text.cells import SPACES
 from fastdual.io._text.columns import LOWER, SUMS, UPPER, read_targets

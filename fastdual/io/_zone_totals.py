@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats
-from fastdual.io._errors import Source, broken, listing
-from fastdual.io._ids import Ids, as_ids, locate
+from fastdual._ids import Ids, as_ids, listing, locate
+from fastdual.io._errors import Source, broken
 from fastdual.io._text.columns import value_column, without_sum_row
 from fastdual.io._text.table import Table, read_table
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastdual.io._ids import locate
+from fastdual._ids import locate
 from fastdual.io._text import decoding as _text
 from fastdual.io._text.cells import split
 from fastdual.io._text.table import read_table

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from fastdual._arrays import Flags, Floats, Integers
+from fastdual._ids import Ids, factorize, locate, quote
 from fastdual._network.network import Network
 from fastdual._network.paths import Topology
-from fastdual.io._errors import log, quote
-from fastdual.io._ids import Ids, factorize, locate
+from fastdual.io._errors import log
 from fastdual.io._text.decoding import Text
 from fastdual.io._text.layout import key
 from fastdual.io._text.table import Table, read_table

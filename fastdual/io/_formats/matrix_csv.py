@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastdual._ids import Ids, factorize, first_repeat, locate, quote
 from fastdual.io._atomic import atomic_stream
-from fastdual.io._errors import Source, check_size, quote
-from fastdual.io._ids import Ids, factorize, first_repeat, locate
+from fastdual.io._errors import Source, check_size
 from fastdual.io._matrix import Matrix, aligned, from_pairs, numbered
 from fastdual.io._report import delimiter_for, format_cells, text_cell, write_rows
 from fastdual.io._text.columns import SUMS, value_column, without_sum_row

@@ -10,8 +10,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastdual._arrays import Floats
-from fastdual.io._errors import MAX_CELLS, FileError, Source, broken, check_size, listing, quote
+from fastdual._arrays import MAX_CELLS, Floats
+from fastdual._ids import listing, quote
+from fastdual.io._errors import FileError, Source, broken, check_size
 
 Arrays = dict[str, NDArray[Any]]
 _DAMAGE = (ValueError, EOFError, SyntaxError, tokenize.TokenError, zipfile.BadZipFile, zlib.error)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from fastdual._ids import Ids, as_ids, from_text, listing, quote
 from fastdual.io._atomic import atomic_write
-from fastdual.io._errors import Source, broken, check_size, listing, log, quote
+from fastdual.io._errors import Source, broken, check_size, log
 from fastdual.io._formats.numpy_files import choose, real
-from fastdual.io._ids import Ids, as_ids, from_text
 from fastdual.io._matrix import Matrix, numbered
 
 _ROWS, _COLUMNS = "zones", "column_zones"

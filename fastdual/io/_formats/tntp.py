@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastdual._arrays import Floats, Integers
+from fastdual._ids import digits, factorize, first_repeat, locate, quote
 from fastdual.io._atomic import atomic_stream
-from fastdual.io._errors import FileError, Source, broken, check_size, log, quote
-from fastdual.io._ids import digits, factorize, first_repeat, locate
+from fastdual.io._errors import FileError, Source, broken, check_size, log
 from fastdual.io._matrix import Matrix, from_pairs
 from fastdual.io._text.decoding import Text
 from fastdual.io._text.numbers import parse_numbers

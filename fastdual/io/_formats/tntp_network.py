@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from fastdual._arrays import Floats, Integers
+from fastdual._ids import factorize, locate, quote
 from fastdual._network.network import Network
 from fastdual._network.paths import Topology
-from fastdual.io._errors import MAX_SIDE, FileError, broken, check_size, log, quote
+from fastdual.io._errors import MAX_SIDE, FileError, broken, check_size, log
 from fastdual.io._formats.tntp import Sections, read_sections
-from fastdual.io._ids import factorize, locate
 from fastdual.io._text.decoding import Text
 from fastdual.io._text.layout import key
 from fastdual.io._text.numbers import parse_numbers

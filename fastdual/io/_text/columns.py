@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastdual._arrays import Floats
-from fastdual.io._errors import listing
+from fastdual._ids import listing
 from fastdual.io._text.layout import key
 from fastdual.io._text.table import Table
 

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastdual._arrays import Floats
-from fastdual.io._errors import FileError, quote
+from fastdual._ids import quote
+from fastdual.io._errors import FileError
 
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NAN", "NULL", "null", "None")
 _SPELLINGS = str.maketrans(

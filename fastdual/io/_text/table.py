@@ -9,18 +9,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from fastdual import _ids
 from fastdual._arrays import Flags, Floats, Integers
-from fastdual.io import _ids
-from fastdual.io._errors import (
-    MAX_TEXT_BYTES,
-    FileError,
-    Source,
-    broken,
-    check_size,
-    listing,
-    log,
-    quote,
-)
+from fastdual._ids import listing, quote
+from fastdual.io._errors import MAX_TEXT_BYTES, FileError, Source, broken, check_size, log
 from fastdual.io._text import layout as _layout
 from fastdual.io._text.cells import SPACES, Cells, split
 from fastdual.io._text.decoding import Text, read_text

@@ -2,19 +2,30 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastdual._arrays import Integers
-from fastdual.io._errors import quote
 
 Ids = NDArray[Any]
 
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})(?:[.,]0{1,2}|\.0{4,})?")
 _PADDED = re.compile(r"0*([0-9]+)(?:\.0+)?")
 _SCIENTIFIC = re.compile(r"[0-9]\.[0-9]{15,}e\+[01][0-9]")
+
+
+def quote(value: object) -> str:
+    text = str(value)
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def listing(values: Iterable[object], most: int = 8) -> str:
+    items = list(values)
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(quote, items[:most])) + more
 
 
 def digits(cells: NDArray[np.bytes_]) -> Integers | None:
