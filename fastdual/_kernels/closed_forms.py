@@ -9,7 +9,7 @@ from fastdual._kernels.response import parameter, response
 
 
 @response
-def entropy(block: Any, count: int, table: Any, slots: Any, first: int, leak: float) -> float:
+def entropy(block: Any, count: int, table: Any, slots: Any, first: int, at_bound: float) -> float:
     s = carray(block, count)
     base = parameter(table, slots, 0, first, count)
     rate = parameter(table, slots, 1, first, count)
@@ -18,13 +18,13 @@ def entropy(block: Any, count: int, table: Any, slots: Any, first: int, leak: fl
     for j in range(count):
         x = exp(base[j] - s[j] * rate[j])
         value = add(value, weight[j] * x)
-        s[j] = x if leak < 0 else x * rate[j]
+        s[j] = x if at_bound < 0 else x * rate[j]
     return value
 
 
 @response
 def bounded_entropy(
-    block: Any, count: int, table: Any, slots: Any, first: int, leak: float
+    block: Any, count: int, table: Any, slots: Any, first: int, at_bound: float
 ) -> float:
     s = carray(block, count)
     base = parameter(table, slots, 0, first, count)
@@ -39,12 +39,12 @@ def bounded_entropy(
         x = exp(held)
         excess = free - held if x > 0 else 0.0
         value = add(value, weight[j] * x * (1.0 + excess))
-        s[j] = x if leak < 0 else x * rate[j] * (1.0 if excess == 0 else leak)
+        s[j] = x if at_bound < 0 else x * rate[j] * (1.0 if excess == 0 else at_bound)
     return value
 
 
 @response
-def quadratic(block: Any, count: int, table: Any, slots: Any, first: int, leak: float) -> float:
+def quadratic(block: Any, count: int, table: Any, slots: Any, first: int, at_bound: float) -> float:
     s = carray(block, count)
     center = parameter(table, slots, 0, first, count)
     cost = parameter(table, slots, 1, first, count)
@@ -59,12 +59,12 @@ def quadratic(block: Any, count: int, table: Any, slots: Any, first: int, leak: 
         x = clip(free, low[j], high[j])
         move = x - center[j]
         value = add(value, -(slope * x + 0.5 * weight[j] * move * move))
-        s[j] = x if leak < 0 else rate[j] * (1.0 if x == free else leak)
+        s[j] = x if at_bound < 0 else rate[j] * (1.0 if x == free else at_bound)
     return value
 
 
 @response
-def logit(block: Any, count: int, table: Any, slots: Any, first: int, leak: float) -> float:
+def logit(block: Any, count: int, table: Any, slots: Any, first: int, at_bound: float) -> float:
     s = carray(block, count)
     base = parameter(table, slots, 0, first, count)
     rate = parameter(table, slots, 1, first, count)
@@ -80,5 +80,5 @@ def logit(block: Any, count: int, table: Any, slots: Any, first: int, leak: floa
         softplus = (u if u > 0 else 0.0) + log1p(e)
         value = add(value, weight[j] * span[j] * softplus - s[j] * low[j])
         x = low[j] + span[j] * (larger if u > 0 else smaller)
-        s[j] = x if leak < 0 else span[j] * rate[j] * (larger * smaller + 1e-3 * leak)
+        s[j] = x if at_bound < 0 else span[j] * rate[j] * (larger * smaller + 1e-3 * at_bound)
     return value

@@ -118,10 +118,10 @@ def dual_steps(
 
 
 @inline
-def _response(program: Any, block: Any, column: int, slope: float, leak: float) -> float:
+def _response(program: Any, block: Any, column: int, slope: float, at_bound: float) -> float:
     address, table, slots = program
     block[0] = slope
-    respond(address, (block, 1, table, slots, column, leak))
+    respond(address, (block, 1, table, slots, column, at_bound))
     return float(block[0])
 
 

@@ -20,8 +20,8 @@ from fastdual._kernels.foreign import call_at
 # The most columns in a block, and so the length to which a scalar parameter is repeated.
 BLOCK = 1024
 
-# (block, count, table, slots, first column, leak). With leak < 0 the block receives x.
-# Otherwise it receives the curvature; a column held at a bound gets `leak` times its free one.
+# (block, count, table, slots, first column, at_bound). With `PRIMAL` for that, the block gets x.
+# Otherwise it gets the curvature, and a column held at a bound `at_bound` times its free one.
 SIGNATURE = float64(
     types.CPointer(float64), int64, types.CPointer(float64), types.CPointer(int64), int64, float64
 )

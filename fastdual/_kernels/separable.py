@@ -128,7 +128,9 @@ def compile_functions(
                 return high
             return clip(closed_form(target, *given), low, high)
 
-    def separable(block: Any, size: int, table: Any, slots: Any, first: int, leak: float) -> float:
+    def separable(
+        block: Any, size: int, table: Any, slots: Any, first: int, at_bound: float
+    ) -> float:
         s = carray(block, size)
         lows = parameter(table, slots, 0, first, size)
         highs = parameter(table, slots, 1, first, size)
@@ -136,7 +138,7 @@ def compile_functions(
         for j in range(size):
             given, low, high = read(table, slots, first, j), lows[j], highs[j]
             x = solve(-s[j], low, high, given)
-            if leak < 0:
+            if at_bound < 0:
                 total -= s[j] * x + g(x, *given) if np.isfinite(x) else -np.inf
                 s[j] = x
                 continue
@@ -146,7 +148,7 @@ def compile_functions(
             step = min(step, 1e-2 * room) if room > 0 else step
             left, right = max(x - step, low), min(x + step, high)
             curvature = (right - left) / (slope(right, *given) - slope(left, *given))
-            s[j] = curvature * (1.0 if room > 0 else leak) if 0 < curvature < np.inf else 0.0
+            s[j] = curvature * (1.0 if room > 0 else at_bound) if 0 < curvature < np.inf else 0.0
         return total
 
     @uncached

@@ -37,7 +37,7 @@ class Program(NamedTuple):
 
 class Task(NamedTuple):
     source: int
-    leak: float  # see `response.SIGNATURE`
+    at_bound: float  # see `response.SIGNATURE`
     kind: int  # of product; see `arithmetic.PLAIN`
     keep: bool  # write x
     carry: float  # first add this multiple of the previous x to the average
@@ -74,7 +74,7 @@ def sweep_lane(lane: int, layout: Any, work: Workspace, program: Program, task: 
         else:
             _gather(layout, first, count, work.y, block, nodes)
         if task.source == RESPONSE:
-            arguments = block, count, program.table, program.slots, first, task.leak
+            arguments = block, count, program.table, program.slots, first, task.at_bound
             value += respond(program.address, arguments)
         for c in range(uint64(count)):
             masses[c] += abs(block[c])

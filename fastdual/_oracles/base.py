@@ -94,8 +94,8 @@ class Oracle(ABC):
         """One pass. The point holds y itself, which must not be changed afterwards."""
 
     @abstractmethod
-    def curvature(self, y: Floats, leak: float = 1.0) -> Floats:
-        """The diagonal of f's Hessian. A column held at a bound counts `leak` times."""
+    def curvature(self, y: Floats, at_bound: float = 1.0) -> Floats:
+        """The diagonal of f's Hessian. A column held at a bound counts `at_bound` times."""
 
     @abstractmethod
     def recover(self, y: Floats) -> Primal:
@@ -123,7 +123,7 @@ class Oracle(ABC):
         """Factor the Hessian at the y of the last call, which was to `curvature`."""
         return None
 
-    def heat(self, factor: float) -> None:
+    def set_temperature(self, factor: float) -> None:
         """Multiply the objective's weights by `factor`, which makes a smoother problem."""
         raise NotImplementedError
 

@@ -57,7 +57,7 @@ class MinimizerOracle(Oracle):
     def sizes(self, point: Point) -> Floats:
         return self.floor
 
-    def curvature(self, y: Floats, leak: float = 1.0) -> Floats:
+    def curvature(self, y: Floats, at_bound: float = 1.0) -> Floats:
         """A guess, at which a row's move by its own size is worth as much as g."""
         return self.floor**2 / (self._first_value or 1.0)
 

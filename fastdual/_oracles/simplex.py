@@ -63,7 +63,7 @@ class SimplexOracle(Oracle):
                 break
             earlier, self._shift = (self._shift, miss), trial
         if weight is not None:
-            self.inner.owe(weight * shares.scale)
+            self.inner.add_to_sum(weight * shares.scale)
         if not math.isfinite(shares.value):
             self._shift = 0.0
         return shares
@@ -116,9 +116,9 @@ class SimplexOracle(Oracle):
     def clear_sum(self) -> None:
         self.inner.clear_sum()
 
-    def curvature(self, y: Floats, leak: float = 1.0) -> Floats:
+    def curvature(self, y: Floats, at_bound: float = 1.0) -> Floats:
         """The diagonal with the total held by a multiplier of its own, which bounds f's."""
-        diagonal = self.inner.curvature(self.lift(y), leak)
+        diagonal = self.inner.curvature(self.lift(y), at_bound)
         self._corner = diagonal[-1]
         return diagonal[:-1]
 
@@ -143,9 +143,9 @@ class SimplexOracle(Oracle):
         primal = self.inner.assess(x)
         return primal._replace(product=primal.product[:-1], sizes=primal.sizes[:-1])
 
-    def heat(self, factor: float) -> None:
+    def set_temperature(self, factor: float) -> None:
         self._lifted = None
-        self.inner.heat(factor)
+        self.inner.set_temperature(factor)
 
     def lipschitz(self, p: int | None) -> float:
         self.inner._settle()

@@ -25,13 +25,13 @@ class SparseOracle(Oracle):
         self.factoring = Factoring(packed)
         # Multipliers that presolve has fixed. They are added to every y.
         self.bias: Floats | None = None
-        self._owed = 0.0  # the multiple of the stored x that the running sum still lacks
+        self._pending = 0.0  # the multiple of the stored x that the running sum still lacks
         self.adopt(objective)
 
     def adopt(self, objective: Objective) -> None:
         self.objective = objective
         self.low, self.high = objective._domain()
-        self.heat(1.0)
+        self.set_temperature(1.0)
         self.offset = float(self.team.sum(objective._offset(self.packed.n)))
         signed = self.low.min(initial=0) < 0 or self.packed.negative.any()
         self.rate, self.spread, self.signed = self.team.max(
@@ -46,7 +46,7 @@ class SparseOracle(Oracle):
         )
         self.forget_sizes()
 
-    def heat(self, factor: float) -> None:
+    def set_temperature(self, factor: float) -> None:
         self.temperature = factor
         self._response, parameters = self.objective._program(factor)
         n = self.packed.n
@@ -58,10 +58,10 @@ class SparseOracle(Oracle):
             start += length
         self._program = Program(self._response.address, table, np.array(slots, dtype=np.int64))
 
-    def _run(self, y: Floats, kind: int, keep: bool, leak: float = PRIMAL) -> Floats:
+    def _run(self, y: Floats, kind: int, keep: bool, at_bound: float = PRIMAL) -> Floats:
         self.packed.space.y[: self.size] = y if self.bias is None else y + self.bias
-        task = Task(RESPONSE, leak, kind, keep, self._owed)
-        self._owed = 0.0
+        task = Task(RESPONSE, at_bound, kind, keep, self._pending)
+        self._pending = 0.0
         self.passes += 1
         return self.packed.run(self._program, task)
 
@@ -76,21 +76,21 @@ class SparseOracle(Oracle):
 
     def shares(self, y: Floats, weight: float) -> Shares:
         shares = self._shares(y, keep=True)
-        self.owe(weight)
+        self.add_to_sum(weight)
         return shares
 
-    def owe(self, weight: float) -> None:
+    def add_to_sum(self, weight: float) -> None:
         """Have the next pass add that multiple of the last x to the running sum."""
-        self._owed = float(weight)
+        self._pending = float(weight)
 
     def clear_sum(self) -> None:
-        self._owed = 0.0
+        self._pending = 0.0
         self.packed.space = self.packed.space._replace(average=np.zeros(self.packed.n))
 
     def _settle(self) -> None:
-        if self._owed:
-            self.packed.space.average[:] += self._owed * self.packed.space.x
-            self._owed = 0.0
+        if self._pending:
+            self.packed.space.average[:] += self._pending * self.packed.space.x
+            self._pending = 0.0
 
     def running_sum(self) -> Floats:
         self._settle()
@@ -104,9 +104,9 @@ class SparseOracle(Oracle):
         self._settle()
         return self.packed.product(x, kind)
 
-    def curvature(self, y: Floats, leak: float = 1.0) -> Floats:
+    def curvature(self, y: Floats, at_bound: float = 1.0) -> Floats:
         kind = PLAIN if self.packed.all_ones else SQUARED
-        return self.packed.merged(self._run(y, kind, True, float(leak)))
+        return self.packed.merged(self._run(y, kind, True, float(at_bound)))
 
     def free_curvature(self, point: Point, rough: bool) -> Floats | None:
         if self.signed or self._uneven or (self._valued and not rough):

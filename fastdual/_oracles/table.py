@@ -48,7 +48,7 @@ class TableOracle(Oracle):
         mean_cost = abs(totals.cost or 0.0) / (self.mass or 1.0)
         cost_floor = min(typical_cost, mean_cost or typical_cost)
         self.floor = np.append(np.ones(self.width), [cost_floor] * self.priced)
-        self._heat, self._sum = 1.0, np.empty((0, 0))
+        self._temperature, self._sum = 1.0, np.empty((0, 0))
         self._at: Floats | None = None  # the y of the last pass
         self.measured = np.zeros(m), 0.0  # the row sums and the cost of the last x that was judged
 
@@ -56,18 +56,22 @@ class TableOracle(Oracle):
     def passes(self) -> int:  # type: ignore[override]
         return self._passes.count
 
-    def heat(self, factor: float) -> None:
-        self._heat, self._at = factor, None
+    def set_temperature(self, factor: float) -> None:
+        self._temperature, self._at = factor, None
 
     def _exponents(self, y: Floats) -> tuple[float, float, Floats]:
-        """Heat draws the table towards the columns' totals, so that y need not change with it."""
-        heat = self._heat
+        """A temperature draws the table towards the columns' totals, so that y keeps its scale."""
+        temperature = self._temperature
         slope = self.cells.slope + (y[-1] / self.weight if self.priced else 0.0)
-        offsets = y[: self.width] / (-heat * self.weight) if self.width else np.zeros(self.shape[1])
-        if heat != 1:
-            offsets += (1 - 1 / heat) * np.log(self._columns)
+        offsets = (
+            y[: self.width] / (-temperature * self.weight)
+            if self.width
+            else np.zeros(self.shape[1])
+        )
+        if temperature != 1:
+            offsets += (1 - 1 / temperature) * np.log(self._columns)
         offsets[~self.open] = -np.inf
-        return self.cells.power / heat, float(slope / heat), offsets
+        return self.cells.power / temperature, float(slope / temperature), offsets
 
     def _swept(self, y: Floats) -> bool:
         at_y = self._at is not None and np.array_equal(y, self._at)
@@ -82,7 +86,7 @@ class TableOracle(Oracle):
         state = self._state
         logs = np.log(state.sums) - np.log(state.totals) + state.shifts
         used = (state.totals > 0) & (state.sums != 0)
-        return self._heat * self.weight * np.where(used, logs, 0.0)
+        return self._temperature * self.weight * np.where(used, logs, 0.0)
 
     def _product(self) -> Floats:
         columns = self._state.columns[:, 0, : self.width].sum(axis=0)
@@ -92,7 +96,9 @@ class TableOracle(Oracle):
         # A kernel would be used only once if the slope changes with y.
         (self._passes.tally if self.priced else self._passes.sweep)(*self._exponents(y))
         self._at = y.copy()
-        value = self.totals.rows @ self._row_multipliers() + self._heat * self.weight * self.mass
+        value = (
+            self.totals.rows @ self._row_multipliers() + self._temperature * self.weight * self.mass
+        )
         return Point(y, float(value), -self._product(), self.mass / self.cells.values.size)
 
     def first_guess(self) -> Floats:
@@ -106,10 +112,10 @@ class TableOracle(Oracle):
             y[: self.width] += self.weight * np.where(self.open, step, 0.0)
         return y
 
-    def curvature(self, y: Floats, leak: float = 1.0) -> Floats:
+    def curvature(self, y: Floats, at_bound: float = 1.0) -> Floats:
         self._sweep(y)
         self._passes.moments(self.priced)
-        state, weight = self._state, self._heat * self.weight
+        state, weight = self._state, self._temperature * self.weight
         diagonal, mixed = state.columns[:, :2, : self.width].sum(axis=0) / weight
         self._mixed = mixed if self.priced else None
         return np.append(diagonal, state.rows[1].sum() / weight) if self.priced else diagonal
@@ -121,7 +127,7 @@ class TableOracle(Oracle):
         totals = self._columns
         logs = np.maximum(np.log(-point.gradient / totals), -_STRIDE)
         means = np.where(np.abs(logs) > 1e-9, totals * np.expm1(logs) / logs, totals)
-        return means / (self._heat * self.weight)
+        return means / (self._temperature * self.weight)
 
     def factor_work(self, rows: int, spent: float) -> float:
         # Without the columns' totals there is one multiplier at most, and the diagonal is exact.
@@ -132,7 +138,7 @@ class TableOracle(Oracle):
         state, kernel = self._state, self._passes.kernel
         if kernel is None or not (self.width and request.free.any()):
             return None
-        scales = np.sqrt(state.totals / (self._heat * self.weight)) / state.sums
+        scales = np.sqrt(state.totals / (self._temperature * self.weight)) / state.sums
         scales[state.sums == 0] = 0.0
         root = Root(kernel, scales, state.scales, self._mixed)
         return table_factor(root, request, self._passes.lanes)

@@ -28,7 +28,7 @@ class _TableEntropy(Entropy):
 
     def __init__(self, cost: Floats, weight: float, mean: float) -> None:
         super().__init__(cost=cost, weight=weight)
-        # Heat flattens x towards this level, so that the multipliers keep their meaning.
+        # A temperature flattens x towards this level, so that the multipliers keep their meaning.
         self._level = float(np.log(mean or 1.0))
 
     def _offset(self, n: int) -> float:

@@ -27,8 +27,8 @@ class Objective(ABC):
         """The arrays that the user gave, by name."""
 
     @abstractmethod
-    def _program(self, heat: float) -> tuple[Any, list[Floats]]:
-        """The compiled response and its parameters, with the weights multiplied by `heat`."""
+    def _program(self, temperature: float) -> tuple[Any, list[Floats]]:
+        """The compiled response and its parameters, with the weights times `temperature`."""
 
     @abstractmethod
     def _domain(self) -> tuple[Floats, Floats]:

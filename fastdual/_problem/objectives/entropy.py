@@ -90,9 +90,13 @@ class Entropy(Objective):
     def _level(self) -> float:
         return float(np.log(self._prior.max(initial=0) or 1.0))
 
-    def _program(self, heat: float) -> tuple[Any, list[Floats]]:
-        base = self._exponent if heat == 1 else self._level + (self._exponent - self._level) / heat
-        parameters = [base, 1 / (heat * self._weight), heat * self._weight]
+    def _program(self, temperature: float) -> tuple[Any, list[Floats]]:
+        base = (
+            self._exponent
+            if temperature == 1
+            else self._level + (self._exponent - self._level) / temperature
+        )
+        parameters = [base, 1 / (temperature * self._weight), temperature * self._weight]
         if not self._bounded:
             return closed_forms.entropy(), parameters
         logs = [np.log(side) for side in self._domain()]

@@ -72,10 +72,16 @@ class Logit(Objective):
     def _exponent(self) -> Floats:
         return np.log(self._below) - np.log(self._above) - self._cost / self._weight
 
-    def _program(self, heat: float) -> tuple[Any, list[Floats]]:
+    def _program(self, temperature: float) -> tuple[Any, list[Floats]]:
         low, high = self._domain()
-        weight = heat * self._weight
-        return closed_forms.logit(), [self._exponent() / heat, 1 / weight, weight, low, high - low]
+        weight = temperature * self._weight
+        return closed_forms.logit(), [
+            self._exponent() / temperature,
+            1 / weight,
+            weight,
+            low,
+            high - low,
+        ]
 
     def _domain(self) -> tuple[Floats, Floats]:
         low = np.where(self._moves, self._low, self._prior)

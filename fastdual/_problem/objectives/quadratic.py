@@ -56,8 +56,8 @@ class Quadratic(Objective):
         named = {"center": self._center, "cost": self._cost, "weight": self._weight}
         return {**named, "bounds[0]": self._low, "bounds[1]": self._high}
 
-    def _program(self, heat: float) -> tuple[Any, list[Floats]]:
-        weight = heat * self._weight
+    def _program(self, temperature: float) -> tuple[Any, list[Floats]]:
+        weight = temperature * self._weight
         parameters = [self._center, self._cost, 1 / weight, weight, self._low, self._high]
         return closed_forms.quadratic(), parameters
 

@@ -77,7 +77,7 @@ class Separable(Objective):
         sides = {"bounds[0]": self._low, "bounds[1]": self._high}
         return {**named, **sides, "strong_convexity": self._modulus}
 
-    def _program(self, heat: float) -> tuple[Any, list[Floats]]:
+    def _program(self, temperature: float) -> tuple[Any, list[Floats]]:
         return self._compiled()[0], [self._low, self._high, *self._parameters]
 
     def _domain(self) -> tuple[Floats, Floats]:

@@ -37,7 +37,7 @@ def annealed(context: Context) -> Generator[Step, None, Point]:
     metric, schedule = Metric(oracle), Schedule(oracle, _STAGE_ERROR)
     try:
         for stage in range(stages, 0, -1):
-            oracle.heat(_COOLING**stage)
+            oracle.set_temperature(_COOLING**stage)
             metric.clear()
             for step, error in route(
                 Descent(oracle, metric, schedule, rows.smooth), rows, oracle.evaluate(y), 50
@@ -47,6 +47,6 @@ def annealed(context: Context) -> Generator[Step, None, Point]:
                 if error < _STAGE_ERROR:
                     break
     finally:
-        oracle.heat(1.0)
+        oracle.set_temperature(1.0)
     cooled = oracle.evaluate(y)
     return cooled if math.isfinite(cooled.value) else point

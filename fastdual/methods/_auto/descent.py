@@ -16,7 +16,7 @@ from fastdual.methods._auto.terms import Face, Reading, Term
 logger = logging.getLogger("fastdual")
 
 # The most that one row may move an exponent in a step, until longer moves prove safe.
-_LEASH = 2.0
+_TRUST_RADIUS = 2.0
 
 
 class Descent:
@@ -26,7 +26,7 @@ class Descent:
         self.oracle, self.metric, self._schedule = oracle, metric, schedule
         # A long step along nearly dependent rows would run into the walls of an orthant.
         self.tol, self._damping = schedule.tol, 1e-2 if smooth else 1.0
-        self._factors, self._leash = 0, _LEASH
+        self._factors, self._radius = 0, _TRUST_RADIUS
         self._age, self._measured_error = 0, 0.0  # of the diagonal
         self._rough = False
 
@@ -104,9 +104,9 @@ class Descent:
         direction, tamed = self._tame(metric.direction(face, restricted), face)
         reading, length = search(self.oracle, term, face, direction, 0.3 if fresh else 0.9)
         if tamed and not 0.3 < length <= 1:
-            self._leash *= 3
+            self._radius *= 3
         elif not tamed and length < 0.3:
-            self._leash = _LEASH
+            self._radius = _TRUST_RADIUS
         if fresh and metric.factor and not tamed:
             change = 0.1 if length > 1 else 0.3 if length > 0.5 else 0.5 / max(length, 5e-3)
             self._damping = min(max(self._damping * change, 1e-10), 1e3)
@@ -117,7 +117,7 @@ class Descent:
         # Where entries have both signs, long moves of neighbouring rows cancel, and must be kept.
         if self.oracle.signed or not self.oracle.rate:
             return direction, False
-        limit = self._leash / self.oracle.rate
+        limit = self._radius / self.oracle.rate
         if limit == np.inf or np.abs(direction * self.oracle.floor).max() <= limit:
             return direction, False
         tame = np.clip(direction, -limit / self.oracle.floor, limit / self.oracle.floor)

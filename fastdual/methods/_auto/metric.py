@@ -49,12 +49,12 @@ class Metric:
         self.diagonal = self.factor = None
 
     def measure(
-        self, oracle: Oracle, term: Term, face: Face, leak: float = 1.0, caution: float = 1.0
+        self, oracle: Oracle, term: Term, face: Face, at_bound: float = 1.0, caution: float = 1.0
     ) -> Request:
         """Take the diagonal at this face, in place of any factor."""
         y = face.at.point.y
         shift, coupling = term.curvature(y)
-        curvature = oracle.curvature(y, leak)
+        curvature = oracle.curvature(y, at_bound)
         self.diagonal = safe_diagonal(oracle, y, curvature + shift, caution * face.at.slope)
         if self.factor:
             self.forget()
