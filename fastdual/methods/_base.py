@@ -17,6 +17,10 @@ class Context(NamedTuple):
     tol: float
     memory: dict[str, Any]  # kept from one solve of a `Solver` to the next
 
+    def value(self, point: Point) -> float:
+        """F, less the oracle's `offset`."""
+        return point.value + self.rows.value(point.y)
+
 
 class Average(NamedTuple):
     """An x that is not x(y), and the multipliers that certify it."""
@@ -49,13 +53,14 @@ class Method(ABC):
     eps: float | None = None
     eps_tilde: float | None = None
     _slow: ClassVar[bool] = False  # whether a long plateau is usual, and no sign of infeasibility
+    _positive: ClassVar[tuple[str, ...]] = ()  # the options that are positive numbers, if given
 
     def __post_init__(self) -> None:
         if (self.eps is None) != (self.eps_tilde is None):
             raise ValueError("the paper's stopping rule needs both eps and eps_tilde")
-        if self.eps is not None:
-            number("eps", self.eps)
-            number("eps_tilde", self.eps_tilde)
+        for name in "eps", "eps_tilde", *self._positive:
+            if getattr(self, name) is not None:
+                number(name, getattr(self, name))
 
     def __call__(self, fun: Callable[..., Any], x0: Any, **options: Any) -> Any:
         """Run as the ``method=`` of `scipy.optimize.minimize`."""

@@ -12,7 +12,7 @@ from fastdual.methods._auto.annealing import annealed
 from fastdual.methods._auto.line_search import search
 from fastdual.methods._auto.terms import Orthants
 from fastdual.methods._base import Context, Method, Step
-from fastdual.methods._composite import dual
+from fastdual.methods._composite import diagonal_metric
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,9 +52,7 @@ class CG(Method):
 def _conjugate(context: Context, point: Point) -> Iterator[Point]:
     """Steps in the diagonal of their start, until none descends."""
     oracle, term = context.oracle, Orthants(context.rows)
-    diagonal = dual(oracle, context.rows).diagonal
-    assert diagonal
-    metric = diagonal(point)
+    metric = diagonal_metric(oracle, context.rows, point)
     direction, previous = np.zeros(oracle.size), np.zeros(oracle.size)
     squared, gain = math.inf, 0.0
     while True:

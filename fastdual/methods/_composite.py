@@ -4,11 +4,12 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastdual._arrays import Floats, number
+from fastdual._arrays import Floats
 from fastdual._oracles.base import Oracle, Point
 from fastdual._problem.rows import Rows
 from fastdual.methods._auto.annealing import annealed
@@ -30,12 +31,14 @@ class Composite(NamedTuple):
         return point.value + self.term(point.y)
 
 
-def dual(oracle: Oracle, rows: Rows) -> Composite:
-    def diagonal(point: Point) -> Floats:
-        slope = rows.slope(point.y, point.gradient)
-        curvature = oracle.curvature(point.y, 1.0) + rows.variance
-        return rows.even_out(safe_diagonal(oracle, point.y, curvature, slope))
+def diagonal_metric(oracle: Oracle, rows: Rows, point: Point) -> Floats:
+    slope = rows.slope(point.y, point.gradient)
+    curvature = oracle.curvature(point.y, 1.0) + rows.variance
+    return rows.even_out(safe_diagonal(oracle, point.y, curvature, slope))
 
+
+def dual(oracle: Oracle, rows: Rows) -> Composite:
+    diagonal = partial(diagonal_metric, oracle, rows)
     return Composite(
         oracle.evaluate, rows.prox, rows.value, lambda: oracle.lipschitz(None) or 1.0, diagonal
     )
@@ -52,11 +55,6 @@ class GradientMethod(Method):
     """A method that needs only a `Composite`, and so serves both `solve` and `minimize`."""
 
     _slow = True
-
-    def _check_positive(self, *names: str) -> None:
-        for name in names:
-            if getattr(self, name) is not None:
-                number(name, getattr(self, name))
 
     @abstractmethod
     def _points(self, problem: Composite, start: Point) -> Iterator[Point]:

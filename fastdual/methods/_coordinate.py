@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -47,7 +46,7 @@ class Coordinate(Method):
 
     side: str = "dual"
     seed: int = 0
-    _slow: ClassVar[bool] = True
+    _slow = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -74,7 +73,7 @@ class Coordinate(Method):
         least, lowest, last = math.inf, math.inf, 0
         for k, reached in enumerate(descend(context, point, np.random.default_rng(int(self.seed)))):
             yield Step(reached)
-            error, value = start_error(context, reached), _value(context, reached)
+            error, value = start_error(context, reached), context.value(reached)
             if error < 0.9 * least or value + 1e3 * ROUNDING * abs(value) < lowest:
                 least, lowest, last = min(least, error), min(lowest, value), k
             elif k > 2 * last + 500:
@@ -85,10 +84,6 @@ def _draw(rng: np.random.Generator, lines: Lines) -> Integers:
     return rng.integers(0, lines.count, max(lines.count, _LEAST_STEPS))
 
 
-def _value(context: Context, point: Point) -> float:
-    return point.value + context.rows.value(point.y)
-
-
 def _diagonal(lines: Lines, y: Floats) -> Floats:
     slope = lines.rows.slope(y, lines.oracle.evaluate(y).gradient)
     return safe_diagonal(lines.oracle, y, lines.oracle.curvature(y, 1.0), slope)
@@ -96,7 +91,7 @@ def _diagonal(lines: Lines, y: Floats) -> Floats:
 
 def _rise(context: Context, before: Point, after: Point) -> float:
     """The change of F: from its slopes, where the values are too close."""
-    rise = _value(context, after) - _value(context, before)
+    rise = context.value(after) - context.value(before)
     if abs(rise) > ROUNDING * (abs(before.value) + np.abs(before.gradient) @ np.abs(before.y)):
         return rise
     slopes = sum(context.rows.slope(point.y, point.gradient) for point in (before, after))
@@ -107,21 +102,21 @@ def _on_rows(context: Context, point: Point, rng: np.random.Generator) -> Iterat
     """Runs end when F rises. Their greatest length doubles, so that L keeps up with the point."""
     oracle, rows = context.oracle, context.rows
     lines = RowSteps(oracle, rows)
-    longest, caution, L = 8, 1.0, None
+    longest, margin, L = 8, 1.0, None
     while True:
         y = lines.lift(point.y)
         L = L if L is not None and lines.constant else _diagonal(lines, y)
-        lines.restart(y, caution * L)
+        lines.restart(y, margin * L)
         for k in range(longest):
             reached = oracle.evaluate(rows.admit(lines.run(_draw(rng, lines))[: oracle.size]))
             rise = _rise(context, point, reached)
             point = reached if rise <= 0 else point
             yield point
             if not rise <= 0:
-                caution = min(2 * caution, 1e6) if k == 0 else max(1.0, caution / 2)
+                margin = min(2 * margin, 1e6) if k == 0 else max(1.0, margin / 2)
                 break
         else:
-            longest, caution = 2 * longest, max(1.0, caution / 2)
+            longest, margin = 2 * longest, max(1.0, margin / 2)
 
 
 def _on_columns(context: Context, point: Point, rng: np.random.Generator) -> Iterator[Point]:

@@ -5,16 +5,15 @@ import itertools
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
-from fastdual._arrays import Floats, number
+from fastdual._arrays import Floats
 from fastdual._oracles.base import Oracle, Point
 from fastdual._problem.rows import Rows
 from fastdual.methods._auto.annealing import annealed
-from fastdual.methods._auto.metric import safe_diagonal
 from fastdual.methods._base import Average, Context, Method, Step
+from fastdual.methods._composite import diagonal_metric
 from fastdual.methods._cuts import Cuts
 
 MOST_ROWS = 64
@@ -45,12 +44,8 @@ class Ellipsoid(Method):
     """
 
     R: float | None = None
-    _slow: ClassVar[bool] = True
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.R is not None:
-            number("R", self.R)
+    _slow = True
+    _positive = ("R",)
 
     def _check(self, context: Context) -> None:
         m = np.count_nonzero(~context.rows.absent)
@@ -74,10 +69,8 @@ class Ellipsoid(Method):
 
 def _radii(context: Context, point: Point) -> Floats:
     """A ball in the diagonal metric, many times as wide as the step that the metric proposes."""
-    oracle, rows = context.oracle, context.rows
-    slope = rows.slope(point.y, point.gradient)
-    curvature = oracle.curvature(point.y, 1.0) + rows.variance
-    metric = rows.even_out(safe_diagonal(oracle, point.y, curvature, slope))
+    slope = context.rows.slope(point.y, point.gradient)
+    metric = diagonal_metric(context.oracle, context.rows, point)
     width = _GROWTH * math.sqrt(slope @ (slope / metric)) + 1e-6 * math.sqrt(metric @ point.y**2)
     return (width or 1.0) / np.sqrt(metric)
 
@@ -104,7 +97,7 @@ class _Ball:
         self._free = np.flatnonzero(~self._rows.absent)
         self._origin, self._radii = start.y, radii[self._free]
         self._cuts = Cuts(len(self._free), len(start.y))
-        self._best, self._least = start, self._value(start)
+        self._value, self._best, self._least = context.value, start, context.value(start)
 
     def search(self) -> Generator[Step, None, tuple[Point, bool]]:
         """Returns the best point, and whether the run ended because that is near the edge."""
@@ -122,9 +115,6 @@ class _Ball:
         if not going:
             yield Step(self._best)
         return self._best, bool(moved > 0.8)
-
-    def _value(self, point: Point) -> float:
-        return point.value + self._rows.value(point.y)
 
     def _cut(self) -> bool:
         rows, cuts, y = self._rows, self._cuts, self._origin.copy()

@@ -55,10 +55,10 @@ class FGM(GradientMethod):
     L: float | None = None
     p: int | None = None
     steps: str = "simplified"
+    _positive = ("L",)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check_positive("L")
         if self.p not in (None, 1, 2):
             raise ValueError(f"p must be 1 or 2, but is {self.p!r}")
         if self.steps not in ("simplified", "exact"):
@@ -71,7 +71,7 @@ class FGM(GradientMethod):
         return map(problem.evaluate, sequence(Run(problem, start, self.L)))
 
     def _check(self, context: Context) -> None:
-        context.memory["L"] = self.L or global_lipschitz(context.oracle, self.p, "fgm")
+        context.memory["L"] = self.L or _global_lipschitz(context.oracle, self.p)
 
     def _steps(self, context: Context) -> Iterator[Step]:
         """The steps of `_points`, fused with the pass that also averages x(y)."""
@@ -108,15 +108,15 @@ def _mean(oracle: Oracle, weights: float) -> Floats:
     return oracle.running_sum() / weights
 
 
-def global_lipschitz(oracle: Oracle, p: int | None, method: str) -> float:
-    """The paper's L, or an error that says why `method` has none."""
+def _global_lipschitz(oracle: Oracle, p: int | None) -> float:
+    """The paper's L, or an error that says why there is none."""
     L = oracle.lipschitz(p)
     if np.isfinite(L):
         return L or 1.0
     if p == 1:
         raise ValueError("p=1 needs entropy on a simplex: give Entropy(total=...), or use p=2")
     raise ValueError(
-        f'"{method}" needs a global Lipschitz constant L, and this objective has none. Give '
+        '"fgm" needs a global Lipschitz constant L, and this objective has none. Give '
         "Entropy a total= or an upper bound (Separable: strong_convexity=), or use "
         'method="adaptive".'
     )

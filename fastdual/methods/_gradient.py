@@ -43,10 +43,7 @@ class Gradient(_Plain):
     """
 
     L: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check_positive("L")
+    _positive = ("L",)
 
     def _points(self, problem: Composite, start: Point) -> Iterator[Point]:
         point, total, L = start, np.zeros(len(start.y)), first_lipschitz(start)
@@ -89,10 +86,10 @@ class Subgradient(_Plain):
     M: float | None = None
     R: float | None = None
     N: int | None = None
+    _positive = ("M", "R")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check_positive("M", "R")
         if self.N is not None:
             count("N", self.N)
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastdual._arrays import number
 from fastdual._oracles.base import Point
 from fastdual.methods._auto.annealing import annealed
 from fastdual.methods._base import Context, Method, Step
@@ -45,11 +44,12 @@ class Regularized(Method):
     R: float | None = None
     L: float | None = None
     _slow = True
+    _positive = ("R", "L")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name, value in ("R", self.R), ("L", self.L):
-            if value is not None and number(name, value) and self.eps is None:
+        for name in self._positive:
+            if getattr(self, name) and self.eps is None:
                 raise ValueError(f"{name} sets the prescribed count, which needs eps and eps_tilde")
 
     def _steps(self, context: Context) -> Iterator[Step]:

@@ -38,10 +38,7 @@ class Restarted(GradientMethod):
 
     mu: float | None = None
     L: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check_positive("mu", "L")
+    _positive = ("mu", "L")
 
     def _points(self, problem: Composite, start: Point) -> Iterator[Point]:
         L = self.L or (problem.lipschitz() if self.mu else math.inf)

@@ -9,8 +9,8 @@ from fastdual._oracles.base import Point
 from fastdual.methods._composite import Composite, GradientMethod, first_lipschitz
 from fastdual.methods._coupling import Run, backtracked_steps
 
-# A guess at mu is on trial until it has promised to divide the error by this.
-_PROMISE = 30.0
+# A guess at mu is tested once its bound on the error has fallen by this factor.
+_REDUCTION = 30.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,10 +34,7 @@ class StronglyConvex(GradientMethod):
     """
 
     mu: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check_positive("mu")
+    _positive = ("mu",)
 
     def _points(self, problem: Composite, start: Point) -> Iterator[Point]:
         if self.mu is None:
@@ -53,12 +50,12 @@ def _guessing(problem: Composite, point: Point) -> Iterator[Point]:
         for k, point in enumerate(backtracked_steps(run), 1):
             yield point
             # The second test renews a metric or a guess that the run has left far behind.
-            if run.growth >= _PROMISE or (k > 8 and run.uphill):
+            if run.growth >= _REDUCTION or (k > 8 and run.uphill):
                 break
         if np.array_equal(point.y, run.start.y):
             return
         before, after = (run.squared_mapping(p, run.L) for p in (run.start, point))
-        if run.growth < _PROMISE or after < before / _PROMISE**2:
+        if run.growth < _REDUCTION or after < before / _REDUCTION**2:
             mu *= 2
         elif after > 0.5 * before:
             mu /= 4

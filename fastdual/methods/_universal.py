@@ -35,10 +35,7 @@ class Universal(GradientMethod):
     """
 
     accuracy: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check_positive("accuracy")
+    _positive = ("accuracy",)
 
     def _points(self, problem: Composite, start: Point) -> Iterator[Point]:
         if self.accuracy is None:
