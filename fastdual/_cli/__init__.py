@@ -7,11 +7,12 @@ result is a success, and ends with `_summary.conclude`. It raises ValueError for
 """
 
 import argparse
+import contextvars
 import importlib
 from collections.abc import Sequence
 
 import fastdual
-from fastdual._cli._errors import guarded
+from fastdual._cli._errors import flags, guarded
 from fastdual._cli._flags import Parser
 
 # In the order of the help. The module of "a-b" is a_b.
@@ -29,11 +30,12 @@ COMMANDS = [
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
-    return guarded(lambda: _run(argv))
+    return contextvars.copy_context().run(guarded, lambda: _run(argv))
 
 
 def _run(argv: Sequence[str] | None) -> int:
     args = build_parser().parse_args(argv)
+    flags.set(args.flags)
     return int(args.run(args))
 
 
@@ -51,5 +53,5 @@ def build_parser() -> Parser:
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
         module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=module.run, flags=command.flags())
     return parser

@@ -4,14 +4,20 @@ import contextlib
 import enum
 import logging
 import os
+import re
 import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from contextvars import ContextVar
 
 from fastdual._solver.result import ConvergenceWarning
-from fastdual.io._errors import printable
+from fastdual.io._errors import ChoiceError, printable
+
+# The running command's flags, by the argument that each sets.
+flags: ContextVar[Mapping[str, str]] = ContextVar("flags")
+_ARGUMENT = re.compile(r'`(\w+)(?:=(?:True|"?([^`"]+)"?)?)?`')
 
 
 class Exit(enum.IntEnum):
@@ -26,7 +32,23 @@ class Exit(enum.IntEnum):
 
 def complain(text: str) -> None:
     """One line on standard error, which --quiet does not silence."""
-    print(printable(f"fastdual: {' '.join(text.splitlines())}"), file=sys.stderr)
+    print(printable(f"fastdual: {_in_flags(' '.join(text.splitlines()))}"), file=sys.stderr)
+
+
+def _in_flags(text: str) -> str:
+    """Spell the arguments that a message marks with backticks as flags.
+
+    An alternative that the command has no flag for is left out.
+    """
+    known = flags.get({})
+    alternative = rf", or [\w ]*{_ARGUMENT.pattern}[\w ]*"
+    text = re.sub(alternative, lambda found: found[0] * (found[1] in known), text)
+    return _ARGUMENT.sub(
+        lambda found: (
+            f"{known[found[1]]} {found[2] or ''}".strip() if found[1] in known else found[0]
+        ),
+        text,
+    )
 
 
 def guarded(command: Callable[[], int]) -> int:
@@ -59,6 +81,8 @@ def _cause(error: BaseException) -> str:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     if isinstance(error, MemoryError):
         return f"out of memory. {error}".strip()
+    if isinstance(error, ChoiceError):
+        return f"{error.where}: pick one as FILE:NAME, from {error.choices}"
     return str(error)
 
 

@@ -18,6 +18,11 @@ class Parser(argparse.ArgumentParser):
         # argparse would take -1e-3 and -inf for flags.
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf)", re.IGNORECASE)
 
+    def flags(self) -> dict[str, str]:
+        """Each flag by its dest. An unsolved run writes no y, so a warm start is never advice."""
+        named = (action for action in self._actions if action.dest != "warm_start")
+        return {a.dest: flag for a in named for flag in a.option_strings[::-1] if flag[1] == "-"}
+
     def error(self, message: str) -> NoReturn:
         complain(f"error: {message} (see `{self.prog} --help`)")
         sys.exit(Exit.BAD_INPUT)

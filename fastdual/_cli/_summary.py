@@ -12,13 +12,6 @@ from fastdual._cli._errors import Exit, complain
 from fastdual._solver.result import Result, Status
 from fastdual.io._errors import Source, printable
 
-_IN_FLAGS = {
-    "max_iter": "--max-iter",
-    "time_limit": "--time-limit",
-    "loosen tol": "loosen --tol",
-    ", or go on with warm_start": "",
-}
-
 
 def show(args: argparse.Namespace, lines: Mapping[str, object]) -> None:
     """Print aligned labels and values, unless --quiet was given."""
@@ -61,8 +54,5 @@ def conclude(
         show(args, {**lines, "wrote": paths} if paths else lines)
         return Exit.SOLVED
     show(args, lines)
-    message = result.message.strip()
-    for argument, flag in _IN_FLAGS.items():
-        message = message.replace(argument, flag)
-    complain(f"not solved: {message}" + f" Did not write {paths}." * bool(paths))
+    complain(f"not solved: {result.message.strip()}" + f" Did not write {paths}." * bool(paths))
     return Exit.INFEASIBLE if result.status == Status.INFEASIBLE else Exit.NOT_SOLVED

@@ -1,11 +1,10 @@
 """The zone tables and totals that the traffic commands read and write, matched by id."""
 
 import argparse
-import contextlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from fastdual._cli._flags import split_name
 from fastdual._cli._outputs import check_outputs
 from fastdual._cli._plots import check_plot
 from fastdual._ids import Ids, listing, locate, quote
-from fastdual._solver.result import Result
 from fastdual.io import Matrix, read_matrix, read_zone_totals, write_matrix
 from fastdual.io._errors import Source, broken
 from fastdual.io._formats.omx import _h5py
@@ -23,18 +21,9 @@ from fastdual.io._text.decoding import read_text
 from fastdual.io._text.table import read_table
 from fastdual.io._zone_totals import read_zone_values
 
-R = TypeVar("R", bound=Result)
 Sides = tuple[Floats | None, Floats | None]
 
 SIDES = "productions", "attractions"
-_IN_FLAGS = {
-    "Pass rescale=True": "Pass --rescale",
-    'rescale="productions"': "--rescale productions",
-    "with sigma": "with --sigma",
-    "that mean_cost is": "that --mean-cost is",
-    "name the matrix to read: one of": "pick a matrix as FILE:NAME, from",
-    "values; name one of": "values; pick one as FILE:NAME, from",
-}
 
 
 def add_table_flags(parser: argparse.ArgumentParser, name: str, *, reads: bool = True) -> None:
@@ -100,8 +89,7 @@ def read_costs(args: argparse.Namespace, text: str) -> Matrix:
 
 
 def _read(args: argparse.Namespace, text: str, fill: float) -> Matrix:
-    with errors_in_flags():
-        return read_matrix(*split_name(text), fill=fill, lookup=args.lookup, layout=args.layout)
+    return read_matrix(*split_name(text), fill=fill, lookup=args.lookup, layout=args.layout)
 
 
 def _require(path: str, table: Matrix, holds: Any, rule: str) -> None:
@@ -144,8 +132,7 @@ def read_totals(args: argparse.Namespace, table: Matrix) -> tuple[Matrix, Sides]
 def _read_side(path: str, column: str | None, fill: float | None) -> tuple[Ids | None, Floats]:
     """A lone column of numbers has no ids, and is in the order of the table."""
     text: Any = read_text(path)  # A pipe can be read only once.
-    with errors_in_flags():
-        ids, sums = read_zone_values(text, None, column, fill=fill)
+    ids, sums = read_zone_values(text, None, column, fill=fill)
     return None if read_table(text).width == 1 else ids, sums
 
 
@@ -193,22 +180,3 @@ def mean_cost(trips: Floats, cost: Floats) -> float:
     reached = np.isfinite(cost)
     total = float(trips.sum(where=reached))
     return float(np.vdot(trips, np.where(reached, cost, 0.0))) / total if total else np.nan
-
-
-def _in_flags(message: str) -> str:
-    for argument, flag in _IN_FLAGS.items():
-        message = message.replace(argument, flag)
-    return message
-
-
-def with_flags(result: R) -> R:
-    """`result`, with a message that names flags in place of arguments."""
-    return replace(result, message=_in_flags(result.message))
-
-
-@contextlib.contextmanager
-def errors_in_flags() -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(_in_flags(str(error))) from error

@@ -11,7 +11,6 @@ example: fastdual calibrate sample.csv totals.csv --weights pw -o weighted.csv
 import argparse
 import math
 import time
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,8 +28,6 @@ from fastdual.io._report import write_report
 from fastdual.io._survey import Totals, read_sample, read_totals, write_with_column
 from fastdual.io._text.layout import key
 from fastdual.io._text.table import Table
-
-_IN_FLAGS = {"with rescale": "with --rescale", "Widen the bounds": "Widen --bounds"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -90,7 +87,7 @@ def run(args: argparse.Namespace) -> int:
     if result.success:
         facts |= _facts(result)
         _write(args, sample, result)
-    return conclude(args, _in_flags(result), seconds, facts, [args.output, args.report])
+    return conclude(args, result, seconds, facts, [args.output, args.report])
 
 
 def _names(path: str, totals: Totals, sample: Table) -> list[Name]:
@@ -191,10 +188,3 @@ def _write(args: argparse.Namespace, sample: Table, result: fd.CalibrationResult
             if side in ("variable", "level")
         }
         write_report(args.report, result.fit | labels)
-
-
-def _in_flags(result: fd.Result) -> fd.Result:
-    message = result.message
-    for argument, flag in _IN_FLAGS.items():
-        message = message.replace(argument, flag)
-    return replace(result, message=message)

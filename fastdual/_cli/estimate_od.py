@@ -69,28 +69,26 @@ def run(args: argparse.Namespace) -> int:
     given = _zone_files.read_trips(args, args.prior)
     network, prior = _on_shared_zones(args.prior, network, given)
     path, column = split_name(args.counts)
-    with _zone_files.errors_in_flags():
-        counts = read_counts(path, network, column)
+    counts = read_counts(path, network, column)
     targets = _targets(args, counts)
     productions, attractions = _zone_files.read_totals(args, prior)[1]
     cost = network.skim(link_cost)
     incidence = _incidence(args, network, link_cost, counts, prior, cost)
 
     convergence, began = _plots.Convergence(args), time.perf_counter()
-    with _zone_files.errors_in_flags():
-        result = fd.estimate_od(
-            prior,
-            incidence,
-            targets.values,
-            lower=targets.lower,
-            upper=targets.upper,
-            sigma=targets.sigma,
-            productions=productions,
-            attractions=attractions,
-            rescale=args.rescale or False,
-            labels=counts.labels,
-            **solver_options(args) | convergence.options,
-        )
+    result = fd.estimate_od(
+        prior,
+        incidence,
+        targets.values,
+        lower=targets.lower,
+        upper=targets.upper,
+        sigma=targets.sigma,
+        productions=productions,
+        attractions=attractions,
+        rescale=args.rescale or False,
+        labels=counts.labels,
+        **solver_options(args) | convergence.options,
+    )
     seconds = time.perf_counter() - began
 
     facts = {"size": f"{_networks.network_size(network)}, {len(counts.labels):,} counts"}
@@ -105,7 +103,7 @@ def run(args: argparse.Namespace) -> int:
             lengths = _plots.trip_lengths(cost, tables)
             _plots.draw(args.plot, _counts_panel(result, targets), lengths, convergence)
     outputs = args.output, args.report, args.plot
-    return conclude(args, _zone_files.with_flags(result), seconds, facts, outputs)
+    return conclude(args, result, seconds, facts, outputs)
 
 
 def _is_complete(table: Matrix) -> bool:

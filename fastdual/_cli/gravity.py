@@ -59,18 +59,17 @@ def run(args: argparse.Namespace) -> int:
         _networks.set_intrazonal(cost, args.intrazonal)
 
     convergence, began = _plots.Convergence(args), time.perf_counter()
-    with _zone_files.errors_in_flags():
-        result = fd.gravity(
-            cost.values,
-            *totals,
-            beta=args.beta,
-            mean_cost=mean_cost,
-            deterrence=args.deterrence,
-            alpha=args.alpha,
-            rescale=args.rescale or False,
-            zones=(cost.zones, cost.column_zones),
-            **solver_options(args) | convergence.options,
-        )
+    result = fd.gravity(
+        cost.values,
+        *totals,
+        beta=args.beta,
+        mean_cost=mean_cost,
+        deterrence=args.deterrence,
+        alpha=args.alpha,
+        rescale=args.rescale or False,
+        zones=(cost.zones, cost.column_zones),
+        **solver_options(args) | convergence.options,
+    )
     seconds = time.perf_counter() - began
 
     facts = {"size": _zone_files.table_size(cost), "model": _model(args, totals)}
@@ -80,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
         if args.plot:
             tables = ({} if observed is None else {"observed": observed}) | {"model": result.x}
             _plots.draw(args.plot, _plots.trip_lengths(cost.values, tables), convergence)
-    return conclude(args, _zone_files.with_flags(result), seconds, facts, [args.output, args.plot])
+    return conclude(args, result, seconds, facts, [args.output, args.plot])
 
 
 def _check_flags(args: argparse.Namespace) -> None:

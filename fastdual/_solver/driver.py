@@ -22,10 +22,10 @@ from fastdual.methods._base import Context, Step
 logger = logging.getLogger("fastdual")
 
 _ADVICE = {
-    Status.ITERATION_LIMIT: "Reached max_iter with {}. Raise it, or go on with warm_start.",
-    Status.TIME_LIMIT: "Reached time_limit with {}. Raise it, or go on with warm_start.",
+    Status.ITERATION_LIMIT: "Reached `max_iter` with {}. Raise it, or go on with `warm_start`.",
+    Status.TIME_LIMIT: "Reached `time_limit` with {}. Raise it, or go on with `warm_start`.",
     Status.STALLED: (
-        "Made no more progress at {}. Rounding may limit the accuracy: loosen tol, or give "
+        "Made no more progress at {}. Rounding may limit the accuracy: loosen `tol`, or give "
         "nearly conflicting rows a sigma."
     ),
     Status.STOPPED: "The callback stopped the solve at {}.",

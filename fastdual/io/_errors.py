@@ -5,6 +5,7 @@ import math
 import os
 
 from fastdual._arrays import MAX_CELLS
+from fastdual._ids import listing
 
 Source = str | os.PathLike[str]
 
@@ -16,6 +17,19 @@ log = logging.getLogger("fastdual.io")
 
 class FileError(ValueError):
     """A file is broken or ambiguous. The message gives the file, the line and the cause."""
+
+
+class ChoiceError(FileError):
+    """A file holds several matrices or columns, and the argument `name` must pick one."""
+
+    where = choices = ""
+
+
+def unchosen(path: Source, cause: str, names: list[str], line: int | None = None) -> ChoiceError:
+    where, choices = str(broken(path, "", line)).removesuffix(": "), listing(names, 30)
+    error = ChoiceError(f"{where}: {cause} one of {choices}")
+    error.where, error.choices = where, choices
+    return error
 
 
 def broken(path: Source, cause: str, line: int | None = None) -> FileError:

@@ -98,3 +98,20 @@ def test_a_terminal_shows_a_bar_until_a_signal_ends_the_solve(sent, status, tmp_
         process.kill()
         os.close(screen)
     assert b"%|" in shown and b"Traceback" not in shown
+
+
+@pytest.mark.parametrize(
+    ("message", "line"),
+    [
+        ('Pass `rescale=True`, or `rescale="rows"`.', "Pass --rescale, or --rescale rows."),
+        ("Raise `max_iter`, or go on with `warm_start`.", "Raise --max-iter."),
+        ("zone 'max_iter' has no `prior`", "zone 'max_iter' has no `prior`"),
+    ],
+)
+def test_marked_arguments_are_spelled_as_the_commands_flags(message, line, capsys, monkeypatch):
+    def run(args):
+        raise ValueError(message)
+
+    monkeypatch.setattr("fastdual._cli.balance.run", run)
+    assert main(["balance", "seed.csv"]) == 2
+    assert capsys.readouterr().err == f"fastdual: error: {line}\n"

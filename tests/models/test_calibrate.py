@@ -151,7 +151,7 @@ def test_a_target_outside_the_hull_names_its_variables():
 
 
 def test_tight_bounds_are_blamed(units):
-    assert "Widen the bounds" in infeasible(*units, bounds=(0.95, 1.05)).message
+    assert "Widen the `bounds`" in infeasible(*units, bounds=(0.95, 1.05)).message
 
 
 def test_soft_totals_match_ridge_calibration(units):

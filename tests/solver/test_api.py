@@ -63,7 +63,7 @@ def test_an_unfinished_solve_warns_once_at_the_callers_line(options, status, adv
 
 def test_a_stalled_solve_returns_its_best_point():
     matrix, b, prior = problem(m=40, n=300, signed=True)
-    with pytest.warns(fd.ConvergenceWarning, match="loosen tol"):
+    with pytest.warns(fd.ConvergenceWarning, match="loosen `tol`"):
         result = fd.solve(fd.Entropy(prior), matrix, b, tol=1e-30)
     assert (result.status, result.success) == ("stalled", False)
     assert residual(matrix, result.x, b) < 1e-14

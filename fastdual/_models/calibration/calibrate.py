@@ -212,7 +212,7 @@ def _disagreement(targets: Targets, margins: list[Integers], conflict: Integers)
     if len(sums) < 2 or np.ptp(list(sums.values())) <= 1e-11 * max(sums.values()):
         return None
     sizes = listed([f"{variable} sums to {size:.12g}" for variable, size in sums.items()])
-    return f"The margins disagree: {sizes}. Correct them, or scale them alike with rescale."
+    return f"The margins disagree: {sizes}. Correct them, or scale them alike with `rescale`."
 
 
 def _unsampled(targets: Targets, before: Floats, conflict: Integers) -> str | None:
@@ -239,7 +239,7 @@ def _wording(targets: Targets, distance: str, bounded: bool) -> Wording:
 
     advice = "those totals, give them bands with lower and upper, or make them soft with sigma."
     if bounded:
-        advice = f"Widen the bounds, correct {advice}"
+        advice = f"Widen the `bounds`, correct {advice}"
         return Wording(names, advice, "the bounds on the weight ratio")
     kind = "any" if distance == "linear" else "nonnegative"
     return Wording(names, f"Correct {advice}", f"the reach of {kind} weights on this sample")

@@ -23,12 +23,12 @@ from fastdual.methods import Auto, Method
 
 _MESSAGES = {
     Status.OPTIMAL: "Solved, with {}.",
-    Status.ITERATION_LIMIT: "Reached max_iter with {}. Raise it, or go on with warm_start.",
-    Status.TIME_LIMIT: "Reached time_limit with {}. Raise it, or go on with warm_start.",
+    Status.ITERATION_LIMIT: "Reached `max_iter` with {}. Raise it, or go on with `warm_start`.",
+    Status.TIME_LIMIT: "Reached `time_limit` with {}. Raise it, or go on with `warm_start`.",
     Status.STOPPED: "The callback stopped the solve with {}.",
     Status.STALLED: (
         "Made no more progress, with {}. The slower a chain mixes, the more rounding limits "
-        "what can be proved: loosen tol, or lower the damping."
+        "what can be proved: loosen `tol`, or lower the damping."
     ),
 }
 

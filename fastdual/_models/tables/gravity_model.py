@@ -135,7 +135,7 @@ class GravityModel:
         advice = "Correct those totals, or give a finite cost to more of those zones' pairs."
         if self.mean_cost is not None:
             blocks.append(Block(1, f"the mean cost of {self.mean_cost:g}"))
-            advice = "Check those figures, and that mean_cost is in the units of cost."
+            advice = "Check those figures, and that `mean_cost` is in the units of cost."
         return Wording(naming(blocks), advice, "the pairs that have a finite cost")
 
     def solve(self, settings: Settings, memory: dict[str, Any], began: float) -> GravityResult:

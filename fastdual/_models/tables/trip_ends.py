@@ -9,8 +9,8 @@ from fastdual._models.labels import own_labels
 from fastdual._models.tables.margins import checked_labels, reconciled
 
 _ADVICE = (
-    "Pass rescale=True to scale the attractions to the productions' total, "
-    'or rescale="productions" for the reverse.'
+    "Pass `rescale=True` to scale the attractions to the productions' total, "
+    'or `rescale="productions"` for the reverse.'
 )
 
 

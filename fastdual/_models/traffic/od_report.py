@@ -84,7 +84,7 @@ class Names:
             blocks.append(Block(len(ids), *phrases, ids.__getitem__))
         advice = "Correct them, or put trips in more cells of the prior."
         if (targets.sigma == 0).any():
-            advice = "Correct them, or make the counts soft with sigma."
+            advice = "Correct them, or make the counts soft with `sigma`."
         return Wording(naming(blocks), advice, "the pairs that have trips in the prior")
 
     def unused(self, targets: Targets) -> str:

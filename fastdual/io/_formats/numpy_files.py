@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from fastdual._arrays import MAX_CELLS, Floats
 from fastdual._ids import listing, quote
-from fastdual.io._errors import FileError, Source, broken, check_size
+from fastdual.io._errors import FileError, Source, broken, check_size, unchosen
 
 Arrays = dict[str, NDArray[Any]]
 _DAMAGE = (ValueError, EOFError, SyntaxError, tokenize.TokenError, zipfile.BadZipFile, zlib.error)
@@ -70,7 +70,7 @@ def choose(path: Source, names: list[str], name: str | None, what: str) -> str:
         raise broken(path, f"the file holds no {what}")
     if name is None:
         if len(names) > 1:
-            raise broken(path, f"name the {what} to read: one of {listing(names, 30)}")
+            raise unchosen(path, f"name the {what} to read:", names)
         return names[0]
     alike = [other for other in names if other.casefold() == name.casefold()]
     if name not in names and len(alike) != 1:

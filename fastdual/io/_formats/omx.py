@@ -94,7 +94,9 @@ def _pick(path: Source, lookups: dict[str, Ids], size: int, asked: str | None) -
     names = [name for name in names if name.lower() in _USUAL_LOOKUPS] or names
     names = [name for name in names if lookups[name].dtype.kind == "i"] or names
     if any(not np.array_equal(lookups[name], lookups[names[0]]) for name in names):
-        raise broken(path, f"name the lookup that holds the zone ids: one of {listing(names)}")
+        raise broken(
+            path, f"name the lookup that holds the zone ids with `lookup`: one of {listing(names)}"
+        )
     return lookups[names[0]] if names else np.arange(1, size + 1)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastdual._arrays import Floats
-from fastdual._ids import listing
+from fastdual.io._errors import unchosen
 from fastdual.io._text.layout import key
 from fastdual.io._text.table import Table
 
@@ -57,8 +57,8 @@ def value_column(
         raise table.error("there is no column of values", None if table.names else 0)
     if not table.names:
         raise table.error(f"there are {len(free)} columns of values and no header", 0)
-    names = listing(table.names[column] for column in free)
-    raise table.error(f"there are several columns of values; name one of {names}")
+    names, line = [table.names[column] for column in free], table.cells.lines[table.header]
+    raise unchosen(table.source.path, "there are several columns of values; name", names, line)
 
 
 def without_sum_row(table: Table, column: int) -> Table:
