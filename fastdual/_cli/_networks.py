@@ -4,10 +4,9 @@ import argparse
 import math
 from pathlib import Path
 
-import numpy as np
-
 from fastdual._arrays import Floats
-from fastdual._ids import locate, quote
+from fastdual._ids import locate
+from fastdual._network import paths
 from fastdual.io import Matrix, Network, read_flows, read_network
 from fastdual.io._formats.gmns import beside
 from fastdual.io._network_files import _network_file
@@ -56,22 +55,15 @@ def network_files(args: argparse.Namespace) -> list[Path | None]:
 
 def read_priced_network(args: argparse.Namespace) -> tuple[Network, Floats]:
     network = read_network(args.network, through_zones=args.through_zones)
-    time = network.free_flow_time
-    if args.flows is not None:
-        flows = read_flows(args.flows, network)
-        time = network.link_time(flows.flow) if flows.cost is None else flows.cost
-    is_open = np.isfinite(time)  # A closed link stays closed whatever the weights.
-    cost = np.full(len(time), np.inf)
-    cost[is_open] = args.time_weight * time[is_open]
-    for name, values in (("length", network.length), ("toll", network.toll)):
-        if weight := getattr(args, f"{name}_weight"):
-            cost += weight * values
-    if (cost < 0).any():
-        link = f"{network.tail[cost.argmin()]}->{network.head[cost.argmin()]}"
-        raise ValueError(f"with its toll, link {quote(link)} has the negative cost {cost.min():g}")
-    if not cost[is_open].any() and not args.time_weight:
-        raise ValueError("every link costs 0: check the weights, and that links have lengths")
-    return network, cost
+    network = network.weighted(
+        time=args.time_weight, length=args.length_weight, toll=args.toll_weight
+    )
+    if args.flows is None:
+        return network, network.link_cost()
+    flows = read_flows(args.flows, network)
+    return network, network.link_cost(
+        network.link_time(flows.flow) if flows.cost is None else flows.cost
+    )
 
 
 def network_size(network: Network) -> str:
@@ -93,13 +85,4 @@ def add_intrazonal_flag(parser: argparse.ArgumentParser) -> None:
 
 
 def set_intrazonal(cost: Matrix, factor: float | None) -> None:
-    """A zone that reaches no other keeps its cost."""
-    if factor is None:
-        return
-    columns = locate(cost.zones, cost.column_zones)
-    own = np.flatnonzero(columns >= 0), columns[columns >= 0]
-    before = cost.values[own]
-    cost.values[own] = np.inf
-    if factor < np.inf:
-        nearest = cost.values.min(axis=1)[own[0]]
-        cost.values[own] = np.multiply(factor, nearest, out=before, where=nearest < np.inf)
+    paths.set_intrazonal(cost.values, locate(cost.zones, cost.column_zones), factor)

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     import scipy.sparse as sp
 
-    from fastdual._cli._city import generate_city
+    from fastdual._models.traffic.city import generate_city
 
     if args.side not in _SIDES:
         raise ValueError(f"--side must be from {_SIDES[0]} to {_SIDES[-1]}, not {args.side}")

@@ -18,11 +18,9 @@ from fastdual._arrays import Floats
 from fastdual._cli import _networks, _plots, _zone_files
 from fastdual._cli._errors import complain
 from fastdual._cli._flags import add_solver_flags, positive_number, solver_options, split_name
-from fastdual._cli._routes import read_routes
 from fastdual._cli._summary import conclude
 from fastdual._ids import listing, locate
-from fastdual._models.traffic.od_report import Targets
-from fastdual.io import Counts, Matrix, Network, read_counts
+from fastdual.io import Counts, Matrix, Network, read_counts, read_routes
 from fastdual.io._report import write_report
 from fastdual.io._text.decoding import suffix
 
@@ -70,7 +68,12 @@ def run(args: argparse.Namespace) -> int:
     network, prior = _on_shared_zones(args.prior, network, given)
     path, column = split_name(args.counts)
     counts = read_counts(path, network, column)
-    targets = _targets(args, counts)
+    targets = counts.relaxed(args.sigma, *(args.band or ()))
+    if np.mean(np.asarray(targets.sigma) ** 2 > targets.compared_with(targets._band()[1])) > 0.5:
+        complain(
+            "warning: most counts have a sigma above their square root, and so weigh less than "
+            "the prior; a smaller sigma fits them more closely"
+        )
     productions, attractions = _zone_files.read_totals(args, prior)[1]
     cost = network.skim(link_cost)
     incidence = _incidence(args, network, link_cost, counts, prior, cost)
@@ -79,14 +82,10 @@ def run(args: argparse.Namespace) -> int:
     result = fd.estimate_od(
         prior,
         incidence,
-        targets.values,
-        lower=targets.lower,
-        upper=targets.upper,
-        sigma=targets.sigma,
+        targets,
         productions=productions,
         attractions=attractions,
         rescale=args.rescale or False,
-        labels=counts.labels,
         **solver_options(args) | convergence.options,
     )
     seconds = time.perf_counter() - began
@@ -95,7 +94,7 @@ def run(args: argparse.Namespace) -> int:
     facts["fit before"] = _fit(targets, result.prior_flow)
     if result.success:
         tables = {"prior": prior.values, "estimate": result.x}
-        facts |= _facts(result, targets, counts, tables, cost)
+        facts |= _facts(result, targets, tables, cost)
         _write_estimate(args, Matrix(result.x, prior.zones, prior.zones), given)
         if args.report:
             write_report(args.report, _report(result, targets, counts))
@@ -130,26 +129,6 @@ def _write_estimate(args: argparse.Namespace, estimate: Matrix, given: Matrix) -
     _zone_files.write_table(args, estimate.values, estimate)
 
 
-def _targets(args: argparse.Namespace, counts: Counts) -> Targets:
-    """The flags apply to the counts to which the file gives no sigma, or no band."""
-    values = counts.values
-    lower = values if counts.lower is None else counts.lower
-    upper = values if counts.upper is None else counts.upper
-    sigma = np.zeros(len(values)) if counts.sigma is None else counts.sigma
-    sigma = np.where(sigma > 0, sigma, args.sigma or 0.0)
-    if np.mean(sigma**2 > np.where(lower > 0, lower, upper)) > 0.5:
-        complain(
-            "warning: most counts have a sigma above their square root, and so weigh less than "
-            "the prior; a smaller sigma fits them more closely"
-        )
-    # A cap is met by any flow below it, and so has no value to compare with.
-    values = np.where((lower == 0) & (upper == values) & (upper > 0), np.nan, values)
-    if args.band is not None:
-        room = np.where(lower == upper, args.band[0] + args.band[1] * lower, 0.0)
-        lower, upper = np.maximum(lower - room, 0.0), upper + room
-    return Targets(values, lower, upper, sigma)
-
-
 def _incidence(
     args: argparse.Namespace,
     network: Network,
@@ -161,7 +140,8 @@ def _incidence(
     if args.routes is None:
         incidence, joined = network.incidence(link_cost, counts.links), np.isfinite(cost)
     else:
-        incidence, joined = read_routes(args.routes, network, link_cost, counts.links)
+        routes = read_routes(args.routes, network, link_cost)
+        incidence, joined = routes.incidence(counts.links), routes.trips() > 0
         np.fill_diagonal(joined, True)
     stranded = np.where(joined, 0.0, prior.values)
     if stranded.any():
@@ -173,11 +153,11 @@ def _incidence(
     return incidence
 
 
-def _good_share(targets: Targets, flow: Floats) -> str:
+def _good_share(targets: Counts, flow: Floats) -> str:
     return f"GEH under {_GOOD_GEH} on {np.mean(targets.geh(flow) < _GOOD_GEH):.1%}"
 
 
-def _fit(targets: Targets, flow: Floats) -> str:
+def _fit(targets: Counts, flow: Floats) -> str:
     counts = targets.compared_with(flow)
     error = np.sqrt(np.mean((flow - counts) ** 2))
     share = f" ({error / counts.mean():.1%} of the mean count)" if counts.any() else ""
@@ -186,19 +166,19 @@ def _fit(targets: Targets, flow: Floats) -> str:
 
 
 def _facts(
-    result: fd.ODResult, targets: Targets, counts: Counts, tables: dict[str, Floats], cost: Floats
+    result: fd.ODResult, targets: Counts, tables: dict[str, Floats], cost: Floats
 ) -> dict[str, str]:
     facts = {"fit after": _fit(targets, result.flow)}
     worst = int(result.geh.argmax())
     if result.geh[worst] >= 0.01:
         flow, count = result.flow[worst], targets.compared_with(result.flow)[worst]
-        facts["worst fit"] = f"{counts.labels[worst]}: {flow:,.1f} for a count of {count:,.1f}"
+        facts["worst fit"] = f"{targets.labels[worst]}: {flow:,.1f} for a count of {count:,.1f}"
     facts["trips"] = " to ".join(f"{table.sum():,.2f}" for table in tables.values())
     means = (_zone_files.mean_cost(table, cost) for table in tables.values())
     return facts | {"mean cost": " to ".join(f"{mean:.6g}" for mean in means)}
 
 
-def _report(result: fd.ODResult, targets: Targets, counts: Counts) -> dict[str, Any]:
+def _report(result: fd.ODResult, targets: Counts, counts: Counts) -> dict[str, Any]:
     unused = np.isin(np.arange(len(result.flow)), result.unused)
     return {
         "link": counts.labels,
@@ -211,7 +191,7 @@ def _report(result: fd.ODResult, targets: Targets, counts: Counts) -> dict[str, 
     }
 
 
-def _counts_panel(result: fd.ODResult, targets: Targets) -> _plots.Panel:
+def _counts_panel(result: fd.ODResult, targets: Counts) -> _plots.Panel:
     fits = {
         f"{name}, {_good_share(targets, flow)}": (targets.compared_with(flow), flow)
         for name, flow in (("prior", result.prior_flow), ("estimate", result.flow))

@@ -28,10 +28,11 @@ def run(args: argparse.Namespace) -> int:
     _zone_files.check_files(args, _networks.network_files(args))
     network, link_cost = _networks.read_priced_network(args)
     began = time.perf_counter()
-    skim = Matrix(network.skim(link_cost), network.zones, network.zones)
+    skim = Matrix(network.skim(link_cost, args.intrazonal), network.zones, network.zones)
     seconds = time.perf_counter() - began
 
     joined = np.isfinite(skim.values)
+    np.fill_diagonal(joined, True)
     if missing := np.count_nonzero(~joined):
         o, d = (quote(skim.zones[k]) for k in np.unravel_index(joined.argmin(), joined.shape))
         complain(f"warning: no path joins {missing:,} of the pairs, such as zone {o} to zone {d}")
@@ -43,7 +44,6 @@ def run(args: argparse.Namespace) -> int:
         )
     facts["time"] = f"{seconds:.3f} s"
 
-    _networks.set_intrazonal(skim, args.intrazonal)
     _zone_files.write_table(args, skim.values, skim)
     if args.plot:
         panel = _plots.trip_lengths(

@@ -1,14 +1,14 @@
 """A road network: its links, its zones, and the shortest paths between them."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdual._arrays import MAX_CELLS, Floats, Integers, require, vector
+from fastdual._arrays import MAX_CELLS, Flags, Floats, Integers, number, require, vector
 from fastdual._ids import Ids, as_ids, factorize, listing, locate, quote
-from fastdual._network.paths import Router, Topology
+from fastdual._network.paths import Router, Topology, set_intrazonal
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +29,12 @@ class Network:
         An infinite time closes a link. A capacity of 0 means that it never congests.
     b, power : ndarray of float64
         The parameters of `link_time`.
+    time_weight, length_weight, toll_weight : float
+        The parameters of `link_cost`.
+    reverse : ndarray of bool or None
+        Which links run against their row of the file, as one half of a two-way link does.
+    coordinates : ndarray of shape (nodes, 2) or None
+        The x and y of each node; NaN where they are not known.
 
     Examples
     --------
@@ -55,7 +61,13 @@ class Network:
     toll: Floats
     b: Floats
     power: Floats
-    _topology: Topology = field(kw_only=True)
+    _: KW_ONLY
+    _topology: Topology
+    time_weight: float = 1.0
+    length_weight: float = 0.0
+    toll_weight: float = 0.0
+    reverse: Flags | None = None
+    coordinates: Floats | None = None
 
     def __repr__(self) -> str:
         return (
@@ -72,20 +84,51 @@ class Network:
             time[slows] *= 1 + self.b[slows] * load ** self.power[slows]
         return time
 
-    def skim(self, link_cost: ArrayLike | None = None) -> Floats:
+    def link_cost(self, time: ArrayLike | None = None) -> Floats:
+        """The weighted sum of each link's `time` (by default at free flow), length and toll."""
+        time = self._per_link("time", self.free_flow_time if time is None else time, infinite=True)
+        closed = np.isinf(time)  # Such a link stays closed whatever the weights.
+        cost = np.where(closed, np.inf, self.time_weight * np.where(closed, 0.0, time))
+        for weight, values in (self.length_weight, self.length), (self.toll_weight, self.toll):
+            if weight:
+                cost += weight * values
+        if (cost < 0).any():
+            link = quote(f"{self.tail[cost.argmin()]}->{self.head[cost.argmin()]}")
+            raise ValueError(f"with its toll, link {link} has the negative cost {cost.min():g}")
+        if not cost[~closed].any() and not self.time_weight:
+            raise ValueError("every link costs 0: check the weights, and that links have lengths")
+        return cost
+
+    def weighted(
+        self, *, time: float | None = None, length: float | None = None, toll: float | None = None
+    ) -> "Network":
+        """The same network with these weights in `link_cost`. Those not given stay as they are."""
+        given = {"time": time, "length": length, "toll": toll}
+        weights: dict[str, Any] = {
+            f"{name}_weight": number(name, weight, zero=True)
+            for name, weight in given.items()
+            if weight is not None
+        }
+        return replace(self, **weights)
+
+    def skim(self, link_cost: ArrayLike | None = None, intrazonal: float | None = None) -> Floats:
         """The cost of the shortest path between each pair of zones.
 
         Parameters
         ----------
         link_cost : array_like, optional
-            One nonnegative cost a link; infinity closes a link. The default is free-flow time.
+            One nonnegative cost a link; infinity closes a link. The default is `link_cost()`.
+        intrazonal : float, optional
+            A trip within a zone costs this times that to the nearest other zone, in place of 0.
 
         Returns
         -------
         ndarray, shape (zones, zones)
             Origins by destinations: 0 on the diagonal, and infinite where there is no path.
         """
-        return self._router(link_cost).skim()
+        skim = self._router(link_cost).skim()
+        set_intrazonal(skim, np.arange(len(skim)), intrazonal)
+        return skim
 
     def incidence(self, link_cost: ArrayLike | None = None, links: Any = None) -> Any:
         """Which links lie on the shortest path of each pair of zones.
@@ -162,7 +205,7 @@ class Network:
     def _router(self, link_cost: ArrayLike | None) -> Router:
         if len(self.zones) ** 2 > MAX_CELLS:
             raise ValueError(f"{len(self.zones):,} zones are over the limit of {MAX_CELLS:,} pairs")
-        cost = self.free_flow_time if link_cost is None else link_cost
+        cost = self.link_cost() if link_cost is None else link_cost
         return Router(self._topology, self._per_link("link_cost", cost, infinite=True))
 
     def _selection(self, links: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastdual._arrays import Flags, Floats, Integers
+from fastdual._arrays import Flags, Floats, Integers, number
 
 # Dijkstra returns origins by nodes; taking the origins in batches bounds that memory.
 _BATCH_CELLS = 1 << 22
@@ -96,3 +96,17 @@ class Router:
         matrix = sp.csc_array((np.ones(len(rows)), rows, starts), shape=shape)
         matrix.sum_duplicates()
         return matrix
+
+
+def set_intrazonal(cost: Floats, columns: Integers, factor: float | None) -> None:
+    """Make each row's own cell, in `columns` or -1, `factor` times the least of its others.
+
+    A zone that reaches no other keeps its cost.
+    """
+    if factor is None:
+        return
+    own = np.flatnonzero(columns >= 0), columns[columns >= 0]
+    before, cost[own] = cost[own], np.inf
+    if factor != np.inf:
+        nearest, factor = cost.min(axis=1)[own[0]], number("intrazonal", factor, zero=True)
+        cost[own] = np.multiply(factor, nearest, out=before, where=nearest < np.inf)

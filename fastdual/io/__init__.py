@@ -1,10 +1,13 @@
 """Read and write networks, zone tables, zone totals and link counts, all matched by id."""
 
+from fastdual._network.counts import Counts
 from fastdual._network.network import Network
-from fastdual.io._link_data import Counts, Flows, read_counts, read_flows
+from fastdual._network.routes import Routes
+from fastdual.io._link_data import Flows, read_counts, read_flows
 from fastdual.io._matrix import Matrix
 from fastdual.io._matrix_files import read_matrix, write_matrix
 from fastdual.io._network_files import read_network
+from fastdual.io._routes import read_routes
 from fastdual.io._zone_totals import ZoneTotals, read_zone_totals
 
 __all__ = [
@@ -12,11 +15,13 @@ __all__ = [
     "Flows",
     "Matrix",
     "Network",
+    "Routes",
     "ZoneTotals",
     "read_counts",
     "read_flows",
     "read_matrix",
     "read_network",
+    "read_routes",
     "read_zone_totals",
     "write_matrix",
 ]

@@ -1,12 +1,12 @@
 """Counts and flows on links, matched to a network by id."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from fastdual._arrays import Floats
 from fastdual._ids import quote
+from fastdual._network.counts import Counts
 from fastdual._network.network import Network, matching_links, select_links
 from fastdual.io._errors import Source, broken, log
 from fastdual.io._formats.gmns import HEAD, LINK_ID, TAIL, flags
@@ -26,33 +26,6 @@ from fastdual.io._text.table import Table, read_table
 _COUNT = ("count", "counts", "obs_volume", "observed", "volume", "flow", "aadt", "value")
 _FLOW = ("volume", "flow")
 _COST = ("cost", "travel_time", "time")
-
-
-@dataclass(frozen=True, eq=False)
-class Counts:
-    """Link counts in the order of their file, as `read_counts` returns them.
-
-    Attributes
-    ----------
-    values : ndarray
-        The counts. NaN where a row gives only a band.
-    links : scipy.sparse.csr_array, shape (counts, links)
-        A one for each link that a count covers. Pass it to `Network.incidence`;
-        ``links @ flow`` is the modelled count.
-    labels : list of str
-        A name for each count, such as ``"483->481"``.
-    sigma : ndarray or None
-        The standard error of each count, if the file has that column; 0 where it is empty.
-    lower, upper : ndarray or None
-        The band of each count, if the file gives any. Both are the count where a row has none.
-    """
-
-    values: Floats
-    links: Any
-    labels: list[str]
-    sigma: Floats | None
-    lower: Floats | None
-    upper: Floats | None
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@ import re
 import numpy as np
 
 from fastdual._cli import main
-from fastdual._cli._city import generate_city
+from fastdual._models.traffic.city import generate_city
 
 
 def test_the_demo_estimates_a_large_city(capsys, tmp_path, monkeypatch):

@@ -20,8 +20,9 @@ from fastdual._models.tables.margins import (
     warm_multipliers,
 )
 from fastdual._models.tables.trip_ends import agreeing, zone_ids
-from fastdual._models.traffic.od_report import Names, ODResult, Targets
+from fastdual._models.traffic.od_report import ODResult, RowNames
 from fastdual._models.traffic.od_rows import checked_shares, restricted, with_zone_rows
+from fastdual._network.counts import Counts
 from fastdual._problem.matrix import checked_matrix
 from fastdual._problem.objectives.entropy import Entropy
 from fastdual._solver.api import Solver
@@ -33,7 +34,7 @@ _SIDES = "productions", "attractions"
 def estimate_od(
     prior: Any,
     incidence: Any,
-    counts: ArrayLike | None = None,
+    counts: ArrayLike | Counts | None = None,
     *,
     sigma: ArrayLike | None = None,
     productions: ArrayLike | None = None,
@@ -56,7 +57,8 @@ def estimate_od(
         Nonnegative. A pair with no trips here gets none.
     incidence : sparse array or array, counts by pairs
         Column ``o * zones + d`` holds the share of that pair's trips on each counted link.
-    counts : array
+    counts : array or Counts
+        `Counts` bring their labels, bands and sigmas. `sigma` is then for those that have none.
     sigma : float or array, optional
         A count with ``sigma > 0`` is soft: missing it by e adds ``e**2 / (2 * sigma**2)``. At
         ``sigma = sqrt(count)`` a count weighs about as much as the prior.
@@ -99,6 +101,10 @@ def estimate_od(
     table = _Table.of(prior)
     shares = checked_shares(incidence, table.shape, settings.threads)
     pathless = np.logical_not(shares.summary.sum(axis=0))
+    if isinstance(counts, Counts):
+        own = counts.relaxed(sigma)
+        counts, sigma, labels = own.values, own.sigma, own.labels if labels is None else labels
+        lower, upper = own.lower if lower is None else lower, own.upper if upper is None else upper
     targets = _targets(len(pathless), counts, lower, upper, sigma)
     ids = zone_ids(zones, prior, table.shape)
     given = aligned("productions", productions, ids[0]), aligned("attractions", attractions, ids[1])
@@ -107,7 +113,7 @@ def estimate_od(
         shares = restricted(shares, table.cells, settings.threads)
     prior_flow = shares.to_scipy() @ table.values
     labels = labels if labels is None else checked_labels("labels", labels, len(pathless))
-    names = Names(labels, {axis: ids[axis] for axis in totals}, pathless, prior_flow == 0)
+    names = RowNames(labels, {axis: ids[axis] for axis in totals}, pathless, prior_flow == 0)
 
     shares = with_zone_rows(shares, table.shape, table.cells, list(totals))
     keywords = settings.tightened(mismatch).showing(table.shaped).keywords()
@@ -203,7 +209,7 @@ def _per_count(name: str, value: ArrayLike, m: int) -> Floats:
     return np.full(m, array)
 
 
-def _targets(m: int, counts: Any, lower: Any, upper: Any, sigma: Any) -> Targets:
+def _targets(m: int, counts: Any, lower: Any, upper: Any, sigma: Any) -> Counts:
     banded = lower is not None or upper is not None
     if counts is None and not banded:
         raise ValueError("give counts, or at least one of lower and upper")
@@ -212,11 +218,11 @@ def _targets(m: int, counts: Any, lower: Any, upper: Any, sigma: Any) -> Targets
     require("counts", ~(values < 0), "must be nonnegative", values)
     deviation = _per_count("sigma", 0.0 if sigma is None else sigma, m)
     if not banded:
-        return Targets(values, values, values, deviation)
+        return Counts(values, None, [], deviation, values, values)
     low = _per_count("lower", -np.inf if lower is None else lower, m)
     high = _per_count("upper", np.inf if upper is None else upper, m)
     require("upper", high >= 0, "must be nonnegative", high)
-    return Targets(values, low, high, deviation)
+    return Counts(values, None, [], deviation, low, high)
 
 
 def _totals(
@@ -231,9 +237,7 @@ def _totals(
     return {axis: side for axis, side in enumerate(sides) if side is not None}, mismatch
 
 
-def _bounds(targets: Targets, totals: dict[int, Floats]) -> dict[str, Any]:
-    return {
-        "lower": np.concatenate([targets.lower, *totals.values()]),
-        "upper": np.concatenate([targets.upper, *totals.values()]),
-        "sigma": np.concatenate([targets.sigma, *map(np.zeros_like, totals.values())]),
-    }
+def _bounds(targets: Counts, totals: dict[int, Floats]) -> dict[str, Any]:
+    sums = np.concatenate([[], *totals.values()])
+    below = {"lower": sums, "upper": sums, "sigma": 0 * sums}
+    return {name: np.append(getattr(targets, name), rest) for name, rest in below.items()}

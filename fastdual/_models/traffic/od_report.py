@@ -8,6 +8,7 @@ import numpy as np
 
 from fastdual._arrays import Flags, Floats, Integers
 from fastdual._models.tables.margins import Block, naming
+from fastdual._network.counts import Counts
 from fastdual._solver.problem import Wording
 from fastdual._solver.result import Result
 
@@ -45,25 +46,7 @@ class ODResult(Result):
 
 
 @dataclass(frozen=True)
-class Targets:
-    """The counts. `values` is NaN where there is only a band."""
-
-    values: Floats
-    lower: Floats
-    upper: Floats
-    sigma: Floats
-
-    def compared_with(self, flow: Floats) -> Floats:
-        return np.where(np.isnan(self.values), np.clip(flow, self.lower, self.upper), self.values)
-
-    def geh(self, flow: Floats) -> Floats:
-        count = self.compared_with(flow)
-        mean = 0.5 * flow + 0.5 * count
-        return np.abs(flow - count) / np.sqrt(np.where(mean > 0, mean, 1.0))
-
-
-@dataclass(frozen=True)
-class Names:
+class RowNames:
     """How messages call the rows. `zones` has the ids of each axis that has totals."""
 
     labels: Sequence[Any] | None
@@ -76,18 +59,18 @@ class Names:
             return Block(len(self.pathless), one.format("link {}"), many.format("links {}"))
         return Block(len(self.labels), one, many, self.labels.__getitem__)
 
-    def wording(self, targets: Targets) -> Wording:
+    def wording(self, targets: Counts) -> Wording:
         blocks = [self._links("the count on {}", "the counts on {}")]
         for axis, ids in self.zones.items():
             side = ("the production", "the attraction")[axis]
             phrases = side + " of zone {}", side + "s of zones {}"
             blocks.append(Block(len(ids), *phrases, ids.__getitem__))
         advice = "Correct them, or put trips in more cells of the prior."
-        if (targets.sigma == 0).any():
+        if not np.all(targets.sigma):
             advice = "Correct them, or make the counts soft with `sigma`."
         return Wording(naming(blocks), advice, "the pairs that have trips in the prior")
 
-    def unused(self, targets: Targets) -> str:
+    def unused(self, targets: Counts) -> str:
         """Sentences on the counts that ask for flow where no trips can give any."""
         causes = {
             "No path uses": self.pathless,
@@ -97,5 +80,5 @@ class Names:
         return " ".join(
             f"{cause} {name(rows)} cannot be fitted."
             for cause, flags in causes.items()
-            if len(rows := np.flatnonzero(flags & (targets.lower > 0)))
+            if len(rows := np.flatnonzero(flags & (targets._band()[0] > 0)))
         )

@@ -1,6 +1,7 @@
 """GMNS networks: link.csv, with node.csv and config.csv where they are present."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -60,7 +61,7 @@ def read_gmns(text: Text) -> Network:
     id_column = links.find(*LINK_ID, "id")
     unnamed = id_column is None or links.blank(id_column).all()
     ids = np.arange(1, len(links) + 1) if id_column is None or unnamed else links.ids(id_column)
-    values = {name: column[row] for name, column in _attributes(links).items()}
+    values: dict[str, Any] = {name: column[row] for name, column in _attributes(links).items()}
     topology = Topology(tail, head, through, at, zone_of, len(zones))
     return Network(nodes[tail], nodes[head], ids[row], zones, nodes, **values, _topology=topology)
 

@@ -1,6 +1,7 @@
 """TNTP network files, and the rows of numbers that they share with flow files."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -95,7 +96,7 @@ def read_tntp_network(text: Text) -> Network:
         line = rows.lines[blank.argmax()]
         log.warning("%s, line %d: a link with no free-flow time is closed", text.path, line)
         time[blank] = np.inf
-    values = {
+    values: dict[str, Any] = {
         name: rows.numbers(places[name], name, default)
         if places.get(name, rows.width) < rows.width
         else np.full(len(tail), default)

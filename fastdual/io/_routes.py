@@ -1,14 +1,15 @@
-"""Link-use shares from the routes of another program's assignment."""
+"""The routes of another program's assignment."""
 
 import re
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from fastdual._arrays import Floats, Integers
 from fastdual._ids import from_text, locate, quote
-from fastdual.io import Network
+from fastdual._network.network import Network
+from fastdual._network.routes import Routes
+from fastdual.io._errors import Source
 from fastdual.io._formats.matrix_csv import DESTINATION, ORIGIN
 from fastdual.io._text.columns import without_sum_row
 from fastdual.io._text.table import Table, read_table
@@ -18,8 +19,24 @@ _NODES = ("node_sequence", "nodes")
 _LINKS = ("link_sequence", "link_id_sequence", "links")
 
 
-def read_routes(path: str, network: Network, link_cost: Floats, counted: Any) -> tuple[Any, Any]:
-    """The shares, counts by pairs, and which pairs have a route. `counted` is counts by links."""
+def read_routes(path: Source, network: Network, link_cost: Floats | None = None) -> Routes:
+    """Read a CSV with one row a route: its origin, destination, volume, and nodes or links.
+
+    Of parallel links between two nodes a route takes the cheapest, by `link_cost` if it is given.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from fastdual.io import read_network, read_routes
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     net, path = pathlib.Path(folder, "net.tntp"), pathlib.Path(folder, "routes.csv")
+    ...     _ = net.write_text("<NUMBER OF ZONES> 2\\n1 3 900 1 4 ;\\n3 2 900 1 5 ;\\n")
+    ...     _ = path.write_text("origin,destination,volume,node_sequence\\n1,2,70,1;3;2\\n")
+    ...     read_routes(path, read_network(net)).incidence([1]).toarray().tolist()
+    [[0.0, 1.0, 0.0, 0.0]]
+    """
+    import scipy.sparse as sp
+
     table = read_table(path, (*ORIGIN, *DESTINATION, *_VOLUME, *_NODES, *_LINKS), header=True)
     table = without_sum_row(table, 0)
     zones, ends = len(network.zones), []
@@ -27,15 +44,12 @@ def read_routes(path: str, network: Network, link_cost: Floats, counted: Any) ->
         column = table.column(*names)
         ends.append(locate(table.ids(column), network.zones))
         table.require(ends[-1] >= 0, "zone {} is not in both the network and the prior", column)
-    pair = ends[0] * zones + ends[1]
     volume = table.amounts(table.column(*_VOLUME))
-    totals = np.bincount(pair, volume, zones**2)
-    share = np.divide(volume, totals[pair], out=np.zeros(len(pair)), where=volume > 0)
-    route, link = _steps(table, network, link_cost)
+    route, link = _steps(table, network, network.link_cost() if link_cost is None else link_cost)
     moves = np.bincount(route, minlength=len(table)) > 0
     table.require(moves | (ends[0] == ends[1]) | (volume == 0), "the route has no links")
-    shares = sp.csr_array((share[route], (link, pair[route])), shape=(len(link_cost), zones**2))
-    return counted @ shares, (totals > 0).reshape(zones, zones)
+    links = sp.csc_array((np.ones(len(link)), (link, route)), (len(network.tail), len(table)))
+    return Routes(network, links, ends[0] * zones + ends[1], volume)
 
 
 def _steps(table: Table, network: Network, link_cost: Floats) -> tuple[Integers, Integers]:
