@@ -8,7 +8,7 @@ import numpy as np
 from fastdual._arrays import Integers
 from fastdual._kernels import joint, scan, slices
 from fastdual._kernels.threads import each_lane
-from fastdual._problem.matrix import Matrix
+from fastdual._problem.matrix import Compressed
 
 # Larger tables save too few entries to repay their cache misses.
 _TABLE_CELLS = 4096
@@ -29,7 +29,7 @@ class Variable(NamedTuple):
         return self.levels + self.optional
 
 
-def _variables(matrix: Matrix, columns: int, lanes: int) -> list[Variable]:
+def _variables(matrix: Compressed, columns: int, lanes: int) -> list[Variable]:
     """As the first `columns` columns show them."""
     m, n = matrix.shape
 
@@ -54,7 +54,7 @@ def _cells(group: list[Variable]) -> int:
     return math.prod(variable.choices for variable in group)
 
 
-def _groups(variables: list[Variable], matrix: Matrix) -> list[list[Variable]] | None:
+def _groups(variables: list[Variable], matrix: Compressed) -> list[list[Variable]] | None:
     """The fewest groups whose tables are small, unless they outnumber a column's entries."""
     n = matrix.shape[1]
     most_cells = min(n // _COLUMNS_A_CELL, 2**16 - 1)
@@ -88,7 +88,7 @@ def _table(group: list[Variable], digits: Any, shift: int) -> Integers:
     return table
 
 
-def crossed(matrix: Matrix, lanes: int) -> joint.Joint | None:
+def crossed(matrix: Compressed, lanes: int) -> joint.Joint | None:
     """None unless the joint layout has no more entries than the matrix."""
     m, n = matrix.shape
     if not (matrix.by_columns and matrix.all_ones and 0 < m < 2**16 and n > 2 * _SAMPLE):

@@ -21,7 +21,7 @@ from fastdual._kernels.sweep import (
 )
 from fastdual._kernels.threads import lanes_for, launch
 from fastdual._linalg.packing import pack
-from fastdual._problem.matrix import Matrix
+from fastdual._problem.matrix import Compressed
 from fastdual._problem.team import Team
 
 _NO_PROGRAM = Program(0, np.empty(0), np.empty(0, dtype=np.int64))
@@ -32,7 +32,7 @@ _LAUNCH_WORK = 2e8
 class Packed:
     """This process's columns of A. Sums over columns, and all work figures, are the team's."""
 
-    def __init__(self, matrix: Matrix, threads: int, team: Team) -> None:
+    def __init__(self, matrix: Compressed, threads: int, team: Team) -> None:
         self.m, self.n = m, n = matrix.shape
         self.team, self.threads = team, threads
         self._packing = packing = pack(matrix, threads)

@@ -10,7 +10,7 @@ from fastdual._kernels import columns, forest, joint, slices
 from fastdual._kernels.response import BLOCK
 from fastdual._kernels.threads import each_lane, lanes_for
 from fastdual._linalg.crossing import crossed
-from fastdual._problem.matrix import Matrix
+from fastdual._problem.matrix import Compressed
 
 # Columns are sorted within windows, so that reordering a vector stays in cache.
 _WINDOW = 32768
@@ -31,7 +31,7 @@ class Packing(NamedTuple):
     nodes: int  # the most in one block
 
 
-def pack(matrix: Matrix, threads: int) -> Packing:
+def pack(matrix: Compressed, threads: int) -> Packing:
     size = len(matrix.data)
     lanes = lanes_for(0.3 * size, threads)
     if layout := crossed(matrix, lanes):
@@ -44,7 +44,7 @@ def pack(matrix: Matrix, threads: int) -> Packing:
     return _slices(matrix, lanes)
 
 
-def _joint(matrix: Matrix, layout: joint.Joint) -> Packing:
+def _joint(matrix: Compressed, layout: joint.Joint) -> Packing:
     size = len(matrix.data)
     pairs = size * (0.5 * (size / matrix.shape[1] + 1) + _CELL_COST)
     return Packing(joint, layout, None, _slices_work(layout.cells, 0.9), pairs, 0)
@@ -55,15 +55,15 @@ def _slices_work(layout: slices.Slices, per_entry: float) -> Any:
     return per_entry * layout.starts[-(-edges // slices.WIDTH)] + 2.0 * edges
 
 
-def _row_type(matrix: Matrix) -> Any:
+def _row_type(matrix: Compressed) -> Any:
     return np.uint16 if matrix.shape[0] < 2**16 else np.uint32
 
 
-def _values(matrix: Matrix, size: int) -> Any:
+def _values(matrix: Compressed, size: int) -> Any:
     return None if matrix.all_ones else np.empty(size)
 
 
-def _column_lengths(matrix: Matrix, lanes: int) -> Any:
+def _column_lengths(matrix: Compressed, lanes: int) -> Any:
     (m, n), size, indices = matrix.shape, len(matrix.data), matrix.indices
     if matrix.by_columns:
         return np.diff(matrix.starts).astype(np.int32, copy=False)
@@ -86,7 +86,7 @@ def _column_lengths(matrix: Matrix, lanes: int) -> Any:
     return functools.reduce(np.add, each_lane(entries, lanes, size))
 
 
-def _slices(matrix: Matrix, lanes: int) -> Packing:
+def _slices(matrix: Compressed, lanes: int) -> Packing:
     (m, n), size, width = matrix.shape, len(matrix.data), slices.WIDTH
     # Every window visits every row, so windows grow where rows are short.
     window = _WINDOW * max(1, round(2 * m * n / max(size, 1) / _WINDOW))
@@ -115,14 +115,14 @@ def _slices(matrix: Matrix, lanes: int) -> Packing:
     return Packing(slices, layout, order, _slices_work(layout, per_entry), pairs, 0)
 
 
-def _empty_forest(matrix: Matrix) -> forest.Forest:
+def _empty_forest(matrix: Compressed) -> forest.Forest:
     n, kind = matrix.shape[1], _row_type(matrix)
     starts = np.zeros(-(-n // BLOCK) + 1, dtype=np.int64)
     leaves = np.empty(n, dtype=np.uint16), np.empty(n, dtype=kind), _values(matrix, n)
     return forest.Forest(n, BLOCK, starts, None, None, None, *leaves)
 
 
-def _plant(matrix: Matrix, shell: forest.Forest, begin: int, end: int, room: int) -> Any:
+def _plant(matrix: Compressed, shell: forest.Forest, begin: int, end: int, room: int) -> Any:
     """Build some blocks from `begin`: (the next block, Gram work, their inner nodes' arrays)."""
     room += forest.MOST_NODES
     inner = np.empty(room, np.uint16), np.empty(room, shell.leaf_rows.dtype), _values(matrix, room)
@@ -134,7 +134,7 @@ def _plant(matrix: Matrix, shell: forest.Forest, begin: int, end: int, room: int
     return reached, pairs, [array if array is None else array[:used] for array in inner]
 
 
-def _nodes_per_column(matrix: Matrix) -> float:
+def _nodes_per_column(matrix: Compressed) -> float:
     """The inner nodes a column that a sample of blocks needs."""
     m, n = matrix.shape
     if len(matrix.data) < max(3 * n, 30 * m):
@@ -154,7 +154,7 @@ def _nodes_per_column(matrix: Matrix) -> float:
     return nodes / seen
 
 
-def _forest(matrix: Matrix, lanes: int, nodes: float) -> Packing | None:
+def _forest(matrix: Compressed, lanes: int, nodes: float) -> Packing | None:
     shell = _empty_forest(matrix)
     blocks = len(shell.starts) - 1
 

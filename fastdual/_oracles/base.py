@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastdual._arrays import Flags, Floats
-from fastdual._kernels import steps
+from fastdual._problem.scale import RowScale
 from fastdual._problem.team import SOLO, Team
 
 # The memory that a factored Hessian may take, with the buffers that build it.
@@ -34,6 +34,7 @@ class Primal(NamedTuple):
     sizes: Floats  # the denominators of the residual
     value: float  # g(x)
     magnitude: float  # of the terms that cancel in g(x)
+    residual: float = 0.0  # of the rows that the oracle has eliminated, measured on x
 
 
 class Shares(NamedTuple):
@@ -78,12 +79,13 @@ class Columns(NamedTuple):
 
 class Oracle(ABC):
     size: int  # of y
-    floor: Floats  # each row's largest magnitude
+    largest: Floats  # each row's largest magnitude, which caps steps
+    scale: RowScale
     pass_work: float
     offset = 0.0
     passes = 0
     team: Team = SOLO
-    # Where x(y) is exponential: the most that a unit of y[i] moves an exponent, over floor[i].
+    # Where x(y) is exponential: the most that a unit of y[i] moves an exponent, over largest[i].
     rate = 0.0
     signed = False  # whether A or x may have negative entries
     overlap = 1.0  # about how many times too long a step in the diagonal metric is at first
@@ -103,9 +105,7 @@ class Oracle(ABC):
 
     def sizes(self, point: Point) -> Floats:
         """An estimate of the residual's denominators at x(y); exact unless `signed`."""
-        out = np.empty(self.size)
-        steps.row_sizes(point.gradient, self.floor, point.mean, out)
-        return out
+        return self.scale.sizes(np.abs(point.gradient), point.mean)
 
     def free_curvature(self, point: Point, rough: bool) -> Floats | None:
         """`curvature`, where it takes no pass; with `rough`, an upper bound will do."""

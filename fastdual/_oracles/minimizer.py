@@ -19,7 +19,7 @@ class MinimizerOracle(Oracle):
 
     def __init__(self, minimizer: Minimizer, scale: Floats) -> None:
         self._minimizer, self._host_errors = minimizer, np.geterr()
-        self.size, self.floor = len(scale), scale
+        self.size, self.largest = len(scale), scale
         self._first_value: float | None = None
         self._mixtures: list[Primal] = []
         self.clear_sum()
@@ -48,18 +48,18 @@ class MinimizerOracle(Oracle):
         if self._first_value is None:
             self._first_value = abs(value.item())
         magnitude = abs(value.item()) + self._first_value
-        return Primal(x, product.flatten(), self.floor, value.item(), magnitude)
+        return Primal(x, product.flatten(), self.largest, value.item(), magnitude)
 
     def evaluate(self, y: Floats) -> Point:
         primal = self.recover(y)
         return Point(y, -float(y @ primal.product) - primal.value, -primal.product, 1.0)
 
     def sizes(self, point: Point) -> Floats:
-        return self.floor
+        return self.largest
 
     def curvature(self, y: Floats, at_bound: float = 1.0) -> Floats:
         """A guess, at which a row's move by its own size is worth as much as g."""
-        return self.floor**2 / (self._first_value or 1.0)
+        return self.largest**2 / (self._first_value or 1.0)
 
     def clear_sum(self) -> None:
         self._sum: list[Any] | None = None
@@ -75,7 +75,7 @@ class MinimizerOracle(Oracle):
     def running_sum(self) -> Floats:
         assert self._sum
         x, product, value, magnitude = self._sum
-        self._mixtures = [*self._mixtures[-1:], Primal(x, product, self.floor, value, magnitude)]
+        self._mixtures = [*self._mixtures[-1:], Primal(x, product, self.largest, value, magnitude)]
         return self._mixtures[-1].x
 
     def assess(self, x: Floats) -> Primal:

@@ -10,13 +10,19 @@ from fastdual._linalg.norms import largest_column, squared_norm
 from fastdual._oracles.base import Factor, Oracle, Point, Primal, Request, Shares
 from fastdual._oracles.sparse import SparseOracle
 from fastdual._problem.objectives.entropy import Entropy
+from fastdual._problem.scale import RowScale
 
 
 class SimplexOracle(Oracle):
     def __init__(self, inner: SparseOracle) -> None:
         self.inner, self.team = inner, inner.team
-        self.size, self.floor, self.pass_work = inner.size - 1, inner.floor[:-1], inner.pass_work
+        self.size, self.largest, self.pass_work = (
+            inner.size - 1,
+            inner.largest[:-1],
+            inner.pass_work,
+        )
         self.offset, self.rate, self.spread = inner.offset, inner.rate, inner.spread
+        self.scale = RowScale(self.largest)
         self._objective = cast(Entropy, inner.objective)
         self._total = cast(float, self._objective.total)
         weights = set(self.team.gather(self._objective._common_weight() if inner.packed.n else 0.0))

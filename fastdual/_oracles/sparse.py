@@ -14,6 +14,7 @@ from fastdual._linalg.factoring import Factoring
 from fastdual._linalg.packed import Packed
 from fastdual._oracles.base import Columns, Factor, Oracle, Point, Primal, Request, Shares
 from fastdual._problem.objectives.base import Objective
+from fastdual._problem.scale import RowScale
 
 _TINY_ROWS, _TINY_PAIRS = 64, 200_000
 
@@ -21,7 +22,8 @@ _TINY_ROWS, _TINY_PAIRS = 64, 200_000
 class SparseOracle(Oracle):
     def __init__(self, packed: Packed, objective: Objective) -> None:
         self.packed, self.team = packed, packed.team
-        self.size, self.floor, self.pass_work = packed.m, packed.largest, packed.pass_work
+        self.size, self.largest, self.pass_work = packed.m, packed.largest, packed.pass_work
+        self.scale = RowScale(self.largest)
         self.factoring = Factoring(packed)
         # Multipliers that presolve has fixed. They are added to every y.
         self.bias: Floats | None = None
@@ -111,7 +113,7 @@ class SparseOracle(Oracle):
     def free_curvature(self, point: Point, rough: bool) -> Floats | None:
         if self.signed or self._uneven or (self._valued and not rough):
             return None
-        return point.gradient * self.floor * (-self.rate / self.temperature)
+        return point.gradient * self.largest * (-self.rate / self.temperature)
 
     def factor_work(self, rows: int, spent: float) -> float:
         return self.factoring.work(rows, spent)
@@ -130,7 +132,7 @@ class SparseOracle(Oracle):
         points = np.empty((12, 2 * m + 3))
         points[0, :m], points[0, m : 2 * m] = point.y, point.gradient
         points[0, newton.POINT_VALUE], points[0, newton.POINT_MEAN] = point.value, point.mean
-        rows, settings = (target, variance, self.floor), (float(tol), float(self.rate))
+        rows, settings = (target, variance, self.largest), (float(tol), float(self.rate))
         last = newton.steps(packed.layout, packed.space, self._program, rows, settings, points)
         for row in points[1 : last + 1]:
             value, mean, passes = row[newton.POINT_VALUE :].tolist()
@@ -154,7 +156,7 @@ class SparseOracle(Oracle):
 
     def forget_sizes(self) -> None:
         self._sized: Point | None = None
-        self._sizes: Floats = self.floor
+        self._sizes: Floats = self.largest
         self._absolute, self._absolute_mean = np.zeros(self.size), 0.0
         self._asked = self._next_refresh = 0
 
@@ -203,7 +205,7 @@ class SparseOracle(Oracle):
         absolute = self.packed.stored_product(ABSOLUTE) if self.signed else product
         self._absolute, self._absolute_mean, self._sized = absolute, mean, None
         value, magnitude = self.team.sum(self.objective._value(x))
-        return Primal(x, product, np.maximum(absolute, self.floor * mean), value, magnitude)
+        return Primal(x, product, self.scale.sizes(absolute, mean), value, magnitude)
 
     def lipschitz(self, p: int | None) -> float:
         from fastdual._linalg.norms import squared_norm

@@ -13,6 +13,7 @@ from fastdual._linalg.table_factor import Root, factor_work, table_factor
 from fastdual._oracles.base import Factor, Oracle, Point, Primal, Request, Shares
 from fastdual._oracles.cells import Cells
 from fastdual._oracles.table_passes import Passes
+from fastdual._problem.scale import RowScale
 
 # The most that a column's exponent is raised in one step of scaling.
 _STRIDE = 50.0
@@ -47,7 +48,8 @@ class TableOracle(Oracle):
         # A stand-in for infinity among the costs must not loosen the test of the mean cost.
         mean_cost = abs(totals.cost or 0.0) / (self.mass or 1.0)
         cost_floor = min(typical_cost, mean_cost or typical_cost)
-        self.floor = np.append(np.ones(self.width), [cost_floor] * self.priced)
+        self.largest = np.append(np.ones(self.width), [cost_floor] * self.priced)
+        self.scale = RowScale(self.largest)
         self._temperature, self._sum = 1.0, np.empty((0, 0))
         self._at: Floats | None = None  # the y of the last pass
         self.measured = np.zeros(m), 0.0  # the row sums and the cost of the last x that was judged
@@ -152,8 +154,10 @@ class TableOracle(Oracle):
         return self._primal(x, product, -terms.sum(), np.abs(terms).sum())
 
     def _primal(self, x: Floats, product: Floats, value: Any, magnitude: Any) -> Primal:
-        sizes = np.maximum(np.abs(product), self.floor * self.mass / x.size)
-        return Primal(x, product, sizes, float(value - self.offset), float(magnitude - self.offset))
+        mean, sums = self.mass / x.size, self.measured[0]
+        errors = np.abs(sums - self.totals.rows) / np.maximum(sums, max(mean, 5e-324))
+        figures = float(value - self.offset), float(magnitude - self.offset), float(errors.max())
+        return Primal(x, product, self.scale.sizes(np.abs(product), mean), *figures)
 
     def multipliers(self, y: Floats) -> Floats:
         """Rows, then y. Where a total is 0 the multiplier is so large that x underflows to 0."""

@@ -8,10 +8,10 @@ import scipy.sparse as sp
 from fastdual._arrays import Floats
 from fastdual._kernels import columns, scan, slices
 from fastdual._kernels.threads import each_lane, lanes_for
-from fastdual._problem.matrix import MOST_LINES, Matrix, _compressed_arrays, checked_matrix
+from fastdual._problem.matrix import MOST_LINES, Compressed, _compressed_arrays, checked_matrix
 
 
-def _checked(X: Any, threads: int, name: str) -> Matrix:
+def _checked(X: Any, threads: int, name: str) -> Compressed:
     """`checked_matrix` without a summary, which is quicker for a clean matrix of ones."""
     if sp.issparse(X) and X.format == "csr" and X.ndim == 2 and max(X.shape) <= MOST_LINES:
         n, m = X.shape
@@ -22,11 +22,11 @@ def _checked(X: Any, threads: int, name: str) -> Matrix:
             return columns.is_clean_pattern(n * k // lanes, n * (k + 1) // lanes, *source, m)
 
         if (data[:100] == 1).all() and all(each_lane(clean, lanes, len(data))):
-            return Matrix((n, m), starts, indices, data, True, np.empty(0))
+            return Compressed((n, m), starts, indices, data, True, np.empty(0))
     return checked_matrix(X, threads, name)
 
 
-def transposed(X: Any, threads: int, name: str) -> Matrix:
+def transposed(X: Any, threads: int, name: str) -> Compressed:
     """`X.T`, checked and compressed by columns. It is packed as slices, which suit short ones."""
     matrix = _checked(X, threads, name)
     m, size = matrix.shape[1], len(matrix.data)

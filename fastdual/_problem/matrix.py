@@ -12,7 +12,7 @@ from fastdual._kernels.threads import each_lane, interruptible, lanes_for
 MOST_LINES = 2**31 - 2
 
 
-class Matrix(NamedTuple):
+class Compressed(NamedTuple):
     """Compressed by rows, sorted, without duplicates. It may share memory with the user's."""
 
     shape: tuple[int, int]
@@ -28,8 +28,8 @@ class Matrix(NamedTuple):
         return kind((self.data, self.indices, self.starts), shape=self.shape)
 
 
-def checked_matrix(A: Any, threads: int = 1, name: str = "A") -> Matrix:
-    if isinstance(A, Matrix):
+def checked_matrix(A: Any, threads: int = 1, name: str = "A") -> Compressed:
+    if isinstance(A, Compressed):
         return A
     if not sp.issparse(A):
         return _from_dense(A, name)
@@ -45,7 +45,7 @@ def checked_matrix(A: Any, threads: int = 1, name: str = "A") -> Matrix:
     if faults & (scan.OUT_OF_RANGE | scan.NOT_FINITE):
         _name_the_fault(A, arrays, limit, name)
     if A.format == "csr" and not faults & scan.UNSORTED:
-        return Matrix(A.shape, *arrays, not faults & scan.NOT_ALL_ONES, summary)
+        return Compressed(A.shape, *arrays, not faults & scan.NOT_ALL_ONES, summary)
 
     def tidy() -> Any:
         kind = sp.csr_array if A.format == "csr" else sp.csc_array
@@ -56,7 +56,7 @@ def checked_matrix(A: Any, threads: int = 1, name: str = "A") -> Matrix:
     return checked_matrix(interruptible(tidy) if A.nnz > 1e7 else tidy(), threads, name)
 
 
-def _from_dense(A: Any, name: str) -> Matrix:
+def _from_dense(A: Any, name: str) -> Compressed:
     values = real_array(name, A)
     if values.ndim != 2:
         raise ValueError(f"{name} must have two dimensions, but has shape {values.shape}")
@@ -69,7 +69,7 @@ def _from_dense(A: Any, name: str) -> Matrix:
     faults, summary = _scan(arrays, n, 1)
     if faults & scan.NOT_FINITE:
         require(name, np.isfinite(values), "must be finite", values)
-    return Matrix((m, n), *arrays, not faults & scan.NOT_ALL_ONES, summary)
+    return Compressed((m, n), *arrays, not faults & scan.NOT_ALL_ONES, summary)
 
 
 def _from_triplets(A: Any, name: str) -> Any:

@@ -41,7 +41,7 @@ class Team:
         yield
 
 
-class Ranks(Team):
+class MpiTeam(Team):
     # MPI counts are 32-bit, and a reduction's buffers are as large as its message.
     _PIECE = 1 << 20
 
@@ -115,4 +115,4 @@ def team_for(comm: Any) -> Team:
         return SOLO
     if not hasattr(comm, "Allreduce"):
         raise TypeError(f"comm must be an mpi4py communicator, not {type(comm).__name__}")
-    return Ranks(comm)
+    return MpiTeam(comm)

@@ -9,7 +9,7 @@ from fastdual._linalg.packed import Packed
 from fastdual._oracles.base import Oracle
 from fastdual._oracles.simplex import SimplexOracle
 from fastdual._oracles.sparse import SparseOracle
-from fastdual._problem.matrix import Matrix, checked_matrix
+from fastdual._problem.matrix import Compressed, checked_matrix
 from fastdual._problem.objectives.base import Objective, summed
 from fastdual._problem.rows import Rows
 from fastdual._problem.team import Team
@@ -42,7 +42,9 @@ def _with_ones(A: Any) -> Any:
     return sp.vstack([A, sp.csr_array(np.ones((1, A.shape[1])))], format="csr")
 
 
-def sparse_oracle(matrix: Matrix, objective: Objective, threads: int, team: Team) -> SparseOracle:
+def sparse_oracle(
+    matrix: Compressed, objective: Objective, threads: int, team: Team
+) -> SparseOracle:
     """With a total, it has one more row than `matrix`."""
     if objective.total is not None:
         matrix = checked_matrix(_with_ones(matrix.to_scipy()), threads)

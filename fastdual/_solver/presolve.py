@@ -57,7 +57,7 @@ def presolve(oracle: SparseOracle, rows: Rows) -> Reduction:
             break
         if not _can_pin(oracle):
             break
-        push = np.where(down | up, np.where(down, 1.0, -1.0) / oracle.floor, 0.0)
+        push = np.where(down | up, np.where(down, 1.0, -1.0) / oracle.largest, 0.0)
         push = _one_way(oracle, push, high)
         if not push.any():
             break
@@ -73,7 +73,7 @@ def presolve(oracle: SparseOracle, rows: Rows) -> Reduction:
         return Reduction(settled, bias, None)
     row = np.argmax(broken)
     refutation = np.zeros(oracle.size) if bias is None else bias / _pinning_slope(oracle)
-    refutation[row] += (1.0 if over[row] else -1.0) / (oracle.floor[row] or 1.0)
+    refutation[row] += (1.0 if over[row] else -1.0) / (oracle.largest[row] or 1.0)
     return Reduction(settled, bias, refutation)
 
 

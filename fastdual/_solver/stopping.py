@@ -55,5 +55,5 @@ def verify(rows: Rows, y: Floats, primal: Primal, dual: float | None = None) -> 
     Then the gap is ``h(y) - y @ A x`` plus the penalties, in which g's large terms do not cancel.
     """
     residual, stationarity, gap, penalty, _ = _measure(rows, y, -primal.product, primal.sizes)
-    fun = float(primal.value + penalty)
+    fun, residual = float(primal.value + penalty), float(np.maximum(residual, primal.residual))
     return Figures(residual, stationarity, float(gap if dual is None else fun + dual), fun)

@@ -14,7 +14,7 @@ from fastdual._models.calibration.distances import objective_for
 from fastdual._models.calibration.sample import Sample, column_names, design
 from fastdual._models.calibration.totals import Name, Targets, is_named, shown
 from fastdual._problem.by_columns import transposed
-from fastdual._problem.matrix import Matrix, checked_matrix
+from fastdual._problem.matrix import Compressed, checked_matrix
 from fastdual._problem.objectives.base import Bounds
 from fastdual._solver.api import solve_with_product, thread_count
 from fastdual._solver.problem import Wording, listed
@@ -159,7 +159,7 @@ def _by_position(X: Any, sample: Sample | None, totals: Any) -> Any:
     return values.reshape(-1, 1) if values.ndim == 1 else values
 
 
-def _transpose(X: Any, threads: int) -> Matrix:
+def _transpose(X: Any, threads: int) -> Compressed:
     if sp.issparse(X) and X.format == "csc":
         return checked_matrix(X.T, threads, "X.T")
     return transposed(X, threads, "X")

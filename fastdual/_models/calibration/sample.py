@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from fastdual._arrays import Floats, Integers
 from fastdual._models.calibration.totals import INTERCEPT, Name, Targets, plain, shown
 from fastdual._models.labels import loosely
-from fastdual._problem.matrix import Matrix
+from fastdual._problem.matrix import Compressed
 from fastdual._solver.problem import listed
 
 _PIECE = 8192  # units whose entries stay in cache while they are interleaved
@@ -185,4 +185,4 @@ def _interleaved(
     width = len(order)
     if amounts or (np.diff(order) != 1).any():
         return sp.csr_array((np.ascontiguousarray(data), indices, starts), shape=(size, width))
-    return Matrix((size, width), starts, indices, data, True, np.empty(0))
+    return Compressed((size, width), starts, indices, data, True, np.empty(0))

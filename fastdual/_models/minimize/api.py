@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fastdual._arrays import Floats, number, real_array, require
 from fastdual._models.minimize.choice import chosen_method
 from fastdual._models.minimize.driver import MinimizeResult, conclude, iterate
-from fastdual._models.minimize.judge import Judge
+from fastdual._models.minimize.judge import Prover
 from fastdual._models.minimize.terms import stated_term
 from fastdual._oracles.function import FunctionOracle
 from fastdual._solver.options import MAX_ITER, Options
@@ -116,7 +116,7 @@ def minimize(
         x = start.flatten()
         # So short a step only moves x0 into the term's domain.
         x = term.prox(x, 1e-30) if term.prox else x
-        judge = Judge(oracle, term, x, chosen, limits.tol, error)
+        judge = Prover(oracle, term, x, chosen, limits.tol, error)
         problem = Composite(judge.evaluate, judge.minorants.prox, term.value, error=error)
         points = chosen._points(problem, judge.start)
         status, nit = iterate(points, problem, judge, limits, start.shape, began)

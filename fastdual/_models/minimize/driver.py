@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fastdual._arrays import Floats
-from fastdual._models.minimize.judge import Judge
+from fastdual._models.minimize.judge import Prover
 from fastdual._oracles.base import Point
 from fastdual._oracles.function import FunctionOracle
 from fastdual._solver.options import Options
@@ -72,7 +72,7 @@ class MinimizeResult(Result):
 def iterate(
     points: Iterator[Point],
     problem: Composite,
-    judge: Judge,
+    judge: Prover,
     options: Options,
     shape: tuple[int, ...],
     began: float,
@@ -135,7 +135,7 @@ def _notifier(
 
 
 def conclude(
-    judge: Judge, oracle: FunctionOracle, status: Status, nit: int, shape: tuple[int, ...]
+    judge: Prover, oracle: FunctionOracle, status: Status, nit: int, shape: tuple[int, ...]
 ) -> MinimizeResult:
     proof, success, doubted = judge.conclusion(status == Status.STALLED)
     if status != Status.STOPPED and (success or doubted):

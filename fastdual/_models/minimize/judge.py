@@ -6,7 +6,7 @@ import numpy as np
 
 from fastdual._arrays import Floats
 from fastdual._models.minimize.minorants import Minorants, Proof
-from fastdual._models.minimize.terms import Term
+from fastdual._models.minimize.terms import SimpleTerm
 from fastdual._oracles.base import Point
 from fastdual._oracles.function import FunctionOracle
 from fastdual.methods import Method
@@ -16,13 +16,13 @@ _PATIENCE = 2000
 _FIRST_WORK = 300  # Bundles may cost this many steps, and then as much as the method does.
 
 
-class Judge:
+class Prover:
     """Sees every evaluation, and keeps the lowest point and the one with the tightest proof."""
 
     def __init__(
         self,
         oracle: FunctionOracle,
-        term: Term,
+        term: SimpleTerm,
         x0: Floats,
         method: Method,
         tol: float,

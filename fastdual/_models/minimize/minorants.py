@@ -10,7 +10,7 @@ import numpy as np
 from fastdual._arrays import Floats
 from fastdual._kernels.threads import one_blas_thread
 from fastdual._models.minimize.nonnegative import nonnegative_least_squares
-from fastdual._models.minimize.terms import Term
+from fastdual._models.minimize.terms import SimpleTerm
 from fastdual._oracles.base import Point
 
 _EPSILON = float(np.finfo(float).eps)
@@ -45,7 +45,7 @@ def _drop(plane: Point, x: Floats, value: float) -> float:
 class Minorants:
     """The latest planes under f, from its gradients, and under h, from its proximal steps."""
 
-    def __init__(self, term: Term, n: int, error: float) -> None:
+    def __init__(self, term: SimpleTerm, n: int, error: float) -> None:
         self._term, self._error = term, error
         self.work = 0.0  # of the bundles so far, in steps of a method on a cheap function
         most = max(3, min(4 * n + 40, 400, _BUNDLE_BYTES // (64 * n)))

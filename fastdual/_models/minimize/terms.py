@@ -10,13 +10,15 @@ from fastdual._arrays import Floats, number, real_array, require
 from fastdual._oracles.function import returned_scalar, returned_vector
 
 
-class Term(NamedTuple):
+class SimpleTerm(NamedTuple):
     prox: Callable[[Floats, float], Floats] | None = None  # None where h is 0
     value: Callable[[Floats], float] = lambda x: 0.0
     box: tuple[Floats, Floats] | None = None
 
 
-def stated_term(x0: Floats, bounds: Any, total: float | None, prox: Any, penalty: Any) -> Term:
+def stated_term(
+    x0: Floats, bounds: Any, total: float | None, prox: Any, penalty: Any
+) -> SimpleTerm:
     """Check a user's arguments."""
     if prox is not None:
         if bounds is not None or total is not None:
@@ -31,11 +33,11 @@ def stated_term(x0: Floats, bounds: Any, total: float | None, prox: Any, penalty
             raise ValueError(
                 f"total is {total}, but the bounds allow only {low.sum()} to {high.sum()}"
             )
-        return Term(lambda v, _: project_on_total(v, low, high, total), box=(low, high))
+        return SimpleTerm(lambda v, _: project_on_total(v, low, high, total), box=(low, high))
     if bounds is None:
-        return Term()
+        return SimpleTerm()
     low, high = _box(bounds, x0.shape)
-    return Term(lambda v, _: np.clip(v, low, high), box=(low, high))
+    return SimpleTerm(lambda v, _: np.clip(v, low, high), box=(low, high))
 
 
 def _box(bounds: Any, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
@@ -86,7 +88,7 @@ def project_on_total(v: Floats, low: Floats, high: Floats, total: float) -> Floa
     return x
 
 
-def _own_term(x0: Floats, prox: Any, penalty: Any) -> Term:
+def _own_term(x0: Floats, prox: Any, penalty: Any) -> SimpleTerm:
     for name, function in ("prox", prox), ("penalty", penalty):
         if function is not None and not callable(function):
             raise TypeError(f"{name} must be a function, not {type(function).__name__}")
@@ -102,8 +104,8 @@ def _own_term(x0: Floats, prox: Any, penalty: Any) -> Term:
         return returned_scalar("penalty", penalty(x.reshape(x0.shape).copy()))
 
     if penalty is not None:
-        return Term(step, value)
+        return SimpleTerm(step, value)
     trial = x0.ravel() + np.cos(np.arange(x0.size))
     if not np.allclose(step(trial, 1.0), step(trial, 1e3), rtol=1e-7, atol=1e-12):
         raise ValueError("prox depends on its step, so it is no projection: give penalty= as well")
-    return Term(step)
+    return SimpleTerm(step)

@@ -15,7 +15,7 @@ from fastdual._models.pagerank.chain import Chain
 from fastdual._models.pagerank.conditions import find_multipliers, find_ranks
 from fastdual._models.pagerank.least_norm import solve_dual
 from fastdual._models.pagerank.search import Interrupted, Search, distribution
-from fastdual._problem.matrix import Matrix, checked_matrix
+from fastdual._problem.matrix import Compressed, checked_matrix
 from fastdual._solver.api import thread_count
 from fastdual._solver.options import MAX_ITER, Callback, Options
 from fastdual._solver.result import Result, Status, warn_unless_solved
@@ -126,7 +126,7 @@ def pagerank(
     return result
 
 
-def _checked_graph(adjacency: Any, threads: int) -> Matrix:
+def _checked_graph(adjacency: Any, threads: int) -> Compressed:
     matrix = checked_matrix(adjacency, threads, "adjacency")
     if matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
         raise ValueError(f"adjacency must be square and not empty, but has shape {matrix.shape}")

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from fastdual._arrays import Floats
 from fastdual._kernels import scan, surfer
-from fastdual._problem.matrix import Matrix
+from fastdual._problem.matrix import Compressed
 
 EPS = float(np.finfo(float).eps)
 
@@ -23,7 +23,7 @@ class Balance(NamedTuple):
 class Chain:
     """``G = damping * P + outer(jump, landing)``; a node without links always jumps."""
 
-    def __init__(self, matrix: Matrix, damping: float, landing: Floats) -> None:
+    def __init__(self, matrix: Compressed, damping: float, landing: Floats) -> None:
         self.n, self.damping, self.landing = matrix.shape[0], damping, landing
         self._matrix = matrix = _within_range(matrix)
         self.entries = len(matrix.data)
@@ -77,7 +77,7 @@ class Chain:
         return whole
 
 
-def _within_range(matrix: Matrix) -> Matrix:
+def _within_range(matrix: Compressed) -> Compressed:
     """Rows are rescaled if their sums or the reciprocals of those could overflow."""
     largest = matrix.summary[scan.LARGEST]
     if matrix.all_ones or ((largest == 0) | ((largest > 1e-150) & (largest < 1e150))).all():

@@ -23,7 +23,7 @@ class Interrupted(Exception):
     """A limit or the callback has ended the search. The argument is the status."""
 
 
-class Ranks(NamedTuple):
+class Candidate(NamedTuple):
     x: Floats
     balance: Balance
     error: float  # a bound, in the 1-norm
@@ -42,7 +42,7 @@ class Search:
         self.sweeps = Multipliers(chain, options.tol, threads)
         self.nit = 0
         self.finishing = False  # x is final, so only the clock may end the work on y
-        self.best: Ranks | None = None
+        self.best: Candidate | None = None
         # The present iterate, which may not be the best, and its residual.
         self.current: Callable[[], Floats] = lambda: chain.landing
         self.residual = 1.0
@@ -65,7 +65,7 @@ class Search:
     def solved(self) -> bool:
         return self.best is not None and self.best.shortfall <= 1
 
-    def offer(self, z: Floats, *, bound: bool = True) -> Ranks:
+    def offer(self, z: Floats, *, bound: bool = True) -> Candidate:
         """Measure z afresh, and keep it if it is the best.
 
         Without `bound`, no work is spent on the bound at damping 1.
@@ -76,7 +76,7 @@ class Search:
             error = chain.error(balance.norm)
         else:
             error = self.classes.error(x) if bound or self._bounded() else np.inf
-        ranks = Ranks(x, balance, error, max(error, balance.residual) / self.tol)
+        ranks = Candidate(x, balance, error, max(error, balance.residual) / self.tol)
         best = self.best
         if best is None or (ranks.shortfall, balance.norm) <= (best.shortfall, best.balance.norm):
             self.best = ranks

@@ -16,7 +16,7 @@ from fastdual._problem.rows import Rows
 from fastdual._solver.driver import drive
 from fastdual._solver.infeasibility.hall import TableRefuter
 from fastdual._solver.problem import Problem, Wording
-from fastdual._solver.result import Result, Status
+from fastdual._solver.result import Status
 from fastdual.methods import Auto
 
 # Tables of up to this many cells stay in cache, and gain nothing from single precision.
@@ -119,8 +119,7 @@ def _by_table(table: TwoWay, settings: Settings, began: float, exact: bool = Fal
         table.memory.clear()
         result, cost = _by_table(table, settings, began, exact=True)
         return Solved(replace(result, nit=nit + result.nit, nfev=nfev + result.nfev), cost)
-    result = replace(result, nfev=oracle.passes)
-    return Solved(_with_rows_judged(result, oracle, options.tol), oracle.measured[1])
+    return Solved(replace(result, nfev=oracle.passes), oracle.measured[1])
 
 
 def _start(oracle: TableOracle, warm_start: Floats | None) -> Floats:
@@ -129,14 +128,3 @@ def _start(oracle: TableOracle, warm_start: Floats | None) -> Floats:
         # A constant added to every column changes nothing but the rounding.
         y[: oracle.width] -= y[: oracle.width] @ (oracle.totals.columns / oracle.mass)  # type: ignore[operator]
     return y
-
-
-def _with_rows_judged(result: Result, oracle: TableOracle, tol: float) -> Result:
-    """The driver has judged the columns. The rows hold by construction, but are measured too."""
-    sums, wanted = oracle.measured[0], oracle.totals.rows
-    errors = np.abs(sums - wanted) / np.maximum(sums, max(oracle.mass / result.x.size, 5e-324))
-    residual = float(np.max(errors, initial=result.residual))
-    if result.success and not residual <= tol:
-        message = f"Rounding leaves the rows a residual of {residual:.1e}. Loosen tol."
-        result = replace(result, success=False, status=Status.STALLED, message=message)
-    return replace(result, residual=residual)

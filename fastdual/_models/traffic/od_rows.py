@@ -7,13 +7,13 @@ import scipy.sparse as sp
 
 from fastdual._arrays import Floats, Integers
 from fastdual._kernels import scan
-from fastdual._problem.matrix import MOST_LINES, Matrix, checked_matrix
+from fastdual._problem.matrix import MOST_LINES, Compressed, checked_matrix
 
 # Above this many entries, not storing the ones is worth compiling a kernel a second time.
 _MANY = 1_000_000
 
 
-def checked_shares(incidence: Any, shape: tuple[int, int], threads: int) -> Matrix:
+def checked_shares(incidence: Any, shape: tuple[int, int], threads: int) -> Compressed:
     shares = checked_matrix(incidence, threads, "incidence")
     if shares.shape[1] != shape[0] * shape[1]:
         raise ValueError(
@@ -29,7 +29,7 @@ def checked_shares(incidence: Any, shape: tuple[int, int], threads: int) -> Matr
     return shares
 
 
-def restricted(shares: Matrix, cells: Integers, threads: int) -> Matrix:
+def restricted(shares: Compressed, cells: Integers, threads: int) -> Compressed:
     """Only the columns `cells`, which are in increasing order."""
     if shares.shape[1] <= max(8 * len(shares.indices), _MANY):
         return checked_matrix(shares.to_scipy()[:, cells], threads)
@@ -52,8 +52,8 @@ def _zone_rows(
 
 
 def with_zone_rows(
-    shares: Matrix, shape: tuple[int, int], cells: Integers | None, axes: list[int]
-) -> Matrix:
+    shares: Compressed, shape: tuple[int, int], cells: Integers | None, axes: list[int]
+) -> Compressed:
     """`shares` above the sums that keep each of `axes`. It needs no second check or sort."""
     if not axes:
         return shares
@@ -72,10 +72,10 @@ def with_zone_rows(
     summary[scan.POSITIVE_SUM, m:] = np.diff(starts[m:])
     summary[scan.LARGEST, m:] = np.diff(starts[m:]) > 0
     data = _padded_with_ones(shares, size)
-    return Matrix((len(starts) - 1, n), starts, indices, data, shares.all_ones, summary)
+    return Compressed((len(starts) - 1, n), starts, indices, data, shares.all_ones, summary)
 
 
-def _padded_with_ones(shares: Matrix, size: int) -> Floats:
+def _padded_with_ones(shares: Compressed, size: int) -> Floats:
     if shares.all_ones and size > _MANY:
         return np.broadcast_to(1.0, size)
     data = np.empty(size)

@@ -25,7 +25,7 @@ class SparseRefuter:
         self._outer, self._sparse, self._rows = outer, sparse, rows
         self._feasible, self._alarms, self._passes_before = False, 0, sparse.passes
         self._planes: list[Floats] = []
-        self._glances, self._glancing = 0, False
+        self._probes, self._probing = 0, False
 
     def _direction(self, farkas: Farkas, before: Point, now: Point) -> Floats:
         if isinstance(self._outer, SimplexOracle):
@@ -38,19 +38,19 @@ class SparseRefuter:
             return False
         overdue = idle >= (5 if self._sparse.packed.all_entries < 1e5 else 8)
         likely = overdue or self._runs_off(before, now)
-        self._glancing = not likely and idle >= 2 and self._affords_glance()
-        self._glances += self._glancing
-        return likely or self._glancing
+        self._probing = not likely and idle >= 2 and self._affords_probe()
+        self._probes += self._probing
+        return likely or self._probing
 
     def _spent(self) -> float:
         """Steps and factors are scheduled to cost about twice what the passes do."""
         return 3 * (self._sparse.passes - self._passes_before) * self._sparse.pass_work
 
-    def _affords_glance(self) -> bool:
-        """At the few rows that moved most. It often finds a conflict long before y runs off."""
+    def _affords_probe(self) -> bool:
+        """A program on the few rows that moved most often finds a conflict before y runs off."""
         factor = self._sparse.factor_work(self._sparse.size, 0.0)
         budget = self._spent() + (factor if factor < np.inf else 0.0)
-        return (1 + self._glances) * (2e7 + 50 * self._sparse.packed.all_entries) < budget
+        return (1 + self._probes) * (2e7 + 50 * self._sparse.packed.all_entries) < budget
 
     def _runs_off(self, before: Point, now: Point) -> bool:
         """Whether y's move would prove infeasibility if no x grew much past its present size."""
@@ -73,7 +73,7 @@ class SparseRefuter:
         direction = self._direction(farkas, before, now)
         if self._rows.cones:
             product = np.append(-now.gradient, np.zeros(len(direction) - len(now.y)))
-            outside = self._rows.violation(product) / farkas.floor.max() ** 2
+            outside = self._rows.violation(product) / farkas.largest.max() ** 2
             self._planes = [direction, farkas.admit(outside), *self._planes[:6]]
         return self._search(farkas, direction, seconds)
 
@@ -88,7 +88,7 @@ class SparseRefuter:
 
         deadline, rows = time.perf_counter() + seconds, self._rows
         hard = np.flatnonzero((rows.variance == 0) & ~rows.absent)
-        weight = np.abs(direction) * farkas.floor
+        weight = np.abs(direction) * farkas.largest
         ranked = hard[np.argsort(-weight[hard], kind="stable")]
         # Pinned rows have no weight, as their multipliers are fixed, but they may well take part.
         bias = self._sparse.bias
@@ -101,13 +101,13 @@ class SparseRefuter:
             return None if y is None else farkas.check(y) or farkas.mend(y, 1e8)
 
         proof = among(len(hard)) if len(hard) <= 200 else among(24) or among(128)
-        if not (proof or self._feasible or self._glancing):
+        if not (proof or self._feasible or self._probing):
             # A false alarm must not cost much more than the solve has. A true one comes again.
             self._alarms += 1
             budget = self._spent() + 3e7 * self._alarms
             proof = farkas.mend(direction, budget)
             if not proof and bias is not None:
-                lift = 10 * bias / np.abs(bias * farkas.floor)[pinned].min()
+                lift = 10 * bias / np.abs(bias * farkas.largest)[pinned].min()
                 proof = farkas.mend(direction + lift, budget)
             for most in 512, _MOST_ROWS:
                 affordable = proof or 1000 * min(most, len(hard)) ** 2 < budget
@@ -129,7 +129,7 @@ class SparseRefuter:
             proof = within(support) or proof
             support = np.flatnonzero(proof.y)
         if 1 < len(support) <= _MINIMAL:
-            for row in support[np.argsort(np.abs(proof.y * farkas.floor)[support])]:
+            for row in support[np.argsort(np.abs(proof.y * farkas.largest)[support])]:
                 others = np.setdiff1d(np.flatnonzero(proof.y), row)
                 if proof.y[row] and len(others):
                     proof = within(others) or proof

@@ -26,7 +26,7 @@ class Farkas:
         self.low, self.high = (
             np.broadcast_to(side, oracle.packed.n) for side in (oracle.low, oracle.high)
         )
-        self.floor = np.where(oracle.floor > 0, oracle.floor, 1.0)
+        self.largest = np.where(oracle.largest > 0, oracle.largest, 1.0)
 
     @cached_property
     def A(self) -> Any:
@@ -35,7 +35,7 @@ class Farkas:
     def admit(self, y: Floats, negligible: float = 0.0) -> Floats:
         """y without soft rows, barred signs and negligible entries; its largest term is 1."""
         y = self.rows.admit(np.where(self.rows.variance > 0, 0.0, y))
-        weight = np.abs(y) * self.floor
+        weight = np.abs(y) * self.largest
         largest = weight.max(initial=0.0)
         if not 0 < largest < np.inf:
             return np.zeros_like(y)
@@ -61,11 +61,11 @@ class Farkas:
             return None
         slopes, terms = self._slopes(y)
         x, unbounded = self.extremes(slopes)
-        leak = self.team.max(np.max(np.abs(slopes[unbounded]) / terms[unbounded], initial=0.0))
+        stray = self.team.max(np.max(np.abs(slopes[unbounded]) / terms[unbounded], initial=0.0))
         least, size = self.team.sum((slopes @ x, terms @ np.abs(x)))
         held = np.where(y > 0, self.rows.upper, np.where(y < 0, self.rows.lower, 0.0))
         margin = (least - self.rows.support(y)) / (size + np.abs(y) @ np.abs(held) + 1e-300)
-        if leak <= _ROUNDING and margin > max(1e-11, 1e4 * leak):
+        if stray <= _ROUNDING and margin > max(1e-11, 1e4 * stray):
             return Certificate(y, min(float(margin), 1.0))
         return None
 
@@ -92,7 +92,7 @@ class Farkas:
         usable = (rows.variance == 0) & ~rows.in_cone
         plus = usable & (packed.negative == 0) & (rows.upper < np.inf)
         minus = usable & (packed.positive == 0) & (rows.lower > -np.inf)
-        cover = (plus.astype(float) - minus) / self.floor
+        cover = (plus.astype(float) - minus) / self.largest
         slopes, terms = self._slopes(y)
         short = self.extremes(slopes)[1] & (slopes < 0)
         for allowed in y != 0, usable:

@@ -17,7 +17,7 @@ from fastdual._solver.infeasibility.farkas import Farkas
 _COLUMNS = 3000
 
 
-class Columns(NamedTuple):
+class BoundedColumns(NamedTuple):
     B: Any
     low: Floats
     high: Floats
@@ -28,21 +28,21 @@ class Outcome(NamedTuple):
     feasible: bool  # the rows were shown to be, as opposed to nothing being shown
 
 
-def _merged(columns: Columns) -> Columns:
+def _merged(columns: BoundedColumns) -> BoundedColumns:
     """Empty columns go, and equal ones become one whose bounds are their sums."""
     B = columns.B.tocsc()
     key = np.random.default_rng(0).uniform(1, 2, B.shape[0]) @ B
     used = np.flatnonzero(key)
     _, first, group = np.unique(key[used], return_index=True, return_inverse=True)
     low, high = (np.bincount(group, side[used], len(first)) for side in columns[1:])
-    return Columns(B[:, used[first]], low.astype(float), high.astype(float))
+    return BoundedColumns(B[:, used[first]], low.astype(float), high.astype(float))
 
 
 def _generators(
     farkas: Farkas, chosen: Integers, directions: list[Floats]
 ) -> tuple[Any, Floats, Floats]:
     """Combinations G of rows, with bounds on ``G A x``. Each direction cuts each cone."""
-    rows, m = farkas.rows, len(farkas.floor)
+    rows, m = farkas.rows, len(farkas.largest)
     plain = chosen[~rows.in_cone[chosen]]
     parts = [sp.csr_array((np.ones(len(plain)), (np.arange(len(plain)), plain)), (len(plain), m))]
     lower, upper = [rows.lower[plain]], [rows.upper[plain]]
@@ -56,12 +56,12 @@ def _generators(
             lower.append(np.full(len(groups), -np.inf))
             upper.append(cones.supports(y)[groups])
     G = sp.vstack(parts, format="csr")
-    scale = 1 / np.maximum(abs(G) @ farkas.floor, 1e-290)
+    scale = 1 / np.maximum(abs(G) @ farkas.largest, 1e-290)
     return sp.diags_array(scale) @ G, scale * np.concatenate(lower), scale * np.concatenate(upper)
 
 
 def _multipliers(
-    columns: Columns, lower: Floats, upper: Floats, sizes: Floats, seconds: float
+    columns: BoundedColumns, lower: Floats, upper: Floats, sizes: Floats, seconds: float
 ) -> tuple[Floats | None, float]:
     """Of ``min t`` with each row within ``t * sizes`` of its bounds; and that t."""
     from scipy.optimize import linprog
@@ -91,7 +91,7 @@ def _multipliers(
     return y, solved.fun
 
 
-def _solve(columns: Columns, lower: Floats, upper: Floats, deadline: float) -> Outcome:
+def _solve(columns: BoundedColumns, lower: Floats, upper: Floats, deadline: float) -> Outcome:
     B, low, high = columns
     sizes = np.maximum(*(np.where(np.isinf(side), 0.0, np.abs(side)) for side in (lower, upper)))
     known = np.abs(np.concatenate([sizes, low, high]) if not sizes.any() else sizes)
@@ -106,7 +106,7 @@ def _solve(columns: Columns, lower: Floats, upper: Floats, deadline: float) -> O
     rest = np.clip(0.0, low, high)
     while (seconds := deadline - time.perf_counter()) > 0:
         fixed = B @ np.where(entered, 0.0, rest)
-        part = Columns(B[:, np.flatnonzero(entered)], low[entered], high[entered])
+        part = BoundedColumns(B[:, np.flatnonzero(entered)], low[entered], high[entered])
         y, violation = _multipliers(part, lower - fixed, upper - fixed, sizes, seconds)
         if y is None or violation <= 0:
             return Outcome(None, y is not None)
@@ -126,13 +126,15 @@ def least_violation(
 ) -> Outcome:
     """For the `chosen` rows. One rank solves the program, so that all get the same answer."""
     G, lower, upper = _generators(farkas, chosen, directions)
-    shards = farkas.team.gather(_merged(Columns(G @ farkas.A, farkas.low, farkas.high)))
+    shards = farkas.team.gather(_merged(BoundedColumns(G @ farkas.A, farkas.low, farkas.high)))
     outcome = None
     if farkas.team.rank == 0:
         B, lows, highs = zip(*shards, strict=True)
-        whole = Columns(sp.hstack(B, format="csc"), np.concatenate(lows), np.concatenate(highs))
+        whole = BoundedColumns(
+            sp.hstack(B, format="csc"), np.concatenate(lows), np.concatenate(highs)
+        )
         if whole.B.shape[1] == 0:
-            whole = Columns(sp.csc_array((G.shape[0], 1)), np.zeros(1), np.zeros(1))
+            whole = BoundedColumns(sp.csc_array((G.shape[0], 1)), np.zeros(1), np.zeros(1))
         bounded = np.isfinite(lower) | np.isfinite(upper)
         outcome = _solve(whole, lower, upper, deadline) if bounded.any() else Outcome(None, True)
     y, feasible = farkas.team.gather(outcome)[0]

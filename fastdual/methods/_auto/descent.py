@@ -118,9 +118,9 @@ class Descent:
         if self.oracle.signed or not self.oracle.rate:
             return direction, False
         limit = self._radius / self.oracle.rate
-        if limit == np.inf or np.abs(direction * self.oracle.floor).max() <= limit:
+        if limit == np.inf or np.abs(direction * self.oracle.largest).max() <= limit:
             return direction, False
-        tame = np.clip(direction, -limit / self.oracle.floor, limit / self.oracle.floor)
+        tame = np.clip(direction, -limit / self.oracle.largest, limit / self.oracle.largest)
         descends = tame @ face.at.slope < 0.5 * (direction @ face.at.slope)
         return (tame, True) if descends else (direction, False)
 

@@ -45,7 +45,7 @@ class Interior:
         self._bounds = np.array([np.append(columns.low, lower), np.append(columns.high, upper)])
         size = self._size(mean)
         if not oracle.signed:
-            least = _GIVE * tol * min(size, mean or size) * oracle.floor
+            least = _GIVE * tol * min(size, mean or size) * oracle.largest
             self._bounds[1, self._n :] = np.where(lower < upper, np.maximum(upper, least), upper)
         self._moves = self._bounds[0] < self._bounds[1]
         self._walls: Flags = np.isfinite(self._bounds) & self._moves

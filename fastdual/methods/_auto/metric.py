@@ -14,9 +14,9 @@ _PAIR_BYTES = 192 * 2**20
 
 def safe_diagonal(oracle: Oracle, y: Floats, curvature: Floats, slope: Floats) -> Floats:
     """`curvature`, raised where a Newton step would run far up an exponential or is undefined."""
-    diagonal = np.maximum(curvature, np.abs(slope) * oracle.floor * (oracle.rate / _REACH))
+    diagonal = np.maximum(curvature, np.abs(slope) * oracle.largest * (oracle.rate / _REACH))
     if not 1e-290 < diagonal.min(initial=1) <= diagonal.max(initial=1) < np.inf:
-        guess = np.clip(np.abs(slope) / (np.abs(y) + 1 / oracle.floor), 1e-290, 1e290)
+        guess = np.clip(np.abs(slope) / (np.abs(y) + 1 / oracle.largest), 1e-290, 1e290)
         usable = (diagonal > 1e-290) & (diagonal < np.inf)
         diagonal = np.where(usable, diagonal, np.where(guess > 1e-290, guess, 1.0))
     return diagonal
