@@ -176,7 +176,7 @@ def _branch(run: Any, first: int, matrix: Any, at: Any, tree: Any, value: Any, s
 
 
 @jit
-def plant(layout: Forest, begin: int, end: int, matrix: Any, value: Any) -> tuple[int, float]:
+def build(layout: Forest, begin: int, end: int, matrix: Any, value: Any) -> tuple[int, float]:
     """Build blocks from `begin` until `end` or until the layout's inner arrays are full.
 
     `matrix` is compressed by rows. Each block's count of inner nodes goes to `starts[block + 1]`.
@@ -192,16 +192,8 @@ def plant(layout: Forest, begin: int, end: int, matrix: Any, value: Any) -> tupl
             block = indices[position[i]] // BLOCK
             behind[i], head[block] = head[block], i
     runs, ahead = np.empty((m, 4), np.int64), np.empty(BLOCK + 1, np.int64)
-    parent, row, child = (
-        np.empty(most, np.uint32),
-        np.empty(most, np.uint32),
-        np.empty(most, np.uint32),
-    )
-    depth, name, level = (
-        np.empty(most, np.uint32),
-        np.empty(most, np.uint32),
-        np.empty(most, np.uint32),
-    )
+    tree = np.empty((6, most), np.uint32)
+    parent, row, child, depth, name, level = tree[0], tree[1], tree[2], tree[3], tree[4], tree[5]
     at = np.empty(BLOCK, np.uint32)
     used, pairs = 0, 0.0
     for block in range(begin, end):

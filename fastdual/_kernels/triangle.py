@@ -26,15 +26,9 @@ def combine(total: Any, part: Any, first: int, last: int) -> None:
 
 @inline
 def _four_columns(factor: Any, base: Any, c: int, top: int, bottom: int) -> Any:
-    a, b = (
-        factor[base[c] + top : base[c] + bottom],
-        factor[base[c + 1] + top : base[c + 1] + bottom],
-    )
-    d, e = (
-        factor[base[c + 2] + top : base[c + 2] + bottom],
-        factor[base[c + 3] + top : base[c + 3] + bottom],
-    )
-    return a, b, d, e
+    a, b, d, e = base[c] + top, base[c + 1] + top, base[c + 2] + top, base[c + 3] + top
+    size = bottom - top
+    return factor[a : a + size], factor[b : b + size], factor[d : d + size], factor[e : e + size]
 
 
 @inline
@@ -97,10 +91,8 @@ def below_lane(lane: int, factor: Any, base: Any, span: Any, v: Any) -> None:
         for four in range(fours * lane // lanes, fours * (lane + 1) // lanes):
             _subtract_transposed(factor, base, first + 4 * four, last, size, v)
     else:
-        top, bottom = (
-            last + (size - last) * lane // lanes,
-            last + (size - last) * (lane + 1) // lanes,
-        )
+        top = last + (size - last) * lane // lanes
+        bottom = last + (size - last) * (lane + 1) // lanes
         for c in range(first, last, 4):
             _subtract(factor, base, c, top, bottom, v)
 

@@ -32,22 +32,14 @@ class Packing(NamedTuple):
 
 
 def pack(matrix: Compressed, threads: int) -> Packing:
-    size = len(matrix.data)
+    size, n = len(matrix.data), matrix.shape[1]
     lanes = lanes_for(0.3 * size, threads)
     if layout := crossed(matrix, lanes):
-        return _joint(matrix, layout)
+        pairs = size * (0.5 * (size / n + 1) + _CELL_COST)
+        return Packing(joint, layout, None, _slices_work(layout.cells, 0.9), pairs, 0)
     nodes = _nodes_per_column(matrix) if size > 50_000 and not matrix.by_columns else np.inf
-    if _NODE_COST * (nodes + 1) * matrix.shape[1] < size:
-        packing = _forest(matrix, lanes, nodes)
-        if packing:
-            return packing
-    return _slices(matrix, lanes)
-
-
-def _joint(matrix: Compressed, layout: joint.Joint) -> Packing:
-    size = len(matrix.data)
-    pairs = size * (0.5 * (size / matrix.shape[1] + 1) + _CELL_COST)
-    return Packing(joint, layout, None, _slices_work(layout.cells, 0.9), pairs, 0)
+    shared = _NODE_COST * (nodes + 1) * n < size
+    return (_forest(matrix, lanes, nodes) if shared else None) or _slices(matrix, lanes)
 
 
 def _slices_work(layout: slices.Slices, per_entry: float) -> Any:
@@ -115,22 +107,22 @@ def _slices(matrix: Compressed, lanes: int) -> Packing:
     return Packing(slices, layout, order, _slices_work(layout, per_entry), pairs, 0)
 
 
-def _empty_forest(matrix: Compressed) -> forest.Forest:
+def _only_leaves(matrix: Compressed) -> forest.Forest:
     n, kind = matrix.shape[1], _row_type(matrix)
     starts = np.zeros(-(-n // BLOCK) + 1, dtype=np.int64)
     leaves = np.empty(n, dtype=np.uint16), np.empty(n, dtype=kind), _values(matrix, n)
     return forest.Forest(n, BLOCK, starts, None, None, None, *leaves)
 
 
-def _plant(matrix: Compressed, shell: forest.Forest, begin: int, end: int, room: int) -> Any:
+def _build(matrix: Compressed, leaves: forest.Forest, begin: int, end: int, room: int) -> Any:
     """Build some blocks from `begin`: (the next block, Gram work, their inner nodes' arrays)."""
     room += forest.MOST_NODES
-    inner = np.empty(room, np.uint16), np.empty(room, shell.leaf_rows.dtype), _values(matrix, room)
-    layout = shell._replace(parents=inner[0], rows=inner[1], values=inner[2])
+    inner = np.empty(room, np.uint16), np.empty(room, leaves.leaf_rows.dtype), _values(matrix, room)
+    layout = leaves._replace(parents=inner[0], rows=inner[1], values=inner[2])
     source = matrix.starts, matrix.indices, None if matrix.all_ones else matrix.data
     scratch = _values(matrix, forest.MOST_NODES + 2 * BLOCK)
-    reached, pairs = forest.plant(layout, begin, end, source, scratch)
-    used = shell.starts[begin + 1 : reached + 1].sum()
+    reached, pairs = forest.build(layout, begin, end, source, scratch)
+    used = leaves.starts[begin + 1 : reached + 1].sum()
     return reached, pairs, [array if array is None else array[:used] for array in inner]
 
 
@@ -139,15 +131,15 @@ def _nodes_per_column(matrix: Compressed) -> float:
     m, n = matrix.shape
     if len(matrix.data) < max(3 * n, 30 * m):
         return np.inf
-    shell = _empty_forest(matrix)
-    blocks = len(shell.starts) - 1
+    leaves = _only_leaves(matrix)
+    blocks = len(leaves.starts) - 1
     samples = min(6, 1 + blocks // 30)
     nodes = seen = 0
     for k in range(samples):
         block = (2 * k + 1) * blocks // (2 * samples)
-        if _plant(matrix, shell, block, block + 1, 0)[0] == block:
+        if _build(matrix, leaves, block, block + 1, 0)[0] == block:
             return np.inf
-        nodes += int(shell.starts[block + 1])
+        nodes += int(leaves.starts[block + 1])
         seen += min(BLOCK, n - block * BLOCK)
         if nodes / seen > 0.7 * len(matrix.data) / n:
             break
@@ -155,29 +147,29 @@ def _nodes_per_column(matrix: Compressed) -> float:
 
 
 def _forest(matrix: Compressed, lanes: int, nodes: float) -> Packing | None:
-    shell = _empty_forest(matrix)
-    blocks = len(shell.starts) - 1
+    leaves = _only_leaves(matrix)
+    blocks = len(leaves.starts) - 1
 
-    def grow(lane: int) -> list[Any] | None:
+    def build_lane(lane: int) -> list[Any] | None:
         begin, end, pieces = blocks * lane // lanes, blocks * (lane + 1) // lanes, []
         while begin < end:
-            piece = _plant(matrix, shell, begin, end, int(1.5 * nodes * BLOCK * (end - begin)))
+            piece = _build(matrix, leaves, begin, end, int(1.5 * nodes * BLOCK * (end - begin)))
             if piece[0] == begin:
                 return None
             begin = piece[0]
             pieces.append(piece)
         return pieces
 
-    grown = each_lane(grow, lanes, 4 * len(matrix.data))
-    if None in grown:
+    built = each_lane(build_lane, lanes, 4 * len(matrix.data))
+    if None in built:
         return None
-    pieces = [piece for lane in grown for piece in lane]
+    pieces = [piece for lane in built for piece in lane]
     parents, rows, values = (
         None if arrays[0] is None else np.concatenate(arrays)
         for arrays in zip(*(piece[2] for piece in pieces), strict=True)
     )
-    most, starts = int(shell.starts.max()), np.cumsum(shell.starts)
-    layout = shell._replace(starts=starts, parents=parents, rows=rows, values=values)
-    edges = np.minimum(BLOCK * np.arange(blocks + 1), shell.columns)
+    most, starts = int(leaves.starts.max()), np.cumsum(leaves.starts)
+    layout = leaves._replace(starts=starts, parents=parents, rows=rows, values=values)
+    edges = np.minimum(BLOCK * np.arange(blocks + 1), leaves.columns)
     work = 2.0 * (starts + edges) + 2.0 * edges
     return Packing(forest, layout, None, work, sum(piece[1] for piece in pieces), most + 1)

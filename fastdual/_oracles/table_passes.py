@@ -27,10 +27,8 @@ class Passes:
     def __init__(self, cells: Cells, totals: Floats, threads: int, single: bool) -> None:
         m, n = self._shape = cells.values.shape
         self.lanes = lanes = min(m, lanes_for(0.2 * m * n, threads))
-        cuts, figures = (
-            np.arange(lanes + 1) * m // lanes,
-            (np.zeros((2, m)), np.zeros((lanes, 3, n))),
-        )
+        cuts = np.arange(lanes + 1) * m // lanes
+        figures = np.zeros((2, m)), np.zeros((lanes, 3, n))
         self.state = table.State(cuts, totals.copy(), np.ones(n), np.zeros(m), np.ones(m), *figures)
         self._source = table.Source(
             cells.values, cells.barred, 1.0, 0.0, np.zeros(n), *cells.stand_ins, cells.barred != 0

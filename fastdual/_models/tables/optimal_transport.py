@@ -187,8 +187,6 @@ def _by_listed_pairs(
         start = warm_multipliers(settings.warm_start, len(upper))
     elif regularizer == "entropy" and mass is None:
         start = listing.first_guess(table.rows, table.columns, table.weight)
-    objective = (listing.entropy if regularizer == "entropy" else listing.quadratic)(
-        table.weight, moved
-    )
+    objective = getattr(listing, regularizer)(table.weight, moved)
     rows = {"lower": lower, "upper": upper, "sigma": deviations}
     return listing.solve(table.wording, objective, A, settings._replace(warm_start=start), **rows)

@@ -59,10 +59,8 @@ def _by_listed_cells(table: TwoWay, settings: Settings) -> Solved:
     listing = Listing(table.cells, table.finish)
     sides = table.rows, table.columns
     if settings.warm_start is None:
-        guess = listing.first_guess(*sides, table.weight)
-        settings = settings._replace(
-            warm_start=np.append(guess, [0.0] * (table.total_cost is not None))
-        )
+        guess = listing.first_guess(*sides, table.weight), [0.0] * (table.total_cost is not None)
+        settings = settings._replace(warm_start=np.append(*guess))
     A = listing.summing_matrix(*(side is not None for side in sides))
     if table.total_cost is not None:
         A = sp.vstack([A, sp.csr_array(listing.values[None])], format="csr")
