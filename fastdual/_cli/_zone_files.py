@@ -12,14 +12,11 @@ from fastdual._arrays import Floats
 from fastdual._cli._flags import split_name
 from fastdual._cli._outputs import check_outputs
 from fastdual._cli._plots import check_plot
-from fastdual._ids import Ids, listing, locate, quote
-from fastdual.io import Matrix, read_matrix, read_zone_totals, write_matrix
-from fastdual.io._errors import Source, broken
-from fastdual.io._formats.omx import _h5py
+from fastdual._ids import quote
+from fastdual.io import Matrix, read_matrix, write_matrix
+from fastdual.io._errors import Source, blamed_on, broken
 from fastdual.io._registry import output_format
-from fastdual.io._text.decoding import read_text
-from fastdual.io._text.table import read_table
-from fastdual.io._zone_totals import read_zone_values
+from fastdual.io._zone_totals import read_margins
 
 Sides = tuple[Floats | None, Floats | None]
 
@@ -58,7 +55,11 @@ def add_total_flags(parser: argparse.ArgumentParser, flags: tuple[str, str] = SI
         help=f"scale the {flags[1]} (default) or the {flags[0]} to the other's sum",
     )
     group.add_argument(
-        "--allow-missing", action="store_true", help="a zone with no total has no trips"
+        "--allow-missing",
+        dest="fill",
+        action="store_const",
+        const=0.0,
+        help="a zone with no total has no trips",
     )
 
 
@@ -69,8 +70,8 @@ def check_files(
     named = [*inputs, *(getattr(args, name, None) for name in ("totals", *SIDES))]
     paths = [split_name(os.fspath(path))[0] for path in named if path is not None]
     check_outputs([args.output, args.plot, *others], paths)
-    if args.output is not None and output_format(args.output) == "omx":
-        _h5py()
+    if args.output is not None:
+        output_format(args.output, "write_matrices", "write_array")
     if args.plot is not None:
         check_plot(args.plot)
 
@@ -101,65 +102,14 @@ def _require(path: str, table: Matrix, holds: Any, rule: str) -> None:
 
 def matched(path: str, table: Matrix, other: Matrix, **options: Any) -> Matrix:
     """`table`, which came from `path`, in the zones of `other`."""
-    try:
+    with blamed_on(path):
         return table.reorder(other.zones, other.column_zones, **options)
-    except ValueError as error:
-        raise broken(path, str(error)) from None
 
 
 def read_totals(args: argparse.Namespace, table: Matrix) -> tuple[Matrix, Sides]:
     """Productions and attractions in the order of `table`, which takes their ids if it has none."""
-    fill = 0.0 if args.allow_missing else None
-    found: dict[int, tuple[str, Ids | None, Floats]] = {}
-    if args.totals is not None:
-        path = args.totals
-        both = read_zone_totals(path, fill=fill)
-        columns = enumerate((both.productions, both.attractions))
-        found = {axis: (path, both.zones, sums) for axis, sums in columns if sums is not None}
-    for axis, side in enumerate(SIDES):
-        if (text := getattr(args, side)) is not None:
-            path, column = split_name(text)
-            found[axis] = path, *_read_side(path, column, fill)
-    if not table.labelled:
-        table = _with_ids(
-            table, {axis: ids for axis, (_, ids, _) in found.items() if ids is not None}
-        )
-    zones = table.zones, table.column_zones
-    sums = {axis: _in_order(*found[axis], zones[axis], args.allow_missing) for axis in found}
-    return table, (sums.get(0), sums.get(1))
-
-
-def _read_side(path: str, column: str | None, fill: float | None) -> tuple[Ids | None, Floats]:
-    """A lone column of numbers has no ids, and is in the order of the table."""
-    text: Any = read_text(path)  # A pipe can be read only once.
-    ids, sums = read_zone_values(text, None, column, fill=fill)
-    return None if read_table(text).width == 1 else ids, sums
-
-
-def _with_ids(table: Matrix, known: dict[int, Ids]) -> Matrix:
-    shape, zones = table.values.shape, [table.zones, table.column_zones]
-    for axis, ids in reversed(known.items()):
-        if len(ids) == shape[axis] and (locate(ids, np.arange(1, len(ids) + 1)) < 0).any():
-            zones[axis] = ids
-            if shape[0] == shape[1]:
-                zones[1 - axis] = ids
-    own = zones[0] is table.zones and zones[1] is table.column_zones
-    return table if own else Matrix(table.values, *zones)  # type: ignore[arg-type]
-
-
-def _in_order(path: str, ids: Ids | None, sums: Floats, zones: Ids, allow_missing: bool) -> Floats:
-    if ids is None:
-        if len(sums) != len(zones):
-            raise broken(path, f"there are {len(sums)} values and no ids, for {len(zones)} zones")
-        return sums
-    found = locate(zones, ids)
-    strays = (sums > 0) & ~np.isin(np.arange(len(ids)), found)
-    if strays.any():
-        raise broken(path, f"zone {listing(ids[strays])} has trips, but is not in the table")
-    if (found < 0).any() and not allow_missing:
-        advice = "pass --allow-missing if such zones have no trips"
-        raise broken(path, f"there is no row for zone {listing(zones[found < 0])}; {advice}")
-    return np.append(sums, 0.0)[found]
+    rows, columns = (text and split_name(text) for text in (args.productions, args.attractions))
+    return read_margins(table, args.totals, rows=rows, columns=columns, fill=args.fill)
 
 
 def write_table(args: argparse.Namespace, values: Floats, like: Matrix) -> None:

@@ -25,7 +25,7 @@ from fastdual._models.calibration.distances import DISTANCES
 from fastdual._models.calibration.totals import INTERCEPT, Name
 from fastdual.io._errors import broken
 from fastdual.io._report import write_report
-from fastdual.io._survey import Totals, read_sample, read_totals, write_with_column
+from fastdual.io._survey import PopulationTotals, read_sample, read_totals, write_with_column
 from fastdual.io._text.layout import key
 from fastdual.io._text.table import Table
 
@@ -90,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
     return conclude(args, result, seconds, facts, [args.output, args.report])
 
 
-def _names(path: str, totals: Totals, sample: Table) -> list[Name]:
+def _names(path: str, totals: PopulationTotals, sample: Table) -> list[Name]:
     """Each total's name, with its variables spelled as the sample's header has them."""
     spelled: dict[str, Any] = {}
     for variable in dict.fromkeys(totals.variables):

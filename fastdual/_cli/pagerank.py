@@ -13,18 +13,13 @@ import time
 import numpy as np
 
 import fastdual as fd
-from fastdual._arrays import Floats
 from fastdual._cli._flags import add_solver_flags, positive_integer, solver_options
 from fastdual._cli._outputs import check_outputs
 from fastdual._cli._summary import conclude, show
-from fastdual._ids import Ids, locate, quote
-from fastdual.io._graphs import read_graph
+from fastdual._ids import quote
+from fastdual.io._graphs import read_graph, read_node_weights
 from fastdual.io._report import write_report
 from fastdual.io._text.decoding import suffix
-from fastdual.io._text.table import read_table
-
-_NODE = ("node", "node_id", "id", "page", "name")
-_WEIGHT = ("weight", "personalization", "personalisation", "value", "pagerank")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
     adjacency, nodes = read_graph(args.graph, args.weight)
     if args.unweighted:
         adjacency = adjacency.sign()
-    jumps = _personalization(args.personalization, nodes) if args.personalization else None
+    jumps = read_node_weights(args.personalization, nodes) if args.personalization else None
 
     began = time.perf_counter()
     options = solver_options(args)
@@ -81,20 +76,3 @@ def run(args: argparse.Namespace) -> int:
         top = np.argsort(-result.x, kind="stable")[: args.top]
         show(args, {f"rank {k}": f"{result.x[i]:.6g}  {nodes[i]}" for k, i in enumerate(top, 1)})
     return status
-
-
-def _personalization(path: str, nodes: Ids) -> Floats:
-    table = read_table(path, (*_NODE, *_WEIGHT))
-    node, weight = table.find(*_NODE), table.find(*_WEIGHT)
-    if weight is None and table.width != 2:
-        raise table.error("expected two columns, node and weight")
-    node = (1 if weight == 0 else 0) if node is None else node
-    ids = table.ids(node)
-    places = locate(ids, nodes)
-    table.require(places >= 0, "the graph has no node {}", node)
-    table.require_distinct(ids, "node")
-    jumps = np.zeros(len(nodes))
-    jumps[places] = table.amounts(1 - node if weight is None else weight)
-    if not jumps.any():
-        raise table.error("no node has a positive weight")
-    return jumps

@@ -62,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
     check_outputs(outputs.values(), [split_name(text)[0] for text in sources if text is not None])
     for path in outputs.values():
         if path is not None:
-            output_format(path, vector=True)
+            output_format(path, "write_array")
 
     A = read_array(*split_name(args.A))
     m, n = A.shape

@@ -6,14 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, real_array
-from fastdual.io._atomic import atomic_stream
 from fastdual.io._errors import Source, broken, check_size
-from fastdual.io._formats import numpy_files as npy
-from fastdual.io._formats.market import is_market, read_market, write_market
-from fastdual.io._formats.omx import read_omx
-from fastdual.io._registry import binary_format, output_format
-from fastdual.io._report import write_rows
-from fastdual.io._text.decoding import read_text, suffix
+from fastdual.io._registry import output_format, reader
 from fastdual.io._text.table import Table, read_table
 
 
@@ -47,20 +41,8 @@ def read_vector(path: Source, name: str | None = None) -> Floats:
 
 
 def _read(path: Source, name: str | None) -> Any:
-    match binary_format(path):
-        case "npy":
-            return npy.real(path, npy.read_npy(path))
-        case "npz":
-            arrays = npy.read_npz(path)
-            if npy.is_sparse(arrays):
-                return npy.sparse_from(path, arrays)
-            return npy.real(path, arrays[npy.choose(path, list(arrays), name, "array")])
-        case "omx":
-            return read_omx(path, name, None, np.nan).values
-    text = read_text(path)
-    if is_market(text) or suffix(path) == ".mtx":
-        return read_market(text)
-    return read_table(text, [name] if name else [], comments="#%")
+    read, source = reader(path, "read_array")
+    return read(source, name) if read else read_table(source, [name] if name else [], comments="#%")
 
 
 def _has_index(table: Table) -> bool:
@@ -86,17 +68,5 @@ def _table_vector(table: Table, name: str | None) -> Floats:
 
 def write_vector(path: Source, values: ArrayLike, name: str = "x") -> None:
     """Write npy, npz (as `name`), Matrix Market or one number a line, at full precision."""
-    kind = output_format(path, vector=True)
-    vector = real_array("values", values).reshape(-1)
-    if kind == "market":
-        write_market(path, vector[:, None])
-        return
-    with atomic_stream(path) as file:
-        if kind == "npy":
-            np.save(file, vector)
-        elif kind == "npz":
-            arrays: dict[str, Any] = {name: vector}
-            np.savez(file, **arrays)
-        else:
-            for start in range(0, len(vector), 1 << 16):
-                write_rows(file, [map(repr, vector[start : start + (1 << 16)].tolist())], "\n")
+    if write := output_format(path, "write_array").write_array:
+        write(path, real_array("values", values).reshape(-1), name)

@@ -1,8 +1,10 @@
 """The error for a broken file, and the sizes beyond which a file is refused."""
 
+import contextlib
 import logging
 import math
 import os
+from collections.abc import Iterator
 
 from fastdual._arrays import MAX_CELLS
 from fastdual._ids import listing
@@ -35,6 +37,15 @@ def unchosen(path: Source, cause: str, names: list[str], line: int | None = None
 def broken(path: Source, cause: str, line: int | None = None) -> FileError:
     where = "" if line is None else f", line {line}"
     return FileError(printable(f"{os.fspath(path)}{where}: {cause}"))
+
+
+@contextlib.contextmanager
+def blamed_on(path: Source) -> Iterator[None]:
+    """Name the file in a ValueError about what came from it."""
+    try:
+        yield
+    except ValueError as error:
+        raise broken(path, str(error)) from None
 
 
 def printable(text: str) -> str:

@@ -4,18 +4,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastdual._ids import Ids, factorize
-from fastdual.io._array_files import read_array
+from fastdual._arrays import Floats
+from fastdual._ids import Ids, factorize, locate
 from fastdual.io._errors import Source, broken
-from fastdual.io._formats.market import is_market, read_market
-from fastdual.io._registry import binary_format
-from fastdual.io._text.decoding import read_text, suffix
+from fastdual.io._registry import reader
 from fastdual.io._text.numbers import looks_numeric
 from fastdual.io._text.table import Table, read_table
 
 _SOURCE = ("source", "from", "src", "from_node_id", "from_node", "source_id", "origin", "tail")
 _TARGET = ("target", "to", "dst", "to_node_id", "to_node", "target_id", "destination", "head")
 _WEIGHT = ("weight", "weights", "value", "count")
+_NODE = ("node", "node_id", "id", "page", "name")
+_JUMP = ("weight", "personalization", "personalisation", "value", "pagerank")
 
 
 class Graph(NamedTuple):
@@ -32,14 +32,12 @@ def read_graph(path: Source, weight: str | None = None) -> Graph:
     """
     import scipy.sparse as sp
 
-    if binary_format(path):
-        matrix = read_array(path)
-    elif is_market(text := read_text(path)) or suffix(path) == ".mtx":
-        matrix = read_market(text)
-    else:
+    read, source = reader(path, "read_array")
+    if read is None:
         names = (*_SOURCE, *_TARGET, *_WEIGHT, "node1", "node2", *([weight] if weight else []))
-        return _from_edges(read_table(text, names, comments="#%", ragged=True), weight)
-    if matrix.shape[0] != matrix.shape[1]:
+        return _from_edges(read_table(source, names, comments="#%", ragged=True), weight)
+    matrix = read(source, None)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise broken(path, f"an adjacency matrix must be square, but the shape is {matrix.shape}")
     return Graph(sp.csr_array(matrix), np.arange(1, matrix.shape[0] + 1))
 
@@ -67,3 +65,21 @@ def _from_edges(table: Table, weight: str | None) -> Graph:
         given = table.text(column) != ""
         weights[given] = table.select(given).amounts(column)
     return Graph(sp.csr_array((weights, (rows, columns)), shape=(len(nodes),) * 2), nodes)
+
+
+def read_node_weights(path: Source, nodes: Ids) -> Floats:
+    """A table of node and weight, in the order of `nodes`. A node with no row has 0."""
+    table = read_table(path, (*_NODE, *_JUMP))
+    node, weight = table.find(*_NODE), table.find(*_JUMP)
+    if weight is None and table.width != 2:
+        raise table.error("expected two columns, node and weight")
+    node = (1 if weight == 0 else 0) if node is None else node
+    ids = table.ids(node)
+    places = locate(ids, nodes)
+    table.require(places >= 0, "the graph has no node {}", node)
+    table.require_distinct(ids, "node")
+    jumps = np.zeros(len(nodes))
+    jumps[places] = table.amounts(1 - node if weight is None else weight)
+    if not jumps.any():
+        raise table.error("no node has a positive weight")
+    return jumps

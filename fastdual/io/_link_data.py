@@ -11,7 +11,7 @@ from fastdual._network.network import Network, matching_links, select_links
 from fastdual.io._errors import Source, broken, log
 from fastdual.io._formats.gmns import HEAD, LINK_ID, TAIL, flags
 from fastdual.io._formats.tntp import is_tntp, read_sections
-from fastdual.io._formats.tntp_network import Rows
+from fastdual.io._formats.tntp_network import LinkRows
 from fastdual.io._text.columns import (
     LOWER,
     SIGMA,
@@ -156,9 +156,9 @@ def read_flows(path: Source, network: Network) -> Flows:
     [4.1, 5.2]
     """
     text = read_text(path)
-    source: Rows | Table
+    source: LinkRows | Table
     if is_tntp(text) or suffix(path) == ".tntp":
-        source = Rows(read_sections(text))
+        source = LinkRows(read_sections(text))
         groups = matching_links(network, tail=source.nodes(0), head=source.nodes(1))
         flow = source.numbers(2, "volume")
         cost = source.numbers(3, "cost") if source.width > 3 else None

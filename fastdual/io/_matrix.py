@@ -1,12 +1,14 @@
 """A table of zones by zones, with its ids."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdual._arrays import Floats, Integers
+from fastdual._arrays import Floats, Integers, real_array
 from fastdual._ids import Ids, as_ids, listing, locate
+from fastdual.io._errors import Source, broken, check_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +97,47 @@ class Matrix:
                     "which is not among the zones to match"
                 )
         return found
+
+
+class Wanted(NamedTuple):
+    """The arguments of `read_matrix` that a format's reader may need."""
+
+    name: str | None = None
+    fill: float = np.nan
+    lookup: str | None = None
+    layout: str | None = None
+
+
+def labelled(table: Any, zones: ArrayLike | None, column_zones: ArrayLike | None) -> Matrix:
+    if isinstance(table, Matrix):
+        return table if zones is None else table.reorder(zones, column_zones)
+    values = real_array("values", table.toarray() if hasattr(table, "toarray") else table)
+    if values.ndim != 2 or not values.size:
+        raise ValueError(f"values must be a 2-D table with cells, but has shape {values.shape}")
+    plain = numbered(values)
+    if zones is None and column_zones is None:
+        return plain
+    rows = plain.zones if zones is None else as_ids("zones", zones)
+    columns = rows if column_zones is None else as_ids("column_zones", column_zones)
+    if values.shape != (len(rows), len(columns)):
+        sizes = f"{len(rows)} zones and {len(columns)} column_zones"
+        raise ValueError(f"values has shape {values.shape}, but there are {sizes}")
+    return Matrix(values, rows, columns)
+
+
+def from_array(path: Source, array: Any, fill: float) -> Matrix:
+    """A table from a dense or a sparse array of float64."""
+    if array.ndim != 2:
+        raise broken(path, f"expected a 2-D table, but the shape is {array.shape}")
+    if isinstance(array, np.ndarray):
+        array[np.isnan(array)] = fill
+        return numbered(array)
+    check_size(path, array.shape)
+    entries = array.tocoo()
+    entries.sum_duplicates()
+    values = np.full(array.shape, fill) if fill else np.zeros(array.shape)
+    values[entries.coords] = np.where(np.isnan(entries.data), fill, entries.data)
+    return numbered(values, fill)
 
 
 def numbered(values: Floats, fill: float | None = None) -> Matrix:

@@ -6,10 +6,8 @@ from pathlib import Path
 from fastdual._ids import listing
 from fastdual._network.network import Network
 from fastdual.io._errors import Source, broken
-from fastdual.io._formats.gmns import read_gmns
-from fastdual.io._formats.tntp import is_tntp
-from fastdual.io._formats.tntp_network import read_tntp_network
-from fastdual.io._text.decoding import read_text, suffix
+from fastdual.io._formats.gmns import beside
+from fastdual.io._registry import reader
 
 _NAMES = (r"links?\.csv", r"(.*[_.-])?net\.(tntp|txt)", r"(.*[_.-])?links?\.(csv|tsv|txt)")
 
@@ -44,14 +42,20 @@ def read_network(path: Source, *, through_zones: bool | None = None) -> Network:
     ...     read_network(path)
     <Network: 2 zones, 3 nodes, 2 links>
     """
-    if Path(path).is_dir():
-        path = _network_file(Path(path))
-    text = read_text(path)
-    tntp = is_tntp(text) or suffix(path) == ".tntp"
-    network = read_tntp_network(text) if tntp else read_gmns(text)
+    read, source = reader(
+        _network_file(Path(path)) if Path(path).is_dir() else path, "read_network"
+    )
+    network: Network = read(source)
     if through_zones is not None:
         network._topology.through[network._topology.zone_nodes] = through_zones
     return network
+
+
+def network_files(path: Source) -> list[Path | None]:
+    """Every file that `read_network` may read."""
+    links = _network_file(Path(path)) if Path(path).is_dir() else Path(path)
+    links.stat()
+    return [links, beside(links, "node"), beside(links, "config")]
 
 
 def _network_file(folder: Path) -> Path:

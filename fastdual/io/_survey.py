@@ -22,7 +22,7 @@ _TOTAL = ("total", "target", "population", "count", "freq", "n")
 
 
 @dataclass(frozen=True, eq=False)
-class Totals:
+class PopulationTotals:
     """One entry a row of a totals file. The level of a numeric variable's sum is ""."""
 
     variables: list[str]
@@ -46,7 +46,7 @@ def read_sample(path: Source, variables: Iterable[str] = ()) -> Table:
     return table
 
 
-def read_totals(path: Source) -> Totals:
+def read_totals(path: Source) -> PopulationTotals:
     """Read the columns variable, level and total, with sigma, lower and upper where present."""
     table = read_table(path, (*_VARIABLE, *_LEVEL, *_TOTAL, "value"))
     level: int | None
@@ -63,7 +63,7 @@ def read_totals(path: Source) -> Totals:
     levels = np.full(len(table), "") if level is None else table.text(level)
     table.require_distinct(np.strings.add(np.strings.add(variables, "\n"), levels), "total")
     targets = read_targets(table, total, signed=True)
-    return Totals(variables.tolist(), levels.tolist(), *targets, table.lines)
+    return PopulationTotals(variables.tolist(), levels.tolist(), *targets, table.lines)
 
 
 def write_with_column(path: Source, sample: Table, name: str, values: ArrayLike) -> None:

@@ -1,6 +1,7 @@
 """Values by zone, such as productions and attractions."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from fastdual._arrays import Floats
 from fastdual._ids import Ids, as_ids, listing, locate
 from fastdual.io._errors import Source, broken
+from fastdual.io._matrix import Matrix
 from fastdual.io._text.columns import value_column, without_sum_row
 from fastdual.io._text.table import Table, read_table
 
@@ -77,6 +79,63 @@ def read_zone_totals(
     ...     read_zone_totals(path, zones=[10, 20]).productions.tolist()
     [40.0, 60.0]
     """
+    sides = _read_sides(path, productions, attractions, fill)
+    ids = next(iter(sides.values())).ids if zones is None else as_ids("zones", zones)
+    assert ids is not None
+    return ZoneTotals(ids, *(sides[k].in_order(ids, fill) if k in sides else None for k in (0, 1)))
+
+
+def read_margins(
+    table: Matrix,
+    totals: Source | None = None,
+    *,
+    rows: tuple[Source, str | None] | None = None,
+    columns: tuple[Source, str | None] | None = None,
+    fill: float | None = None,
+) -> tuple[Matrix, tuple[Floats | None, Floats | None]]:
+    """`table`, with the totals' ids if it has none, and its rows' and columns' totals in order."""
+    sides = {} if totals is None else _read_sides(totals, None, None, fill)
+    sides |= {k: _read_side(*given, fill) for k, given in enumerate((rows, columns)) if given}
+    shape, zones = table.values.shape, [table.zones, table.column_zones]
+    numbers = zones.copy()
+    for axis in () if table.labelled else reversed(sides):
+        ids = sides[axis].ids
+        if ids is not None and len(ids) == shape[axis] and (locate(ids, numbers[axis]) < 0).any():
+            zones[axis] = ids
+            zones[1 - axis] = ids if shape[0] == shape[1] else zones[1 - axis]
+            table = Matrix(table.values, zones[0], zones[1])
+    sums = {axis: side.in_order(zones[axis], fill) for axis, side in sides.items()}
+    return table, (sums.get(0), sums.get(1))
+
+
+class _Side(NamedTuple):
+    """A value for each row of `table`. A lone column of numbers has no ids."""
+
+    table: Table
+    ids: Ids | None
+    values: Floats
+
+    def in_order(self, zones: Ids, fill: float | None) -> Floats:
+        table, ids, values = self
+        if ids is None:
+            if len(values) != len(zones):
+                cause = f"there are {len(values)} values and no ids, for {len(zones)} zones"
+                raise broken(table.source, cause)
+            return values
+        found = locate(zones, ids)
+        matched = np.isin(np.arange(len(ids)), found) | ~(np.abs(values) > 0)
+        cause = "zone {} has trips, but {} is not among the zones to match"
+        table.require(matched, cause, table.find(*_ZONE) or 0)
+        if fill is None and (found < 0).any():
+            advice = "pass `fill` if such zones have no trips"
+            cause = f"there is no row for zone {listing(zones[found < 0])}; {advice}"
+            raise broken(table.source, cause)
+        return np.append(values, fill or 0.0)[found]
+
+
+def _read_sides(
+    path: Source, productions: str | None, attractions: str | None, fill: float | None
+) -> dict[int, _Side]:
     asked = [name for name in (productions, attractions) if name]
     table = read_table(path, (*_ZONE, *_PRODUCTIONS, *_ATTRACTIONS, *asked))
     columns = [
@@ -87,51 +146,23 @@ def read_zone_totals(
         columns = [1, 2]
     if columns == [None, None]:
         table.column("productions", "attractions")
-    present = [column for column in columns if column is not None]
-    ids, values = _by_zone(table, present, zones, fill)
-    return ZoneTotals(ids, *(None if c is None else values[present.index(c)] for c in columns))
+    return {k: _by_zone(table, c, fill) for k, c in enumerate(columns) if c is not None}
 
 
-def read_zone_values(
-    path: Source,
-    zones: ArrayLike | None = None,
-    name: str | None = None,
-    *,
-    fill: float | None = None,
-) -> tuple[Ids, Floats]:
-    """Ids and one nonnegative value each, as `read_zone_totals` reads two.
-
-    A file of one column has no ids: it is taken to be in the order of `zones`.
-    """
+def _read_side(path: Source, name: str | None, fill: float | None) -> _Side:
     table = read_table(path, (*_ZONE, *_TOTAL, *([name] if name else [])))
     if table.width == 1:
-        ids = np.arange(1, len(table) + 1) if zones is None else as_ids("zones", zones)
-        if len(ids) != len(table):
-            raise broken(path, f"there are {len(table)} values and no ids, for {len(ids)} zones")
-        return ids, table.amounts(0)
-    column = value_column(table, name, (table.find(*_ZONE) or 0,), _TOTAL)
-    ids, (values,) = _by_zone(table, [column], zones, fill)
-    return ids, values
+        return _Side(table, None, table.amounts(0))
+    return _by_zone(table, value_column(table, name, (table.find(*_ZONE) or 0,), _TOTAL), fill)
 
 
-def _by_zone(
-    table: Table, columns: list[int], zones: ArrayLike | None, fill: float | None
-) -> tuple[Ids, list[Floats]]:
+def _by_zone(table: Table, column: int, fill: float | None) -> _Side:
     zone = table.find(*_ZONE) or 0
-    if zone in columns:
+    if zone == column:
         table.column(*_ZONE)
     if table.find("node_id") is not None:
         table = table.select(~table.blank(zone))  # Most rows of a GMNS node table have no zone.
     table = without_sum_row(table, zone)
     ids = table.ids(zone)
     table.require_distinct(ids, "zone")
-    values = [table.amounts(column, blank=fill) for column in columns]
-    if zones is None:
-        return ids, values
-    wanted = as_ids("zones", zones)
-    found = locate(wanted, ids)
-    matched = np.isin(np.arange(len(ids)), found)
-    table.require(matched | ~np.any(values, axis=0), "{} is not among the zones to match", zone)
-    if fill is None and (found < 0).any():
-        raise broken(table.source.path, f"there is no row for zone {listing(wanted[found < 0])}")
-    return wanted, [np.append(column, fill or 0.0)[found] for column in values]
+    return _Side(table, ids, table.amounts(column, blank=fill))

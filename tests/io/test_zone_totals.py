@@ -1,7 +1,7 @@
 import pytest
 
-from fastdual.io import read_zone_totals
-from fastdual.io._zone_totals import read_zone_values
+from fastdual.io import read_matrix, read_zone_totals
+from fastdual.io._zone_totals import read_margins
 
 TOTALS = "Attractions,Zone ID,Productions\n1.5,30,4\n2,7,5.25\n0,99,0\n"
 
@@ -33,4 +33,5 @@ def test_totals_that_do_not_fit(file, text, zones, message):
 
 @pytest.mark.parametrize("text", ["age,people\nold,2\nyoung,5\n", "old,2\nyoung,5\n", "5\n2\n"])
 def test_one_value_a_zone(file, text):
-    assert read_zone_values(file(text), ["young", "old"])[1].tolist() == [5, 2]
+    seed = read_matrix(file(",m,f\nyoung,1,2\nold,3,4\n", "seed.csv"))
+    assert read_margins(seed, rows=(file(text), None))[1][0].tolist() == [5, 2]

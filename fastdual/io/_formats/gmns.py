@@ -9,8 +9,8 @@ from fastdual._arrays import Flags, Floats, Integers
 from fastdual._ids import Ids, factorize, locate, quote
 from fastdual._network.network import Network
 from fastdual._network.paths import Topology
-from fastdual.io._errors import log
-from fastdual.io._text.decoding import Text
+from fastdual.io._errors import Source, log
+from fastdual.io._registry import Format
 from fastdual.io._text.layout import key
 from fastdual.io._text.table import Table, read_table
 
@@ -36,11 +36,11 @@ def beside(links: Path, kind: str) -> Path | None:
     return next((files[name] for name in names if name in files), None)
 
 
-def read_gmns(text: Text) -> Network:
-    links = read_table(text, (*TAIL, *HEAD, *LINK_ID, *_TIME), header=True)
+def _read(path: Source) -> Network:
+    links = read_table(path, (*TAIL, *HEAD, *LINK_ID, *_TIME), header=True)
     tail_column, head_column = links.column(*TAIL), links.column(*HEAD)
     nodes, (tail, head) = factorize(links.ids(tail_column), links.ids(head_column))
-    if node_path := beside(Path(text.path), "node"):
+    if node_path := beside(Path(path), "node"):
         table = read_table(node_path, ("node_id", "zone_id", "node_type"), header=True)
         listed = table.ids(table.column("node_id", "node", "id"))
         table.require_distinct(listed, "node")
@@ -50,7 +50,7 @@ def read_gmns(text: Text) -> Network:
             links.require(ends >= 0, f"node {{}} is not in {node_path.name}", column)
         zones, at, zone_of, through = _zones(table, nodes)
     else:
-        log.warning("%s has no node.csv beside it, so every node is a zone", text.path)
+        log.warning("%s has no node.csv beside it, so every node is a zone", links.source.path)
         zones, at, zone_of = nodes, np.arange(len(nodes)), np.arange(len(nodes))
         through = np.ones(len(nodes), bool)
 
@@ -157,3 +157,6 @@ def _unit_ratio(links: Table) -> float:
             raise config.error(f"{quote(unit)} is not a known unit", 0, column)
         metres.append(_METRES[key(unit)])
     return metres[0] / metres[1]
+
+
+FORMATS = [Format(read_network=_read)]

@@ -11,16 +11,14 @@ import numpy as np
 from fastdual._arrays import Floats
 from fastdual.io._atomic import atomic_stream
 from fastdual.io._errors import FileError, Source, broken, check_size
-from fastdual.io._text.decoding import Text
+from fastdual.io._matrix import from_array
+from fastdual.io._registry import Format
+from fastdual.io._text.decoding import Text, read_text
 from fastdual.io._text.numbers import parse_numbers
 
 _BANNER = re.compile(rb"\s*%+ *MatrixMarket[ \t]+([^\n]*)", re.I)
 _CONTENT = re.compile(rb"^[ \t]*([^%\s][^%\n]*)", re.M)
 _MIRROR = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
-
-
-def is_market(text: Text) -> bool:
-    return _BANNER.match(text.data) is not None
 
 
 class _Body:
@@ -73,14 +71,14 @@ class _Body:
         return values.reshape(-1, width)
 
 
-def read_market(text: Text, *, dense: bool = False) -> Any:
+def _read(path: Source, *, dense: bool = False) -> Any:
     """A dense array or a COO array. With `dense`, a size too large to make dense is refused."""
     import scipy.sparse as sp
 
-    body = _Body(text)
+    body = _Body(read_text(path))
     storage, field, mirror = _read_banner(body)
     rows, columns, *count = body.size(3 if storage == "coordinate" else 2)
-    check_size(text.path, (rows, columns), body.line(0), sparse=bool(count) and not dense)
+    check_size(path, (rows, columns), body.line(0), sparse=bool(count) and not dense)
     if mirror and rows != columns:
         raise body.error(0, f"a symmetric matrix must be square, not {rows} by {columns}")
     if not count:
@@ -122,11 +120,23 @@ def _read_dense(body: _Body, rows: int, columns: int, mirror: int) -> Floats:
     return matrix
 
 
-def write_market(path: Source, values: Floats) -> None:
-    """Write a 2-D array with every cell, so that a zero is not taken for an unlisted pair."""
+def _write(path: Source, values: Floats, name: str) -> None:
+    """Write every cell, so that a zero is not taken for an unlisted pair."""
+    values = values.reshape(len(values), -1)
     with atomic_stream(path) as file:
         file.write(b"%%%%MatrixMarket matrix array real general\n%d %d\n" % values.shape)
         for column in values.T:
             for start in range(0, len(column), 1 << 16):
                 part = column[start : start + (1 << 16)].tolist()
                 file.write("\n".join(map(repr, part)).encode() + b"\n")
+
+
+FORMATS = [
+    Format(
+        (".mtx", ".mm"),
+        signature=b"^" + _BANNER.pattern,
+        read_matrix=lambda path, wanted: from_array(path, _read(path, dense=True), wanted.fill),
+        read_array=lambda path, name: _read(path),
+        write_array=_write,
+    )
+]

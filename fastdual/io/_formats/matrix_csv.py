@@ -1,16 +1,18 @@
 """Zone tables as delimited text: one row a pair (long), or one row an origin (square)."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from fastdual._arrays import Floats
 from fastdual._ids import Ids, factorize, first_repeat, locate, quote
 from fastdual.io._atomic import atomic_stream
 from fastdual.io._errors import Source, check_size
-from fastdual.io._matrix import Matrix, aligned, from_pairs, numbered
+from fastdual.io._matrix import Matrix, Wanted, aligned, from_pairs, numbered
+from fastdual.io._registry import Format
 from fastdual.io._report import delimiter_for, format_cells, text_cell, write_rows
 from fastdual.io._text.columns import SUMS, value_column, without_sum_row
-from fastdual.io._text.decoding import Text
 from fastdual.io._text.layout import is_header, key, usual_width
 from fastdual.io._text.numbers import MISSING, looks_numeric
 from fastdual.io._text.table import Table, headed, labels_as_ids, read_table, squared
@@ -26,8 +28,9 @@ DESTINATION = (*_zone_names("destination", "d", "to", "dest", "target"), "column
 _VALUE = ("volume", "trips", "demand", "flow", "value")
 
 
-def read_csv_matrix(text: Text, name: str | None, fill: float, layout: str | None) -> Matrix:
-    table = read_table(text, ORIGIN + DESTINATION, header=False, ragged=True)
+def _read(path: Source, wanted: Wanted) -> Matrix:
+    name, fill, _, layout = wanted
+    table = read_table(path, ORIGIN + DESTINATION, header=False, ragged=True)
     top = table.cells.row(table.rows[0])[: table.width]
     layout = layout or _guess_layout(table, top)
     if layout == "long":
@@ -171,7 +174,9 @@ def _header_ids(body: Table, labels: list[str]) -> Ids:
     return ids
 
 
-def write_csv_matrix(path: Source, matrix: Matrix, name: str, layout: str) -> None:
+def _write(path: Source, matrices: Mapping[str, Matrix], layout: str | None) -> None:
+    ((name, matrix),) = matrices.items()
+    layout = layout or ("long" if np.array_equal(matrix.zones, matrix.column_zones) else "square")
     delimiter = delimiter_for(path)
     origins, destinations = format_cells(matrix.zones), format_cells(matrix.column_zones)
     headers = {
@@ -187,3 +192,13 @@ def write_csv_matrix(path: Source, matrix: Matrix, name: str, layout: str) -> No
                 write_rows(file, rows, delimiter)
             else:
                 write_rows(file, [[origin, *cells] if layout == "square" else cells], delimiter)
+
+
+def _write_vector(path: Source, vector: Floats, name: str) -> None:
+    with atomic_stream(path) as file:
+        for start in range(0, len(vector), 1 << 16):
+            write_rows(file, [map(repr, vector[start : start + (1 << 16)].tolist())], "\n")
+
+
+_EXTENSIONS = (".csv", ".tsv", ".tab", ".txt", ".dat", "")
+FORMATS = [Format(_EXTENSIONS, read_matrix=_read, write_matrices=_write, write_array=_write_vector)]

@@ -5,6 +5,7 @@ import os
 import tokenize
 import zipfile
 import zlib
+from collections.abc import Mapping
 from typing import IO, Any
 
 import numpy as np
@@ -12,18 +13,23 @@ from numpy.typing import NDArray
 
 from fastdual._arrays import MAX_CELLS, Floats
 from fastdual._ids import listing, quote
-from fastdual.io._errors import FileError, Source, broken, check_size, unchosen
+from fastdual.io._atomic import atomic_stream
+from fastdual.io._errors import FileError, Source, blamed_on, broken, check_size, unchosen
+from fastdual.io._matrix import Matrix, Wanted, from_array, labelled
+from fastdual.io._registry import Format
 
 Arrays = dict[str, NDArray[Any]]
+_SPARSE = {"format", "shape", "data"}
+_IDS = ("zones", "column_zones")
 _DAMAGE = (ValueError, EOFError, SyntaxError, tokenize.TokenError, zipfile.BadZipFile, zlib.error)
 
 
-def read_npy(path: Source) -> NDArray[Any]:
+def _read_npy(path: Source, name: str | None = None) -> Floats:
     with open(path, "rb") as file:
-        return _read_array(path, file, os.fstat(file.fileno()).st_size)
+        return real(path, _read_array(path, file, os.fstat(file.fileno()).st_size))
 
 
-def read_npz(path: Source) -> Arrays:
+def _members(path: Source) -> Arrays:
     try:
         with zipfile.ZipFile(path) as archive:
             members = [item for item in archive.infolist() if item.filename.endswith(".npy")]
@@ -78,11 +84,22 @@ def choose(path: Source, names: list[str], name: str | None, what: str) -> str:
     return name if name in names else alike[0]
 
 
-def is_sparse(arrays: Arrays) -> bool:
-    return {"format", "shape", "data"} <= arrays.keys()
+def _read_npz(path: Source, name: str | None) -> Any:
+    if (arrays := _members(path)).keys() >= _SPARSE:
+        return _sparse(path, arrays)
+    return real(path, arrays[choose(path, list(arrays), name, "array")])
 
 
-def sparse_from(path: Source, arrays: Arrays) -> Any:
+def _read_npz_matrix(path: Source, wanted: Wanted) -> Matrix:
+    if (arrays := _members(path)).keys() >= _SPARSE:
+        return from_array(path, _sparse(path, arrays), wanted.fill)
+    name = choose(path, [k for k in arrays if arrays[k].ndim == 2], wanted.name, "matrix")
+    values = from_array(path, real(path, arrays[name]), wanted.fill).values
+    with blamed_on(path):
+        return labelled(values, *map(arrays.get, _IDS))
+
+
+def _sparse(path: Source, arrays: Arrays) -> Any:
     """The matrix that `scipy.sparse.save_npz` saved, with every index checked."""
     import scipy.sparse as sp
 
@@ -105,3 +122,41 @@ def sparse_from(path: Source, arrays: Arrays) -> Any:
         raise
     except (KeyError, ValueError, TypeError, OverflowError, ZeroDivisionError) as error:
         raise broken(path, f"the sparse matrix is damaged: {error}") from None
+
+
+def _write_npy(path: Source, array: Floats, name: str) -> None:
+    with atomic_stream(path) as file:
+        np.save(file, array)
+
+
+def _write_npz(path: Source, arrays: dict[str, Any]) -> None:
+    with atomic_stream(path) as file:
+        np.savez(file, **arrays)
+
+
+def _write_npz_matrices(path: Source, matrices: Mapping[str, Matrix], layout: str | None) -> None:
+    if taken := matrices.keys() & {*_IDS, "file", "allow_pickle"}:
+        raise ValueError(f"{quote(taken.pop())} cannot name a matrix in an npz file")
+    first = next(iter(matrices.values()))
+    ids = {side: getattr(first, side) for side in _IDS if first.labelled}
+    _write_npz(path, {name: matrix.values for name, matrix in matrices.items()} | ids)
+
+
+FORMATS = [
+    Format(
+        (".npy",),
+        magic=b"\x93NUMPY",
+        read_matrix=lambda path, wanted: from_array(path, _read_npy(path), wanted.fill),
+        read_array=_read_npy,
+        write_array=_write_npy,
+    ),
+    Format(
+        (".npz",),
+        magic=b"PK\x03\x04",
+        several=True,
+        read_matrix=_read_npz_matrix,
+        read_array=_read_npz,
+        write_matrices=_write_npz_matrices,
+        write_array=lambda path, array, name: _write_npz(path, {name: array}),
+    ),
+]

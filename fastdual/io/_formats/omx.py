@@ -9,7 +9,8 @@ from fastdual._ids import Ids, as_ids, from_text, listing, quote
 from fastdual.io._atomic import atomic_write
 from fastdual.io._errors import Source, broken, check_size, log
 from fastdual.io._formats.numpy_files import choose, real
-from fastdual.io._matrix import Matrix, numbered
+from fastdual.io._matrix import Matrix, Wanted, numbered
+from fastdual.io._registry import Format
 
 _ROWS, _COLUMNS = "zones", "column_zones"
 _USUAL_LOOKUPS = (_ROWS, "zone", "zone_id", "zone_number", "taz", "no", "main_index")
@@ -23,8 +24,8 @@ def _h5py() -> Any:
     return h5py
 
 
-def read_omx(path: Source, name: str | None, lookup: str | None, fill: float) -> Matrix:
-    h5py = _h5py()
+def _read(path: Source, wanted: Wanted) -> Matrix:
+    h5py, (name, fill, lookup, _) = _h5py(), wanted
     try:
         with h5py.File(path, "r") as file:
             datasets = _datasets(file)
@@ -100,7 +101,7 @@ def _pick(path: Source, lookups: dict[str, Ids], size: int, asked: str | None) -
     return lookups[names[0]] if names else np.arange(1, size + 1)
 
 
-def write_omx(path: Source, matrices: Mapping[str, Matrix]) -> None:
+def _write(path: Source, matrices: Mapping[str, Matrix], layout: str | None) -> None:
     h5py = _h5py()
     first = next(iter(matrices.values()))
     for name in matrices:
@@ -125,3 +126,16 @@ def _stored(ids: Ids) -> Ids:
     if ids.dtype.kind == "U":
         return np.strings.encode(ids, "utf-8")
     return ids.astype(np.int32) if np.abs(ids).max() < 2**31 else ids
+
+
+FORMATS = [
+    Format(
+        (".omx", ".h5", ".hdf5"),
+        magic=b"(?:.{512})*?\x89HDF\r\n",  # HDF5 may begin after a block of the user's own.
+        several=True,
+        requires=_h5py,
+        read_matrix=_read,
+        read_array=lambda path, name: _read(path, Wanted(name)).values,
+        write_matrices=_write,
+    )
+]

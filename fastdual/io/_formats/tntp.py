@@ -1,6 +1,7 @@
 """TNTP metadata and trip tables."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +10,12 @@ from fastdual._arrays import Floats, Integers
 from fastdual._ids import digits, factorize, first_repeat, locate, quote
 from fastdual.io._atomic import atomic_stream
 from fastdual.io._errors import FileError, Source, broken, check_size, log
-from fastdual.io._matrix import Matrix, from_pairs
-from fastdual.io._text.decoding import Text
+from fastdual.io._matrix import Matrix, Wanted, from_pairs
+from fastdual.io._registry import Format
+from fastdual.io._text.decoding import Text, read_text
 from fastdual.io._text.numbers import parse_numbers
 
+SIGNATURE = rb"<(NUMBER OF (ZONES|NODES|LINKS)|END OF METADATA)>"
 _TAG = re.compile(r"\s*<([^<>]+)>(.*)")
 _ORIGIN = re.compile(r"\s*origin\s*:?\s*([0-9]{1,18})(?![\w.])", re.I)
 _PAIR = r"([0-9]{1,18})\s*+:\s*+([^\s:;]{1,99}+)"
@@ -20,8 +23,7 @@ _PAIRS = re.compile(rf"[\s;]*+(?:{_PAIR}(?:[\s;]++|$))*+")
 
 
 def is_tntp(text: Text) -> bool:
-    tag = rb"<(NUMBER OF (ZONES|NODES|LINKS)|END OF METADATA)>"
-    return re.search(tag, text.data[:4000], re.I) is not None
+    return re.search(SIGNATURE, text.data[:4000], re.I) is not None
 
 
 @dataclass(frozen=True)
@@ -63,8 +65,8 @@ def read_sections(text: Text) -> Sections:
     return sections
 
 
-def read_trips(text: Text, fill: float) -> Matrix:
-    sections = read_sections(text)
+def _read(path: Source, wanted: Wanted) -> Matrix:
+    sections = read_sections(text := read_text(path))
     declared = sections.count("NUMBER OF ZONES")
     if declared is not None:
         check_size(text.path, (declared, declared), sections.tags["NUMBER OF ZONES"][0])
@@ -85,7 +87,7 @@ def read_trips(text: Text, fill: float) -> Matrix:
         cause = f"the pair {pair} is also on line {lines[twice[0]]}"
         raise broken(text.path, cause, int(lines[twice[1]]))
     _check_total(sections, values, complete=len(blocks) >= (declared or 0))
-    return from_pairs(zones, cells, values, fill)
+    return from_pairs(zones, cells, values, wanted.fill)
 
 
 def _read_pairs(sections: Sections) -> tuple[Integers, Integers, Integers, Floats, Integers]:
@@ -131,7 +133,8 @@ def _check_total(sections: Sections, values: Floats, *, complete: bool) -> None:
         log.warning("%s: %s", sections.path, cause)
 
 
-def write_trips(path: Source, matrix: Matrix) -> None:
+def _write(path: Source, matrices: Mapping[str, Matrix], layout: str | None) -> None:
+    (matrix,) = matrices.values()
     if matrix.zones.dtype.kind != "i" or matrix.zones.min() < 0:
         raise ValueError("TNTP needs zone ids that are whole numbers; write CSV or OMX instead")
     if not np.array_equal(matrix.zones, matrix.column_zones):
@@ -145,3 +148,6 @@ def write_trips(path: Source, matrix: Matrix) -> None:
             pairs = [f"{d} : {v!r};" for d, v in zip(zones, row.tolist(), strict=True) if v == v]
             lines = ("\t".join(["", *pairs[at : at + 5]]) for at in range(0, len(pairs), 5))
             file.write("\n".join([f"\nOrigin {origin}", *lines, ""]).encode())
+
+
+FORMATS = [Format((".tntp",), signature=SIGNATURE, read_matrix=_read, write_matrices=_write)]

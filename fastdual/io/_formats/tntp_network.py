@@ -9,9 +9,10 @@ from fastdual._arrays import Floats, Integers
 from fastdual._ids import factorize, locate, quote
 from fastdual._network.network import Network
 from fastdual._network.paths import Topology
-from fastdual.io._errors import MAX_SIDE, FileError, broken, check_size, log
-from fastdual.io._formats.tntp import Sections, read_sections
-from fastdual.io._text.decoding import Text
+from fastdual.io._errors import MAX_SIDE, FileError, Source, broken, check_size, log
+from fastdual.io._formats.tntp import SIGNATURE, Sections, read_sections
+from fastdual.io._registry import Format
+from fastdual.io._text.decoding import read_text
 from fastdual.io._text.layout import key
 from fastdual.io._text.numbers import parse_numbers
 
@@ -30,7 +31,7 @@ _COLUMNS = {
 _DEFAULTS = {"capacity": 0.0, "length": 0.0, "b": 0.15, "power": 4.0, "toll": 0.0}
 
 
-class Rows:
+class LinkRows:
     """The rows of a network or flow file, each of which begins with two node ids."""
 
     def __init__(self, sections: Sections) -> None:
@@ -75,14 +76,14 @@ class Rows:
         return values
 
 
-def read_tntp_network(text: Text) -> Network:
-    sections = read_sections(text)
+def _read(path: Source) -> Network:
+    sections = read_sections(text := read_text(path))
     if "TOTAL OD FLOW" in sections.tags:
         raise sections.error("TOTAL OD FLOW", "this is a trip table, not a network")
     for tag in ("NUMBER OF ZONES", "NUMBER OF NODES", "NUMBER OF LINKS"):
         if (sections.count(tag) or 0) > MAX_SIDE:
             raise sections.error(tag, f"<{tag}> is over the limit of {MAX_SIDE:,}")
-    rows = Rows(sections)
+    rows = LinkRows(sections)
     declared = sections.count("NUMBER OF LINKS")
     if declared is not None and declared != len(rows.cells):
         cause = f"<NUMBER OF LINKS> is {declared:,}, but the file has {len(rows.cells):,}"
@@ -110,7 +111,7 @@ def read_tntp_network(text: Text) -> Network:
     return Network(tail, head, ids, zones, nodes, time, **values, _topology=topology)
 
 
-def _places(rows: Rows) -> dict[str, int]:
+def _places(rows: LinkRows) -> dict[str, int]:
     """Each column's position: from a heading that names them, or else the standard one."""
     for heading in reversed(rows.headings):
         words = heading.replace(";", "").split("\t" if "\t" in heading.strip() else None)
@@ -135,3 +136,6 @@ def _zones(sections: Sections, nodes: Integers) -> Integers:
     zones = np.arange(count) + (nodes[0] != 0)
     # Zones are the lowest nodes. Some may have no links, unless the ids are of another kind.
     return zones if 2 * (locate(zones, nodes) >= 0).sum() >= count else nodes[:count]
+
+
+FORMATS = [Format((".tntp",), signature=SIGNATURE, read_network=_read)]

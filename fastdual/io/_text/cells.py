@@ -27,7 +27,7 @@ _BLANK = _among(b" \t\r")
 
 
 @dataclass(frozen=True)
-class Cells:
+class Grid:
     """Cell k is ``data[starts[k]:ends[k]]``. Row r has `widths[r]` cells from `first[r]` on."""
 
     data: NDArray[np.uint8]
@@ -78,7 +78,7 @@ def _unquoted(cell: str) -> str:
     return cell[1:-1].replace('""', '"').strip() if cell[:1] == '"' == cell[-1:] else cell
 
 
-def split(text: Text, delimiter: str) -> Cells:
+def split(text: Text, delimiter: str) -> Grid:
     content = text.unix()
     size = len(content) + 1
     padded = np.frombuffer(content + b"\n" + bytes(_WIDEST), np.uint8)
@@ -100,7 +100,7 @@ def split(text: Text, delimiter: str) -> Cells:
         kept = ends > starts
         widths = np.add.reduceat(kept, first, dtype=np.int64)
         starts, ends, first = starts[kept], ends[kept], np.cumsum(widths) - widths
-    return Cells(padded, starts, ends, first, widths, lines, filled)
+    return Grid(padded, starts, ends, first, widths, lines, filled)
 
 
 def _quote_bounds(text: Text, content: bytes, data: NDArray[np.uint8], delimiter: str) -> Integers:

@@ -57,7 +57,10 @@ def value_column(
         raise table.error("there is no column of values", None if table.names else 0)
     if not table.names:
         raise table.error(f"there are {len(free)} columns of values and no header", 0)
-    names, line = [table.names[column] for column in free], table.cells.lines[table.header]
+    names, line = (
+        [table.names[column] for column in free],
+        int(table.cells.lines[table.header or 0]),
+    )
     raise unchosen(table.source.path, "there are several columns of values; name", names, line)
 
 

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import os
 import re
 import zlib
 from dataclasses import dataclass
@@ -28,12 +29,15 @@ _BINARY = {
 
 @dataclass(frozen=True)
 class Text:
-    """A file's content as UTF-8, and how to save it again as it was."""
+    """A file's content as UTF-8, and how to save it again as it was. It passes for its path."""
 
     path: Source
     data: bytes
     encoding: str
     mark: bytes
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
 
     def unix(self) -> bytes:
         """The content with a line feed at each line's end. No byte changes its offset."""
@@ -51,6 +55,8 @@ def suffix(path: Source) -> str:
 
 
 def read_text(path: Source) -> Text:
+    if isinstance(path, Text):
+        return path
     raw = _read_bytes(path)
     for magic, kind in _BINARY.items():
         if raw.startswith(magic):

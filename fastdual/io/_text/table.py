@@ -14,7 +14,7 @@ from fastdual._arrays import Flags, Floats, Integers
 from fastdual._ids import listing, quote
 from fastdual.io._errors import MAX_TEXT_BYTES, FileError, Source, broken, check_size, log
 from fastdual.io._text import layout as _layout
-from fastdual.io._text.cells import SPACES, Cells, split
+from fastdual.io._text.cells import SPACES, Grid, split
 from fastdual.io._text.decoding import Text, read_text
 from fastdual.io._text.layout import SAMPLE_ROWS, key
 from fastdual.io._text.numbers import MISSING, parse_numbers, proven_mark
@@ -27,7 +27,7 @@ class Table:
     """Rows of cells. A column is converted only when it is asked for, by position or name."""
 
     source: Text
-    cells: Cells
+    cells: Grid
     rows: Integers
     header: int | None
     names: list[str]
@@ -172,7 +172,7 @@ def labels_as_ids(labels: NDArray[np.str_]) -> _ids.Ids:
 
 
 def read_table(
-    path: Source | Text,
+    path: Source,
     names: Iterable[str] = (),
     *,
     header: bool | None = None,
@@ -186,7 +186,7 @@ def read_table(
     begin with a character of `comments` are skipped. A short row ends in empty cells; a long one
     is an error unless `ragged`.
     """
-    text = path if isinstance(path, Text) else read_text(path)
+    text = read_text(path)
     known = {key(name) for name in names}
     delimiter = _layout.find_delimiter(text.unix(), known, comments or "#")
     cells = split(text, delimiter)
@@ -216,7 +216,7 @@ def headed(table: Table) -> Table:
     return table
 
 
-def _heads(cells: Cells, remarks: Integers, first: list[str], known: set[str]) -> bool:
+def _heads(cells: Grid, remarks: Integers, first: list[str], known: set[str]) -> bool:
     """Whether a comment is the header, as numpy.savetxt writes it. If so, a lone # is dropped."""
     for row in remarks:
         words = cells.row(row)
@@ -229,7 +229,7 @@ def _heads(cells: Cells, remarks: Integers, first: list[str], known: set[str]) -
     return False
 
 
-def _content_rows(cells: Cells, comments: str) -> tuple[Integers, Integers]:
+def _content_rows(cells: Grid, comments: str) -> tuple[Integers, Integers]:
     """The rows that hold something: those that are not comments, and those that are."""
     rows = np.flatnonzero(cells.filled)
     if len(rows) and re.fullmatch("sep=.?", cells.row(rows[0])[0], re.I):
@@ -242,7 +242,7 @@ def _content_rows(cells: Cells, comments: str) -> tuple[Integers, Integers]:
     return rows[~remark], rows[remark]
 
 
-def _sample(cells: Cells, rows: Integers) -> list[list[str]]:
+def _sample(cells: Grid, rows: Integers) -> list[list[str]]:
     affordable = int(np.searchsorted(np.cumsum(cells.widths[rows[:SAMPLE_ROWS]]), 20_000))
     return [cells.row(row) for row in rows[: max(affordable, 3)]]
 
