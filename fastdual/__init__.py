@@ -2,8 +2,11 @@
 
 import importlib
 import logging
+import sys
 import threading
 from typing import TYPE_CHECKING, Any
+
+from fastdual._released import publish as _publish
 
 if TYPE_CHECKING:
     from fastdual import io, methods
@@ -98,6 +101,10 @@ def _load(name: str) -> Any:
         raise AttributeError(f"module 'fastdual' has no attribute {name!r}")
     with _LOADING:
         module = importlib.import_module(f"fastdual.{homes[0] if homes else name}")
+        # A function's results need their public names too, though no one has asked for those.
+        for home, names in _HOMES.items():
+            if loaded := sys.modules.get(f"fastdual.{home}"):
+                _publish({each: getattr(loaded, each, None) for each in names.split()}, __name__)
     globals()[name] = getattr(module, name) if homes else module
     return globals()[name]
 

@@ -30,10 +30,10 @@ def _layer() -> str | None:
 
 
 def _may_have_inherited_threads() -> bool:
-    """Whether we were first imported in a worker whose parent may have run numba's threads."""
+    """Whether we were first imported in a worker whose parent may have run OpenMP's threads."""
     multiprocessing = sys.modules.get("multiprocessing")
     worker = multiprocessing and multiprocessing.parent_process()
-    return bool(_layer() and (worker or _forked_without_exec()))
+    return bool(_layer() and worker) or _forked_without_exec()
 
 
 def _forked_without_exec() -> bool:
@@ -53,7 +53,7 @@ class _State:
 
 
 def _after_fork() -> None:
-    _State.forked = _State.forked or _layer() is not None
+    _State.forked = True  # Any library of the host may have used the OpenMP that numba shares.
     _State.lock = threading.Lock()
     if _State.blas_users:
         _State.blas_users = 0

@@ -69,6 +69,13 @@ class Network:
     reverse: Flags | None = None
     coordinates: Floats | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_topology": vars(self._topology)}  # A pickle names no private class.
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        parts = state["_topology"]
+        vars(self).update(state, _topology=Topology(**getattr(parts, "__dict__", parts)))
+
     def __repr__(self) -> str:
         return (
             f"<Network: {len(self.zones)} zones, {len(self.nodes)} nodes, {len(self.tail)} links>"

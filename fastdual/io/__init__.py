@@ -3,6 +3,7 @@
 from fastdual._network.counts import Counts
 from fastdual._network.network import Network
 from fastdual._network.routes import Routes
+from fastdual._released import publish as _publish
 from fastdual.io._link_data import Flows, read_counts, read_flows
 from fastdual.io._matrix import Matrix
 from fastdual.io._matrix_files import read_matrix, write_matrix
@@ -25,3 +26,4 @@ __all__ = [
     "read_zone_totals",
     "write_matrix",
 ]
+_publish(globals(), __name__)

@@ -1,5 +1,6 @@
 """The methods of `solve` and `minimize`. Pass one of these objects, or its name, as ``method=``."""
 
+from fastdual._released import publish as _publish
 from fastdual.methods._adaptive import Adaptive
 from fastdual.methods._auto.policy import Auto
 from fastdual.methods._base import Method
@@ -32,6 +33,7 @@ __all__ = [
     "Subgradient",
     "Universal",
 ]
+_publish(globals(), __name__)
 
 _BY_NAME: dict[str, type[Method]] = {
     "auto": Auto,

@@ -1,5 +1,6 @@
 """Programs that embed fastdual, each run in a process of its own by `test_embedding.py`."""
 
+import ctypes
 import multiprocessing
 import os
 import signal
@@ -78,6 +79,38 @@ def first_import_after_a_fork():
         solved()
         os._exit(0)
     assert os.waitpid(child, 0)[1] == 0
+
+
+def fork_after_the_hosts_openmp():
+    """One worker is the first to import, and the other inherits the package."""
+    team = ctypes.CDLL("libgomp.so.1").GOMP_parallel
+    team(ctypes.cast(ctypes.CDLL(None).getpid, ctypes.c_void_p), None, 2, 0)
+    first = in_workers("fork", 1)
+    import fastdual._kernels.threads  # noqa: F401
+
+    assert in_workers("fork", 1) == first
+
+
+def without_jit():
+    import fastdual as fd
+
+    assert numba.config.DISABLE_JIT
+    solved()
+    cosh = fd.Separable(lambda x: np.cosh(x), lambda x: np.sinh(x))
+    np.testing.assert_allclose(fd.solve(cosh, [[1, 1]], [3]).x, 1.5, rtol=1e-5)
+    assert numba.njit(solved) is solved
+
+
+def two_threads():
+    """An objective whose x is the number of the thread of `prange` that computed it."""
+    import fastdual as fd
+
+    spy = fd.Separable(lambda x: 0.0, lambda x: 0.0, inverse=lambda s: float(numba.get_thread_id()))
+    A, b, _ = large_problem()
+    A = abs(A)
+    for threads, least, most in (1, 0, 0), (2, 0.3, 0.7):
+        gradient = fd.Solver(spy, A, b, threads=threads).dual(np.zeros(len(b)))[1]
+        assert least <= round((b - gradient).sum() / A.sum(), 6) <= most
 
 
 def settings():

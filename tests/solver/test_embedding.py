@@ -7,6 +7,7 @@ import subprocess
 import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from ctypes.util import find_library
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +50,19 @@ def test_threads_and_workers_get_the_same_bits(layer):
 @posix
 def test_a_worker_may_be_the_first_to_import(layer):
     host("first_import_after_a_fork", **layer)
+
+
+@pytest.mark.skipif(not find_library("gomp"), reason="needs GNU OpenMP")
+def test_a_fork_after_the_hosts_own_openmp():
+    host("fork_after_the_hosts_openmp", NUMBA_THREADING_LAYER="omp")
+
+
+def test_the_pass_runs_on_two_threads():
+    host("two_threads")
+
+
+def test_a_host_that_disables_numba():
+    host("without_jit", NUMBA_DISABLE_JIT="1")
 
 
 @posix
