@@ -1,6 +1,5 @@
 """A few rows over a set that is known only through a minimisation oracle (Remark 8)."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -86,7 +85,6 @@ def solve_oracle(
     >>> fd.solve_oracle(best_food, [3]).x.round(3)
     array([0.5, 0. , 0.5])
     """
-    began = time.perf_counter()
     if not callable(oracle):
         raise TypeError(f"oracle must be a function, not {type(oracle).__name__}")
     options = Options(method, tol, max_iter, time_limit, callback, progress)
@@ -102,7 +100,7 @@ def solve_oracle(
         )
     rows = stated_rows(m, b, lower, upper, sigma)
     problem = Problem(MinimizerOracle(oracle, _row_sizes(rows, scale)), rows, rows, _NoProofs())
-    result = drive(problem, options, start_from(warm_start, m), {}, began)
+    result = drive(problem, options, start_from(warm_start, m), {}, None)
     if result.status == Status.STALLED and result.residual > 1e3 * tol:
         hint = "No mixture of the oracle's answers met the rows, so they may be infeasible."
         result = replace(result, message=f"{result.message} {hint}")

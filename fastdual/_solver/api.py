@@ -1,7 +1,6 @@
 """`solve` and `Solver`."""
 
 import threading
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,6 +17,7 @@ from fastdual._problem.rows import Rows, stated_rows
 from fastdual._problem.team import team_for
 from fastdual._solver import assembly
 from fastdual._solver.driver import drive
+from fastdual._solver.monitor import Monitor
 from fastdual._solver.options import MAX_ITER, Callback, Options
 from fastdual._solver.problem import Wording
 from fastdual._solver.result import Result, Status, warn_unless_solved
@@ -78,6 +78,7 @@ class Solver:
         self._lock, self._team = threading.RLock(), team_for(comm)
         with self._team.together():
             self._options = Options(method, tol, max_iter, time_limit, callback, progress)
+            self._set_up = Monitor(self._options)  # for a call that includes this work
             threads = thread_count(1 if threads is None and self._team.size > 1 else threads)
             matrix = checked_matrix(A, threads)
             m, self._n = matrix.shape
@@ -116,11 +117,11 @@ class Solver:
         `method`, `tol`, `max_iter`, `time_limit`, `callback` and `progress` may be given for this
         call alone.
         """
-        result = self._solve(time.perf_counter(), warm_start, options)
+        result = self._solve(None, warm_start, options)
         warn_unless_solved(result)
         return result
 
-    def _solve(self, began: float, warm_start: Any = None, changes: Any = None) -> Result:
+    def _solve(self, call: Monitor | None, warm_start: Any = None, changes: Any = None) -> Result:
         with self._lock:
             with self._team.together():
                 options = replace(self._options, **changes) if changes else self._options
@@ -128,7 +129,7 @@ class Solver:
                     self._y = start_from(warm_start, len(self._y))
             self._check_common(self._problem.rows, options)
             self._problem.wording = self._wording
-            result = drive(self._problem, options, self._y, self._memory, began)
+            result = drive(self._problem, options, self._y, self._memory, call)
             if result.status in (Status.INFEASIBLE, Status.STALLED):
                 self._memory.clear()
             else:
@@ -260,14 +261,17 @@ def solve(
     >>> fd.solve(fd.Entropy(total=1), [[1, 2, 3, 4, 5, 6]], [4.5]).x.round(3)
     array([0.054, 0.079, 0.114, 0.165, 0.24 , 0.347])
     """
-    arguments, began = locals().copy(), time.perf_counter()
-    result = Solver(**arguments)._solve(began)
+    solver = Solver(**locals())
+    result = solver._solve(solver._set_up)
     warn_unless_solved(result)
     return result
 
 
 def solve_quietly(wording: Wording, *arguments: Any, **options: Any) -> Result:
-    """`solve` for a model, which names rows in its own terms and gives the warning itself."""
+    """`solve` for a model, which names rows in its own terms and gives the warning itself.
+
+    With ``monitor=``, it is an inner solve of the call that has that `Monitor`.
+    """
     return solve_with_product(wording, *arguments, **options)[0]
 
 
@@ -277,7 +281,7 @@ def solve_with_product(
     """`solve_quietly`, and ``A @ x`` on the packed matrix. An objective's total adds a last row."""
     if options.get("comm") is not None:
         raise ValueError("a model runs in one process; only solve and Solver take comm")
-    began = time.perf_counter()
+    monitor = options.pop("monitor", None)
     solver = Solver(*arguments, **options)
     solver._wording = wording
-    return solver._solve(began), solver._sparse.product
+    return solver._solve(monitor or solver._set_up), solver._sparse.product

@@ -8,6 +8,7 @@ import numpy as np
 from fastdual._arrays import Floats
 from fastdual._oracles.base import Oracle, Primal
 from fastdual._problem.rows import Rows
+from fastdual._solver.monitor import Monitor
 from fastdual._solver.stopping import Figures, estimate, succeeds, verify
 from fastdual.methods._base import Average, Method, Step
 
@@ -20,10 +21,9 @@ class Answer(NamedTuple):
 
 
 class Judge:
-    def __init__(self, oracle: Oracle, rows: Rows, method: Method, tol: float) -> None:
-        self._oracle, self._rows, self._method, self._tol = oracle, rows, method, tol
-        self._best: Step | None = None
-        self._least = math.inf
+    def __init__(self, oracle: Oracle, rows: Rows, method: Method, monitor: Monitor) -> None:
+        self._oracle, self._rows, self._method = oracle, rows, method
+        self._monitor, self._tol = monitor, monitor.options.tol
         self._next_check = 0  # checks that an estimate cannot predict are spaced out
         self._magnitude = 0.0
         self._passing: Step | None = None  # the latest whose estimate meets the tolerance
@@ -42,9 +42,10 @@ class Judge:
 
     def accept(self, nit: int, step: Step, figures: Figures) -> Answer | None:
         """The answer, if this step gives one that needs no more work."""
-        shortfall = max(figures.residual, figures.stationarity)
-        if self._best is None or step.average or shortfall <= max(self._least, 0.1 * self._tol):
-            self._best, self._least = step, shortfall
+        if step.average:  # A later average is the better one.
+            self._monitor.best = None
+        shortfall = max(figures.residual, figures.stationarity, 0.1 * self._tol)
+        self._monitor.offer(step, shortfall)
         if self._method.eps_tilde is not None:
             candidate = step if self._violation(step) <= self._method.eps_tilde else None
         elif figures.residual <= self._tol:
@@ -133,7 +134,6 @@ class Judge:
 
     def conclusion(self) -> Answer:
         """The best step so far, checked."""
-        assert self._best
         if self._passing and (answer := self.check(self._passing)).success:
             return answer
-        return self.check(self._best)
+        return self.check(self._monitor.best)

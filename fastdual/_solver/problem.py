@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from fastdual._arrays import Floats, Integers
 from fastdual._oracles.base import Oracle, Point
 from fastdual._problem.rows import Rows
@@ -45,6 +47,15 @@ class Wording(NamedTuple):
         "Correct those targets, widen them with lower and upper, or make them soft with sigma."
     )
     domain: str = "the objective's bounds and zeros"
+
+    def explain(self, proof: Certificate) -> str:
+        conflict = np.flatnonzero(proof.y)
+        met = "be met" if len(conflict) == 1 else "all be met"
+        names = self.names(conflict)
+        text = f"Infeasible: {names} cannot {met} within {self.domain}. {self.advice}"
+        if proof.margin < 1e-5:
+            text += f" They are only {proof.margin:.0e} apart: if that is rounding, raise `tol`."
+        return text
 
 
 @dataclass

@@ -1,6 +1,5 @@
 """`minimize`, and the checks of its arguments."""
 
-import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, number, real_array, require
 from fastdual._models.minimize.choice import chosen_method
-from fastdual._models.minimize.driver import MinimizeResult, conclude, iterate
+from fastdual._models.minimize.driver import MinimizeResult, drive_points, for_progress
 from fastdual._models.minimize.judge import Prover
 from fastdual._models.minimize.terms import stated_term
 from fastdual._oracles.function import FunctionOracle
+from fastdual._solver.monitor import Monitor
 from fastdual._solver.options import MAX_ITER, Options
 from fastdual._solver.result import warn_unless_solved
 from fastdual.methods import Method
@@ -76,7 +76,7 @@ def minimize(
         ``callback(x)``, or ``callback(intermediate_result)`` as in SciPy, after each iteration.
         It stops the solve by returning True or raising StopIteration.
     progress : bool
-        Show a counter on standard error.
+        Show a bar on standard error.
     options : dict, optional
         As in SciPy: `maxiter`, `disp`, and the method's options.
     **method_options
@@ -100,10 +100,12 @@ def minimize(
     >>> fd.minimize(distance, [0, 0, 1], args=np.array([1, 0.5, -1]), jac=True, total=1).x.round(3)
     array([0.75, 0.25, 0.  ])
     """
-    began, extra = time.perf_counter(), {**(options or {}), **method_options}
+    extra = {**(options or {}), **method_options}
     _drop_scipy_arguments(extra)
     max_iter, progress = extra.pop("maxiter", max_iter), bool(extra.pop("disp", progress))
-    limits = Options("auto", 1e-6 if tol is None else tol, max_iter, time_limit, callback, progress)
+    tol = 1e-6 if tol is None else tol
+    limits = Options("auto", tol, max_iter, time_limit, for_progress(callback), progress)
+    monitor = Monitor(limits)
     chosen = chosen_method(method, extra, max_iter)
     error, start = number("oracle_error", oracle_error, zero=True), _checked_start(x0)
     if not callable(fun):
@@ -112,15 +114,14 @@ def minimize(
     args = args if isinstance(args, tuple) else (args,)
     oracle = FunctionOracle(fun, _checked_jac(jac), args, start.shape, term.box)
     # Trial points may overflow, which backtracking expects.
-    with np.errstate(all="ignore"):
+    with monitor, np.errstate(all="ignore"):
         x = start.flatten()
         # So short a step only moves x0 into the term's domain.
         x = term.prox(x, 1e-30) if term.prox else x
         judge = Prover(oracle, term, x, chosen, limits.tol, error)
         problem = Composite(judge.evaluate, judge.minorants.prox, term.value, error=error)
         points = chosen._points(problem, judge.start)
-        status, nit = iterate(points, problem, judge, limits, start.shape, began)
-        result = conclude(judge, oracle, status, nit, start.shape)
+        result = drive_points(points, problem, judge, monitor, start.shape)
     warn_unless_solved(result)
     return result
 

@@ -28,7 +28,7 @@ class Prover:
         tol: float,
         error: float,
     ) -> None:
-        self._oracle, self._term, self._method, self._tol = oracle, term, method, tol
+        self.oracle, self._term, self._method, self._tol = oracle, term, method, tol
         self._error, self.minorants = error, Minorants(term, len(x0), error)
         self.start = oracle.evaluate(x0)
         h = term.value(self.start.y)
@@ -51,13 +51,13 @@ class Prover:
         for share in 1.0, -1.0, 0.1, -0.1:
             u = x + share * direction
             u = self._term.prox(u, 1e-12) if self._term.prox else u
-            changes.append(abs(self._oracle.evaluate(u).value + self._term.value(u) - first.value))
+            changes.append(abs(self.oracle.evaluate(u).value + self._term.value(u) - first.value))
             if 0 < changes[-1] < math.inf:
                 return changes[-1]
         return 0.0
 
     def evaluate(self, x: Floats) -> Point:
-        point = self._oracle.evaluate(x)
+        point = self.oracle.evaluate(x)
         if math.isfinite(point.value):
             self.minorants.of_f.append(point)
             proof = self.minorants.from_gradient(point, self._term.value(point.y), _radius(point.y))
@@ -67,14 +67,14 @@ class Prover:
         return point
 
     def _offer(self, proof: Proof) -> None:
-        if self._shortfall(proof) < self._shortfall(self.tightest):
+        if self.shortfall(proof) < self.shortfall(self.tightest):
             self.tightest = proof
 
     def _allowed(self, proof: Proof) -> float:
         scale = min(self._variation, max(1.0, abs(proof.value)))
         return self._method.eps or max(self._tol * scale, 1e-300)
 
-    def _shortfall(self, proof: Proof) -> float:
+    def shortfall(self, proof: Proof) -> float:
         """At most 1 for a success. A proof is no better than a lower point shows it to be."""
         lower = proof.value - self.lowest.value - _ROUNDING * abs(proof.value)
         steep = proof.slope / self._method.eps_tilde if self._method.eps_tilde else 0.0
@@ -86,9 +86,9 @@ class Prover:
             self._next_bundle = nit + 10 + nit // 10
             # No proof can succeed while the value still falls by more than it may leave open.
             fall, self._bundle_value = self._bundle_value - self.lowest.value, self.lowest.value
-            if self._shortfall(self.lowest._replace(slope=0.0, drop=fall)) <= 1:
+            if self.shortfall(self.lowest._replace(slope=0.0, drop=fall)) <= 1:
                 self._try_bundle(_FIRST_WORK + nit)
-        if self._shortfall(self.tightest) > 1:
+        if self.shortfall(self.tightest) > 1:
             self._polish_until = math.inf
             return False
         # A small gap leaves x good only to its square root, and `fun` may be mostly a constant.
@@ -115,7 +115,7 @@ class Prover:
             self._offer(proof)
             least, idle = (proof.gap, 0) if proof.gap < 0.8 * least else (least, idle + 1)
             spent = idle > 2 or self.minorants.work > budget
-            if spent or self._shortfall(proof) <= 1 or not proof.slope:
+            if spent or self.shortfall(proof) <= 1 or not proof.slope:
                 return
             step = min(0.25 * self._allowed(proof) / proof.slope, radius) / proof.slope
             self.evaluate(self.minorants.prox(point.y - step * gradient, step))
@@ -123,7 +123,7 @@ class Prover:
     def conclusion(self, stalled: bool) -> tuple[Proof, bool, bool]:
         """The answer, whether it succeeds, and whether only finite differences deny it that."""
         # In many dimensions a bundle is dear, and tells little until the value has settled.
-        if self._shortfall(self.tightest) > 1 and (stalled or len(self.start.y) <= 100):
+        if self.shortfall(self.tightest) > 1 and (stalled or len(self.start.y) <= 100):
             self._try_bundle(self.minorants.work + _FIRST_WORK * stalled)
         proof = self.tightest
         if not self._passes(proof, stalled):
@@ -137,12 +137,12 @@ class Prover:
                 False,
                 False,
             )
-        proof = proof._replace(slope=proof.slope + self._oracle.doubt(proof.point))
+        proof = proof._replace(slope=proof.slope + self.oracle.doubt(proof.point))
         success = self._passes(proof, stalled)
         return proof, success, not success
 
     def _passes(self, proof: Proof, stalled: bool) -> bool:
-        if self._shortfall(proof) <= 1:
+        if self.shortfall(proof) <= 1:
             return True
         # In a function of great size, the gradient's rounding error can exceed an absolute `tol`.
         gap = max(proof.gap, proof.value - self.lowest.value)

@@ -1,7 +1,6 @@
 """PageRank as the least-norm solution of ``(G.T - I) x = 0``, ``sum(x) = 1`` (Remark 10)."""
 
 import contextlib
-import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,20 +16,15 @@ from fastdual._models.pagerank.least_norm import solve_dual
 from fastdual._models.pagerank.search import Interrupted, Search, distribution
 from fastdual._problem.matrix import Compressed, checked_matrix
 from fastdual._solver.api import thread_count
+from fastdual._solver.monitor import Monitor
 from fastdual._solver.options import MAX_ITER, Callback, Options
 from fastdual._solver.result import Result, Status, warn_unless_solved
 from fastdual.methods import Auto, Method
 
-_MESSAGES = {
-    Status.OPTIMAL: "Solved, with {}.",
-    Status.ITERATION_LIMIT: "Reached `max_iter` with {}. Raise it, or go on with `warm_start`.",
-    Status.TIME_LIMIT: "Reached `time_limit` with {}. Raise it, or go on with `warm_start`.",
-    Status.STOPPED: "The callback stopped the solve with {}.",
-    Status.STALLED: (
-        "Made no more progress, with {}. The slower a chain mixes, the more rounding limits "
-        "what can be proved: loosen `tol`, or lower the damping."
-    ),
-}
+_STALLED = (
+    "The slower a chain mixes, the more rounding limits what can be proved: loosen `tol`, or lower "
+    "the damping."
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -105,9 +99,8 @@ def pagerank(
     >>> fd.pagerank([[0, 1, 1], [0, 0, 1], [1, 0, 0]]).x.round(3)
     array([0.388, 0.215, 0.397])
     """
-    began = time.perf_counter()
     options = Options(method, tol, max_iter, time_limit, callback, progress)
-    threads = thread_count(threads)
+    monitor, threads = Monitor(options), thread_count(threads)
     damping = number("damping", damping, zero=True)
     if damping > 1:
         raise ValueError(f"damping must be at most 1, but is {damping}")
@@ -119,8 +112,8 @@ def pagerank(
     given = warm_start.x if isinstance(warm_start, Result) else warm_start
     start = None if given is None else _shares("warm_start", given, n)
 
-    search = Search(Chain(matrix, damping, landing), options, began, threads)
-    with contextlib.closing(search), np.errstate(all="ignore"), one_blas_thread():
+    search = Search(Chain(matrix, damping, landing), monitor, threads)
+    with monitor, contextlib.closing(search.sweeps), np.errstate(all="ignore"), one_blas_thread():
         result = _conclude(search, _run(search, options.chosen_method(), start, threads))
     warn_unless_solved(result)
     return result
@@ -169,16 +162,13 @@ def _conclude(search: Search, status: Status) -> PageRankResult:
     y, mismatch = find_multipliers(search, x, status == Status.OPTIMAL)
     error = min(error, 2.0)
     figures = f"a 1-norm error of at most {error:.1e} and residual {balance.residual:.1e}"
+    search.monitor.count(search.chain.passes - search.monitor.nfev)
     return PageRankResult(
         x=x,
         y=y,
         fun=0.5 * float(x @ x),
         gap=0.5 * mismatch - float(y[: len(x)] @ balance.rows),
         residual=balance.residual,
-        success=status == Status.OPTIMAL,
-        status=status,
-        message=_MESSAGES[status].format(figures),
-        nit=search.nit,
-        nfev=search.chain.passes,
         error_bound=error,
+        **search.monitor.ending(status, figures, _STALLED),
     )

@@ -56,8 +56,8 @@ def solve_dual(search: Search, method: Method, start: Floats | None, threads: in
         search.current = lambda: classes.ranks(scale * progress.x)
         search.residual = progress.residual
         passes, counted = progress.nfev - counted, progress.nfev
-        if search.nit >= due and progress.residual < 300 * search.tol:
-            due = search.nit + 1 + search.nit // 12
+        if search.monitor.nit >= due and progress.residual < 300 * search.tol:
+            due = 1 + 13 * search.monitor.nit // 12
             search.offer(search.current())
         try:
             search.tick(passes)

@@ -1,10 +1,8 @@
-"""The best ranks so far, and the limits and reports of the search for better ones."""
+"""The search for ranks: each candidate is measured, and the best is kept."""
 
-import time
 from collections.abc import Callable
 from functools import cached_property
-from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -12,11 +10,8 @@ from fastdual._arrays import Floats
 from fastdual._models.pagerank.chain import Balance, Chain
 from fastdual._models.pagerank.classes import Classes
 from fastdual._models.pagerank.multipliers import Multipliers
-from fastdual._problem.team import SOLO
-from fastdual._solver.options import Options
-from fastdual._solver.reporting import Reporter
+from fastdual._solver.monitor import Monitor
 from fastdual._solver.result import Status
-from fastdual._solver.stopping import Figures
 
 
 class Interrupted(Exception):
@@ -37,21 +32,17 @@ def distribution(z: Floats) -> Floats:
 
 
 class Search:
-    def __init__(self, chain: Chain, options: Options, began: float, threads: int) -> None:
-        self.chain, self.tol, self._options, self._began = chain, options.tol, options, began
-        self.sweeps = Multipliers(chain, options.tol, threads)
-        self.nit = 0
+    def __init__(self, chain: Chain, monitor: Monitor, threads: int) -> None:
+        self.chain, self.monitor, self.tol = chain, monitor, monitor.options.tol
+        self.sweeps = Multipliers(chain, self.tol, threads)
         self.finishing = False  # x is final, so only the clock may end the work on y
-        self.best: Candidate | None = None
         # The present iterate, which may not be the best, and its residual.
         self.current: Callable[[], Floats] = lambda: chain.landing
         self.residual = 1.0
-        reported: Any = SimpleNamespace(team=SOLO, multipliers=np.copy)
-        self._reporter = Reporter(reported, options)
 
-    def close(self) -> None:
-        self._reporter.close()
-        self.sweeps.close()
+    @property
+    def best(self) -> Candidate | None:
+        return cast(Candidate | None, self.monitor.best)
 
     @cached_property
     def classes(self) -> Classes:
@@ -77,9 +68,7 @@ class Search:
         else:
             error = self.classes.error(x) if bound or self._bounded() else np.inf
         ranks = Candidate(x, balance, error, max(error, balance.residual) / self.tol)
-        best = self.best
-        if best is None or (ranks.shortfall, balance.norm) <= (best.shortfall, best.balance.norm):
-            self.best = ranks
+        self.monitor.offer(ranks, (ranks.shortfall, balance.norm))
         return ranks
 
     def _bounded(self) -> bool:
@@ -87,21 +76,13 @@ class Search:
 
     def tick(self, passes: int = 0) -> None:
         """Count an iteration."""
-        options, elapsed = self._options, time.perf_counter() - self._began
+        monitor = self.monitor
         self.chain.passes += passes
-        if not self.finishing:
-            self._count(elapsed)
-        if options.time_limit is not None and elapsed >= options.time_limit:
-            raise Interrupted(Status.TIME_LIMIT)
-
-    def _count(self, elapsed: float) -> None:
-        options = self._options
-        if options.max_iter is not None and self.nit >= options.max_iter:
-            raise Interrupted(Status.ITERATION_LIMIT)
-        self.nit += 1
-        if options.callback is not None or options.progress:
-            answer = SimpleNamespace(x=lambda: distribution(self.current()), y=np.zeros(0))
-            step: Any = SimpleNamespace(average=answer)
-            figures = Figures(self.residual, 0.0, np.nan, np.nan)
-            if self._reporter.report(self.nit, self.chain.passes, elapsed, step, figures):
-                raise Interrupted(Status.STOPPED)
+        monitor.count(self.chain.passes - monitor.nfev)
+        limit = monitor.limit()
+        if limit == Status.TIME_LIMIT or (limit and not self.finishing):
+            raise Interrupted(limit)
+        if self.finishing:
+            return
+        if monitor.report(self.residual, lambda: distribution(self.current())):
+            raise Interrupted(Status.STOPPED)

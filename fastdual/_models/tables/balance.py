@@ -2,7 +2,6 @@
 
 import math
 import operator
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -78,7 +77,7 @@ def balance(
     array([[15., 25., 30.],
            [10.,  0., 20.]])
     """
-    began, settings = time.perf_counter(), settings_for("balance", options)
+    settings = settings_for("balance", options)
     table = seed if sp.issparse(seed) else real_array("seed", seed)
     if table.ndim == 0 or 0 in table.shape:
         raise ValueError(f"seed must be a table with some cells, but has shape {table.shape}")
@@ -91,7 +90,7 @@ def balance(
     if table.ndim == 2 and set(targets) <= {(0,), (1,)}:
         cells = replace(checked_cells("seed", table, 0.0, settings.threads), power=1.0)
         problem = TwoWay(cells, targets.get((0,)), targets.get((1,)), wording, in_format_of(seed))
-        result = problem.solve(settings, began).result
+        result = problem.solve(settings).result
     elif sp.issparse(table):
         raise ValueError(
             "a sparse seed must have two dimensions, and margins for axes 0 and 1 only"

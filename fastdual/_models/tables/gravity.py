@@ -1,7 +1,6 @@
 """Trip distribution by the gravity model."""
 
 import threading
-import time
 from dataclasses import replace
 from typing import Any
 
@@ -72,11 +71,11 @@ def gravity(
     >>> round(result.beta, 3)
     0.13
     """
-    began, settings = time.perf_counter(), settings_for("gravity", options)
+    settings = settings_for("gravity", options)
     cells = checked_cells("cost", cost, np.inf, settings.threads)
     zones = zone_ids(zones, cost, cells.values.shape)
     given = productions, attractions, beta, mean_cost, deterrence, alpha, rescale, zones
-    result = GravityModel(cells, in_format_of(cost), *given).solve(settings, {}, began)
+    result = GravityModel(cells, in_format_of(cost), *given).solve(settings, {})
     warn_unless_solved(result)
     return result
 
@@ -170,11 +169,10 @@ class Gravity:
 
         `options` replace the model's for this call alone.
         """
-        began = time.perf_counter()
         with self._lock:
             start = {"warm_start": self._y if warm_start is None else warm_start}
             settings = settings_for("solve", self._options | options | start)
-            result = self._model.solve(settings, self._memory, began)
+            result = self._model.solve(settings, self._memory)
             if result.status in (Status.INFEASIBLE, Status.STALLED):
                 self._memory.clear()
             else:

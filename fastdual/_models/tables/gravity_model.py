@@ -138,7 +138,7 @@ class GravityModel:
             advice = "Check those figures, and that `mean_cost` is in the units of cost."
         return Wording(naming(blocks), advice, "the pairs that have a finite cost")
 
-    def solve(self, settings: Settings, memory: dict[str, Any], began: float) -> GravityResult:
+    def solve(self, settings: Settings, memory: dict[str, Any]) -> GravityResult:
         productions, attractions, mismatch = self.totals(settings.options.tol)
         settings = settings.tightened(mismatch)
         if settings.warm_start is not None:
@@ -149,7 +149,7 @@ class GravityModel:
         )
         if self.mean_cost is not None and trips == 0:
             raise ValueError("mean_cost cannot be met by zones that have no trips")
-        result, cost = self._solve(table, trips, settings, began)
+        result, cost = self._solve(table, trips, settings)
         if not self.cells.dense:
             trips = float(result.x.sum())
         return extended(
@@ -160,13 +160,11 @@ class GravityModel:
             mean_cost=cost / trips if trips else math.nan,
         )
 
-    def _solve(self, table: TwoWay, trips: float, settings: Settings, began: float) -> Solved:
+    def _solve(self, table: TwoWay, trips: float, settings: Settings) -> Solved:
         total_cost = None if self.mean_cost is None else self.mean_cost * trips
         if self.deterrence != "power":
             cells = replace(self.cells, power=self.alpha or 0.0, slope=self.beta or 0.0)
-            return replace(table, cells=cells, total_cost=total_cost).solve(settings, began)
+            return replace(table, cells=cells, total_cost=total_cost).solve(settings)
         if self.beta is not None:
-            return replace(table, cells=replace(self.cells, power=-self.beta)).solve(
-                settings, began
-            )
-        return matching_power(replace(table, total_cost=total_cost), settings, began)
+            return replace(table, cells=replace(self.cells, power=-self.beta)).solve(settings)
+        return matching_power(replace(table, total_cost=total_cost), settings)

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from fastdual._arrays import Floats, Integers, require, vector
 from fastdual._solver.api import thread_count
+from fastdual._solver.monitor import Monitor
 from fastdual._solver.options import Options
 from fastdual._solver.problem import listed
 from fastdual._solver.result import Progress, Result
@@ -18,11 +19,17 @@ class Settings(NamedTuple):
     options: Options
     threads: int
     warm_start: Any
+    monitor: Monitor  # of the whole call
 
     def keywords(self) -> dict[str, Any]:
-        """As `solve` takes them."""
+        """As `solve_quietly` takes them."""
         named = {field.name: getattr(self.options, field.name) for field in fields(Options)}
-        return {**named, "threads": self.threads, "warm_start": self.warm_start}
+        return {
+            **named,
+            "threads": self.threads,
+            "warm_start": self.warm_start,
+            "monitor": self.monitor,
+        }
 
     def showing(self, shape: Callable[[Any], Any], order: Any = slice(None)) -> "Settings":
         """With a callback that sees x as `shape` makes it, and y in that order."""
@@ -47,7 +54,8 @@ def settings_for(model: str, given: dict[str, Any]) -> Settings:
         if name not in (*known, "threads", "warm_start"):
             raise TypeError(f"{model}() got an unexpected keyword argument {name!r}")
     options = Options(**{name: given[name] for name in known if name in given})
-    return Settings(options, thread_count(given.get("threads")), given.get("warm_start"))
+    threads = thread_count(given.get("threads"))
+    return Settings(options, threads, given.get("warm_start"), Monitor(options))
 
 
 def warm_multipliers(warm_start: Any, size: int) -> Floats:

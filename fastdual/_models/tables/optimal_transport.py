@@ -1,6 +1,5 @@
 """Regularised optimal transport."""
 
-import time
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -104,7 +103,7 @@ def optimal_transport(
     array([[0.5, 0.1],
            [0. , 0.4]])
     """
-    began, settings = time.perf_counter(), settings_for("optimal_transport", options)
+    settings = settings_for("optimal_transport", options)
     if regularizer not in ("entropy", "quadratic"):
         raise ValueError(f'regularizer must be "entropy" or "quadratic", not {regularizer!r}')
     reg, cells = number("reg", reg), checked_cells("cost", cost, np.inf, settings.threads)
@@ -123,7 +122,7 @@ def optimal_transport(
     cells, settings = replace(cells, slope=1 / reg), settings.tightened(mismatch)
     table = TwoWay(cells, a, b, _wording(m, n), in_format_of(cost), weight=reg)
     if exact and regularizer == "entropy":
-        result, paid = table.solve(settings, began)
+        result, paid = table.solve(settings)
     else:
         result, paid = _by_listed_pairs(table, regularizer, mass, deviations, settings)
     y = result.y

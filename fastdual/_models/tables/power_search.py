@@ -18,19 +18,17 @@ _STEEPEST = 200.0
 _MOST_SOLVES = 60
 
 
-def matching_power(table: TwoWay, settings: Settings, began: float) -> Solved:
+def matching_power(table: TwoWay, settings: Settings) -> Solved:
     """y ends with the exponent, as it does where that is a multiplier."""
     wanted, options, y = table.total_cost, settings.options, settings.warm_start
     assert wanted is not None
     beta, y = (1.0, None) if y is None else (float(np.clip(y[-1], -_STEEPEST, _STEEPEST)), y[:-1])
     tried: list[tuple[float, float]] = []
-    nit = nfev = 0
+    inner = replace(options, tol=max(options.tol / 10, min(options.tol, 1e-13)))
     while True:
         trial = replace(table, cells=replace(table.cells, power=-beta), total_cost=None)
-        left = None if options.max_iter is None else options.max_iter - nit
-        inner = replace(options, tol=max(options.tol / 10, min(options.tol, 1e-13)), max_iter=left)
-        result, cost = trial.solve(Settings(inner, settings.threads, y), began)
-        nit, nfev, y = nit + result.nit, nfev + result.nfev, result.y
+        result, cost = trial.solve(settings._replace(options=inner, warm_start=y))
+        y = result.y
         error = abs(cost - wanted) / cost if cost else math.inf if wanted else 0.0
         tried.append((beta, cost - wanted))
         following = _next_beta(tried)
@@ -48,9 +46,7 @@ def matching_power(table: TwoWay, settings: Settings, began: float) -> Solved:
     if result.certificate is not None:
         result = replace(result, certificate=np.append(result.certificate, 0.0))
     residual = max(result.residual, error)
-    return Solved(
-        replace(result, y=np.append(y, beta), residual=residual, nit=nit, nfev=nfev), cost
-    )
+    return Solved(replace(result, y=np.append(y, beta), residual=residual), cost)
 
 
 def _next_beta(tried: list[tuple[float, float]]) -> float | None:

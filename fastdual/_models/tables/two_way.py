@@ -41,7 +41,7 @@ class TwoWay:
         given = self.rows, self.columns, self.total_cost
         return np.hstack([part for part in given if part is not None])
 
-    def solve(self, settings: Settings, began: float) -> Solved:
+    def solve(self, settings: Settings) -> Solved:
         if settings.warm_start is not None:
             y = warm_multipliers(settings.warm_start, len(self.targets))
             settings = settings._replace(warm_start=y)
@@ -51,8 +51,8 @@ class TwoWay:
             m, n = self.cells.values.shape
             # The side that is eliminated costs the method nothing, so it should be the long one.
             if self.rows is None or (self.columns is not None and n > 4 * m):
-                return _transposed(self, settings, began)
-            return _by_table(self, settings, began)
+                return _transposed(self, settings)
+            return _by_table(self, settings)
 
 
 def _by_listed_cells(table: TwoWay, settings: Settings) -> Solved:
@@ -69,7 +69,7 @@ def _by_listed_cells(table: TwoWay, settings: Settings) -> Solved:
     return listing.solve(table.wording, objective, A, settings, b=table.targets)
 
 
-def _transposed(table: TwoWay, settings: Settings, began: float) -> Solved:
+def _transposed(table: TwoWay, settings: Settings) -> Solved:
     size, m = len(table.targets), 0 if table.rows is None else len(table.rows)
     lines = size - (table.total_cost is not None)
     # The user's index of each of the flipped problem's rows, and the reverse.
@@ -84,7 +84,7 @@ def _transposed(table: TwoWay, settings: Settings, began: float) -> Solved:
     )
     if settings.warm_start is not None:
         settings = settings._replace(warm_start=settings.warm_start[theirs])
-    result, cost = _by_table(flipped, settings.showing(np.transpose, ours), began)
+    result, cost = _by_table(flipped, settings.showing(np.transpose, ours))
     result = replace(result, x=result.x.T, y=result.y[ours])
     if result.certificate is not None:
         certificate = result.certificate[ours]
@@ -92,7 +92,7 @@ def _transposed(table: TwoWay, settings: Settings, began: float) -> Solved:
     return Solved(result, cost)
 
 
-def _by_table(table: TwoWay, settings: Settings, began: float, exact: bool = False) -> Solved:
+def _by_table(table: TwoWay, settings: Settings, exact: bool = False) -> Solved:
     assert table.rows is not None
     cells, options = table.cells, settings.options
     totals = Totals(table.rows, table.columns, table.total_cost)
@@ -109,15 +109,16 @@ def _by_table(table: TwoWay, settings: Settings, began: float, exact: bool = Fal
     problem = Problem(
         oracle, rows, rows.without(closed), refuter, refuter.at_sight(), table.wording
     )
-    result = drive(problem, options, _start(oracle, settings.warm_start), table.memory, began)
+    start = _start(oracle, settings.warm_start)
+    settings.monitor.count(oracle.passes)
+    result = drive(problem, options, start, table.memory, settings.monitor)
     if result.status == Status.STALLED and oracle.single:
         # The rounded kernel can miss the gap that is allowed to an objective near 0.
-        nit, nfev, settings = result.nit, result.nfev, settings._replace(warm_start=result.y)
+        settings = settings._replace(warm_start=result.y)
         del result
         table.memory.clear()
-        result, cost = _by_table(table, settings, began, exact=True)
-        return Solved(replace(result, nit=nit + result.nit, nfev=nfev + result.nfev), cost)
-    return Solved(replace(result, nfev=oracle.passes), oracle.measured[1])
+        return _by_table(table, settings, exact=True)
+    return Solved(result, oracle.measured[1])
 
 
 def _start(oracle: TableOracle, warm_start: Floats | None) -> Floats:

@@ -1,7 +1,6 @@
 """A trip table from a prior and link counts."""
 
 import math
-import time
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -97,7 +96,7 @@ def estimate_od(
     array([[ 30., 150.],
            [100.,  40.]])
     """
-    began, settings = time.perf_counter(), settings_for("estimate_od", options)
+    settings = settings_for("estimate_od", options)
     table = _Table.of(prior)
     shares = checked_shares(incidence, table.shape, settings.threads)
     pathless = np.logical_not(shares.summary.sum(axis=0))
@@ -119,10 +118,11 @@ def estimate_od(
     keywords = settings.tightened(mismatch).showing(table.shaped).keywords()
     if settings.warm_start is not None:
         keywords["warm_start"] = warm_multipliers(settings.warm_start, shares.shape[0])
+    monitor = keywords.pop("monitor")
     solver = Solver(Entropy(table.values), shares, **_bounds(targets, totals), **keywords)
     del shares  # The solver has packed its own copy, and its peak of memory is still to come.
     solver._wording = names.wording(targets)
-    result = solver._solve(began)
+    result = solver._solve(monitor)
 
     flow, unused = solver._sparse.product(result.x)[: len(pathless)], names.unused(targets)
     estimate = extended(

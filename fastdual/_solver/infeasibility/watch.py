@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 
 from fastdual._oracles.base import Point
 from fastdual._solver.problem import Certificate, Problem
@@ -23,7 +24,7 @@ class Watch:
         self._slight_until = math.inf
 
     def observe(
-        self, nit: int, point: Point, residual: float, seconds: float
+        self, nit: int, point: Point, residual: float, seconds: Callable[[], float]
     ) -> Certificate | None:
         if math.isfinite(point.value):
             self._latest = point
@@ -42,7 +43,7 @@ class Watch:
             return None
         if not self._refuter.suspects(before, self._latest, self._idle):
             return None
-        proof = self._refute(before, seconds)
+        proof = self._refute(before, seconds())
         if proof and proof.margin <= self._tol:
             # Rows that disagree by less than the tolerance may yet be met to it.
             self._slight, self._slight_until = proof, 3 * nit + 50
