@@ -16,6 +16,7 @@ class Context(NamedTuple):
     start: Point  # its value is not finite if x(y) overflows there
     tol: float
     memory: dict[str, Any]  # kept from one solve of a `Solver` to the next
+    batch: Callable[[], int] = lambda: 1  # the most iterations that the next step may stand for
 
     def value(self, point: Point) -> float:
         """F, less the oracle's `offset`."""
@@ -36,6 +37,7 @@ class Step(NamedTuple):
     point: Point
     average: Average | None = None
     exact: bool = True  # false on a related problem, whose points are no answers
+    iterations: int = 1  # since the last step
 
 
 @dataclass(frozen=True, kw_only=True)
