@@ -9,15 +9,15 @@ from bench import problems
 from bench.accuracy import require_solved
 from bench.report import duration, print_machine, print_table
 from fastdual import Solver
-from fastdual._linalg.factoring import Factoring
+from fastdual._linalg.metrics.choice import Metrics
 from fastdual._linalg.packed import Packed
-from fastdual.methods._auto.metric import Metric
+from fastdual.methods._auto.quasi_newton import InverseHessian
 
 PARTS = {
     "Set-up": [(Solver, "__init__")],
     "Passes": [(Packed, "run")],
-    "Factoring the metric": [(Factoring, "work"), (Factoring, "factor")],
-    "Applying the metric": [(Metric, "direction"), (Metric, "learn")],
+    "Factoring the metric": [(Metrics, "cost"), (Metrics, "factor")],
+    "Applying the metric": [(InverseHessian, "direction"), (InverseHessian, "learn")],
 }
 
 

@@ -7,16 +7,15 @@ nominal machine, never from a clock, so that a solve takes the same steps each t
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fastdual._arrays import Flags, Floats
+from fastdual._arrays import Floats
+from fastdual._linalg.hessian import Hessian
+from fastdual._linalg.metrics.choice import Metrics
 from fastdual._problem.scale import RowScale
 from fastdual._problem.team import SOLO, Team
-
-# The memory that a factored Hessian may take, with the buffers that build it.
-FACTOR_BYTES = 512 * 2**20
 
 
 class Point(NamedTuple):
@@ -46,25 +45,7 @@ class Shares(NamedTuple):
     mean: float
 
 
-class Request(NamedTuple):
-    """The matrix to factor: f's Hessian on the `free` rows, with `diagonal` for its diagonal."""
-
-    free: Flags
-    diagonal: Floats
-    ridge: float  # relative to the diagonal
-    precise: bool  # in double precision, where memory allows
-    coupling: tuple[Any, Any, Floats] | None = None  # (i, j, value) to add, and their mirrors
-    # f's own diagonal. Giving it allows an estimate from a sample of the columns.
-    curvature: Floats | None = None
-
-
-class Factor(NamedTuple):
-    solve: Callable[[Floats], Floats]  # with the factored matrix, on the free rows in order
-    work: float  # of one solve
-    ridge: float  # as used
-
-
-class Columns(NamedTuple):
+class PrimalView(NamedTuple):
     """The problem in terms of x, for a method that keeps an x of its own."""
 
     low: Floats
@@ -73,8 +54,17 @@ class Columns(NamedTuple):
     derivatives: Callable[[Floats], tuple[Floats, Floats]]  # g's first and second, at x
     slopes: Callable[[Floats], Floats]  # A.T @ y
     product: Callable[[Floats], Floats]  # A @ x
-    # The diagonal of A diag(weights) A.T, which `Oracle.factor` then takes for the Hessian.
-    weigh: Callable[[Floats], Floats]
+    weigh: Callable[[Floats], Hessian]  # A diag(weights) A.T
+
+
+class Lifted(NamedTuple):
+    """An oracle that has as a last row the total that another hides in f."""
+
+    oracle: "Oracle"
+    total: float
+    y: Floats
+    # Its point as one of the other's, and whether that is exact, given whether this one is.
+    project: Callable[[Point, bool], tuple[Point, bool]]
 
 
 class Oracle(ABC):
@@ -85,6 +75,7 @@ class Oracle(ABC):
     offset = 0.0
     passes = 0
     team: Team = SOLO
+    metrics = Metrics()
     # Where x(y) is exponential: the most that a unit of y[i] moves an exponent, over largest[i].
     rate = 0.0
     signed = False  # whether A or x may have negative entries
@@ -96,8 +87,8 @@ class Oracle(ABC):
         """One pass. The point holds y itself, which must not be changed afterwards."""
 
     @abstractmethod
-    def curvature(self, y: Floats, at_bound: float = 1.0) -> Floats:
-        """The diagonal of f's Hessian. A column held at a bound counts `at_bound` times."""
+    def hessian(self, y: Floats, at_bound: float = 1.0) -> Hessian:
+        """Of f. A column held at a bound counts `at_bound` times."""
 
     @abstractmethod
     def recover(self, y: Floats) -> Primal:
@@ -107,6 +98,9 @@ class Oracle(ABC):
         """An estimate of the residual's denominators at x(y); exact unless `signed`."""
         return self.scale.sizes(np.abs(point.gradient), point.mean)
 
+    def curvature(self, y: Floats, at_bound: float = 1.0) -> Floats:
+        return self.hessian(y, at_bound).diagonal
+
     def free_curvature(self, point: Point, rough: bool) -> Floats | None:
         """`curvature`, where it takes no pass; with `rough`, an upper bound will do."""
         return None
@@ -115,25 +109,12 @@ class Oracle(ABC):
         """A metric that costs no pass, in which a step is one round of iterative scaling."""
         return None
 
-    def factor_work(self, rows: int, spent: float) -> float:
-        """The work of `factor` on that many rows. Finding it out may take about `spent`."""
-        return np.inf
-
-    def factor(self, request: Request) -> Factor | None:
-        """Factor the Hessian at the y of the last call, which was to `curvature`."""
-        return None
-
     def set_temperature(self, factor: float) -> None:
         """Multiply the objective's weights by `factor`, which makes a smoother problem."""
         raise NotImplementedError
 
-    def with_total_as_row(self, y: Floats) -> "tuple[Oracle, float, Floats] | None":
-        """If f hides a total: the oracle that has it as a last row, the total, and y for it."""
+    def with_total_as_row(self, y: Floats) -> Lifted | None:
         return None
-
-    def without_total(self, point: Point, exact: bool) -> tuple[Point, bool]:
-        """A point of that oracle as one of this, and whether it is exactly so."""
-        raise NotImplementedError
 
     def newton_steps(
         self, point: Point, target: Floats, variance: Floats, tol: float
@@ -141,7 +122,7 @@ class Oracle(ABC):
         """On a tiny problem with equalities, some steps from compiled code; otherwise none."""
         return iter(())
 
-    def columns(self) -> Columns | None:
+    def columns(self) -> PrimalView | None:
         return None
 
     def lipschitz(self, p: int | None) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastdual._arrays import Floats, real_array, require, vector
+from fastdual._linalg.hessian import Hessian
 from fastdual._oracles.base import Oracle, Point, Primal, Shares
 
 Minimizer = Callable[[Floats], tuple[Any, Any, float]]
@@ -57,7 +58,7 @@ class MinimizerOracle(Oracle):
     def sizes(self, point: Point) -> Floats:
         return self.largest
 
-    def curvature(self, y: Floats, at_bound: float = 1.0) -> Floats:
+    def hessian(self, y: Floats, at_bound: float = 1.0) -> Hessian:
         """A guess, at which a row's move by its own size is worth as much as g."""
         return self.largest**2 / (self._first_value or 1.0)
 

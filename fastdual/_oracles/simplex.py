@@ -6,8 +6,9 @@ from typing import cast
 import numpy as np
 
 from fastdual._arrays import Floats
+from fastdual._linalg.hessian import Hessian, SchurComplement
 from fastdual._linalg.norms import largest_column, squared_norm
-from fastdual._oracles.base import Factor, Oracle, Point, Primal, Request, Shares
+from fastdual._oracles.base import Lifted, Oracle, Point, Primal, Shares
 from fastdual._oracles.sparse import SparseOracle
 from fastdual._problem.objectives.entropy import Entropy
 from fastdual._problem.scale import RowScale
@@ -15,7 +16,7 @@ from fastdual._problem.scale import RowScale
 
 class SimplexOracle(Oracle):
     def __init__(self, inner: SparseOracle) -> None:
-        self.inner, self.team = inner, inner.team
+        self.inner, self.team, self.metrics = inner, inner.team, inner.metrics
         self.size, self.largest, self.pass_work = (
             inner.size - 1,
             inner.largest[:-1],
@@ -88,10 +89,10 @@ class SimplexOracle(Oracle):
         self._lifted = point, Point(np.append(y, self._shift), value, gradient, mean)
         return point
 
-    def with_total_as_row(self, y: Floats) -> tuple[Oracle, float, Floats]:
-        return self.inner, self._total, self.lift(y)
+    def with_total_as_row(self, y: Floats) -> Lifted:
+        return Lifted(self.inner, self._total, self.lift(y), self._without_total)
 
-    def without_total(self, point: Point, exact: bool) -> tuple[Point, bool]:
+    def _without_total(self, point: Point, exact: bool) -> tuple[Point, bool]:
         y, shift, ratio = point.y[:-1], point.y[-1], -point.gradient[-1] / self._total
         exact = exact and abs(ratio - 1) < (0.9 if self._common else 1e-3)
         if exact and not self._common:
@@ -122,22 +123,8 @@ class SimplexOracle(Oracle):
     def clear_sum(self) -> None:
         self.inner.clear_sum()
 
-    def curvature(self, y: Floats, at_bound: float = 1.0) -> Floats:
-        """The diagonal with the total held by a multiplier of its own, which bounds f's."""
-        diagonal = self.inner.curvature(self.lift(y), at_bound)
-        self._corner = diagonal[-1]
-        return diagonal[:-1]
-
-    def factor_work(self, rows: int, spent: float) -> float:
-        return self.inner.factor_work(rows + 1, spent)
-
-    def factor(self, request: Request) -> Factor | None:
-        # f's Hessian is a Schur complement, so its inverse is a block of the whole one's.
-        free, diagonal = np.append(request.free, True), np.append(request.diagonal, self._corner)
-        whole = self.inner.factor(request._replace(free=free, diagonal=diagonal, curvature=None))
-        if whole is None:
-            return None
-        return whole._replace(solve=lambda v: whole.solve(np.append(v, 0.0))[:-1])
+    def hessian(self, y: Floats, at_bound: float = 1.0) -> Hessian:
+        return SchurComplement(self.inner.hessian(self.lift(y), at_bound), self.size)
 
     def recover(self, y: Floats) -> Primal:
         x = self.inner.primal(self.lift(y))

@@ -10,9 +10,9 @@ from fastdual._kernels import newton, slices
 from fastdual._kernels.arithmetic import ABSOLUTE, PLAIN, SQUARED
 from fastdual._kernels.response import BLOCK, PRIMAL
 from fastdual._kernels.sweep import MASS, RESPONSE, VALUE, Program, Task
-from fastdual._linalg.factoring import Factoring
 from fastdual._linalg.packed import Packed
-from fastdual._oracles.base import Columns, Factor, Oracle, Point, Primal, Request, Shares
+from fastdual._linalg.packed_hessian import PackedHessian, packed_metrics
+from fastdual._oracles.base import Oracle, Point, Primal, PrimalView, Shares
 from fastdual._problem.objectives.base import Objective
 from fastdual._problem.scale import RowScale
 
@@ -24,7 +24,7 @@ class SparseOracle(Oracle):
         self.packed, self.team = packed, packed.team
         self.size, self.largest, self.pass_work = packed.m, packed.largest, packed.pass_work
         self.scale = RowScale(self.largest)
-        self.factoring = Factoring(packed)
+        self.metrics = packed_metrics(packed)
         # Multipliers that presolve has fixed. They are added to every y.
         self.bias: Floats | None = None
         self._pending = 0.0  # the multiple of the stored x that the running sum still lacks
@@ -106,20 +106,18 @@ class SparseOracle(Oracle):
         self._settle()
         return self.packed.product(x, kind)
 
-    def curvature(self, y: Floats, at_bound: float = 1.0) -> Floats:
+    def hessian(self, y: Floats, at_bound: float = 1.0) -> PackedHessian:
         kind = PLAIN if self.packed.all_ones else SQUARED
-        return self.packed.merged(self._run(y, kind, True, float(at_bound)))
+        diagonal = self.packed.merged(self._run(y, kind, True, float(at_bound)))
+        return PackedHessian(self.packed, diagonal, self.metrics)
+
+    def weigh(self, weights: Floats) -> PackedHessian:
+        return PackedHessian(self.packed, self.product(weights, SQUARED), self.metrics)
 
     def free_curvature(self, point: Point, rough: bool) -> Floats | None:
         if self.signed or self._uneven or (self._valued and not rough):
             return None
         return point.gradient * self.largest * (-self.rate / self.temperature)
-
-    def factor_work(self, rows: int, spent: float) -> float:
-        return self.factoring.work(rows, spent)
-
-    def factor(self, request: Request) -> Factor | None:
-        return self.factoring.factor(request)
 
     def newton_steps(
         self, point: Point, target: Floats, variance: Floats, tol: float
@@ -139,19 +137,19 @@ class SparseOracle(Oracle):
             self.passes += int(passes)
             yield Point(row[:m], value, row[m : 2 * m], mean)
 
-    def columns(self) -> Columns:
+    def columns(self) -> PrimalView:
         packed = self.packed
         low, high = np.broadcast_to(self.low, packed.n), np.broadcast_to(self.high, packed.n)
         if self.bias is not None:
             high = np.where(self.slopes(self.bias) > 0, low, high)
-        return Columns(
+        return PrimalView(
             low,
             high,
             packed.positive - packed.negative,
             self.objective._derivatives,
             self.slopes,
             self.product,
-            lambda weights: self.product(weights, SQUARED),
+            self.weigh,
         )
 
     def forget_sizes(self) -> None:

@@ -4,13 +4,15 @@ The rows' multipliers have a closed form, so y holds only the columns' (if they 
 then the total cost's (if it is given).
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastdual._arrays import Floats
-from fastdual._linalg.table_factor import Root, factor_work, table_factor
-from fastdual._oracles.base import Factor, Oracle, Point, Primal, Request, Shares
+from fastdual._linalg.hessian import Hessian
+from fastdual._linalg.table_hessian import Root, TableHessian, table_metrics
+from fastdual._oracles.base import Oracle, Point, Primal, Shares
 from fastdual._oracles.cells import Cells
 from fastdual._oracles.table_passes import Passes
 from fastdual._problem.scale import RowScale
@@ -42,6 +44,7 @@ class TableOracle(Oracle):
         self.single, self._state = self._passes.single, self._passes.state
         per_cell = 2.0 if self.priced else 0.3 if self.single else 0.5
         self.pass_work = 40_000 + per_cell * m * n / self._passes.lanes + 20 * (m + n)
+        self.metrics = table_metrics(m, self.width, self._passes.lanes)
         self.offset = -float(cells.values.sum()) if cells.barred == 0 else 0.0
         spread, typical_cost = cells.typical()
         self.spread = spread if self.width else 0.0
@@ -114,13 +117,24 @@ class TableOracle(Oracle):
             y[: self.width] += self.weight * np.where(self.open, step, 0.0)
         return y
 
-    def curvature(self, y: Floats, at_bound: float = 1.0) -> Floats:
+    def hessian(self, y: Floats, at_bound: float = 1.0) -> Hessian:
         self._sweep(y)
         self._passes.moments(self.priced)
         state, weight = self._state, self._temperature * self.weight
         diagonal, mixed = state.columns[:, :2, : self.width].sum(axis=0) / weight
-        self._mixed = mixed if self.priced else None
-        return np.append(diagonal, state.rows[1].sum() / weight) if self.priced else diagonal
+        if self.priced:
+            diagonal = np.append(diagonal, state.rows[1].sum() / weight)
+        if not self.width:
+            return Hessian(diagonal, self.metrics)
+        root = functools.partial(self._root, y)
+        return TableHessian(diagonal, self.metrics, root, mixed if self.priced else None)
+
+    def _root(self, y: Floats) -> Root:
+        self._sweep(y)
+        state, kernel = self._state, self._passes.kernel
+        assert kernel is not None
+        scales = np.sqrt(state.totals / (self._temperature * self.weight)) / state.sums
+        return Root(kernel, np.where(state.sums == 0, 0.0, scales), state.scales)
 
     def scaling_diagonal(self, point: Point) -> Floats | None:
         """The logarithmic mean of each column's sum and total, for a step of log(sum / total)."""
@@ -130,20 +144,6 @@ class TableOracle(Oracle):
         logs = np.maximum(np.log(-point.gradient / totals), -_STRIDE)
         means = np.where(np.abs(logs) > 1e-9, totals * np.expm1(logs) / logs, totals)
         return means / (self._temperature * self.weight)
-
-    def factor_work(self, rows: int, spent: float) -> float:
-        # Without the columns' totals there is one multiplier at most, and the diagonal is exact.
-        m, n = self.shape
-        return factor_work(m, n, self._passes.lanes) if self.width else 0.0
-
-    def factor(self, request: Request) -> Factor | None:
-        state, kernel = self._state, self._passes.kernel
-        if kernel is None or not (self.width and request.free.any()):
-            return None
-        scales = np.sqrt(state.totals / (self._temperature * self.weight)) / state.sums
-        scales[state.sums == 0] = 0.0
-        root = Root(kernel, scales, state.scales, self._mixed)
-        return table_factor(root, request, self._passes.lanes)
 
     def recover(self, y: Floats) -> Primal:
         x = self._passes.finish(*self._exponents(y), self._swept(y))

@@ -13,7 +13,7 @@ from fastdual._arrays import Floats
 from fastdual._oracles.base import Oracle, Point
 from fastdual._problem.rows import Rows
 from fastdual.methods._auto.annealing import annealed
-from fastdual.methods._auto.metric import safe_diagonal
+from fastdual.methods._auto.quasi_newton import safe_diagonal
 from fastdual.methods._base import Context, Method, Step
 
 

@@ -12,7 +12,7 @@ from fastdual._oracles.base import Point
 from fastdual._oracles.coordinates import ColumnSteps, Lines, RowSteps, has_coordinates
 from fastdual.methods._auto.annealing import annealed, start_error
 from fastdual.methods._auto.line_search import ROUNDING
-from fastdual.methods._auto.metric import safe_diagonal
+from fastdual.methods._auto.quasi_newton import safe_diagonal
 from fastdual.methods._base import Context, Method, Step
 
 # With fewer steps to an iteration, its time would go to Python.

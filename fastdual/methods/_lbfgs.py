@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from fastdual.methods._auto.priced import descend_at_price
+from fastdual.methods._auto.policy import descend
 from fastdual.methods._base import Context, Method, Step
 
 
@@ -20,4 +20,4 @@ class LBFGS(Method):
     """
 
     def _steps(self, context: Context) -> Iterator[Step]:
-        return descend_at_price(context, math.inf)
+        return descend(context, math.inf)

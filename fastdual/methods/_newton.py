@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastdual.methods._auto.priced import descend_at_price, fits
+from fastdual.methods._auto.policy import descend
 from fastdual.methods._base import Context, Method, Step
 
 
@@ -24,11 +24,11 @@ class Newton(Method):
 
     def _check(self, context: Context) -> None:
         rows = int(np.count_nonzero(~context.rows.absent))
-        if rows and not fits(context.oracle, rows):
+        if rows and context.oracle.metrics.cost(rows, np.inf) == np.inf:
             raise ValueError(
                 f'"newton" factors a Hessian of {rows} rows, and this problem has no factor that '
                 'fits in memory. Use method="lbfgs" or "auto".'
             )
 
     def _steps(self, context: Context) -> Iterator[Step]:
-        return descend_at_price(context, 0.0)
+        return descend(context, 0.0)

@@ -8,8 +8,8 @@ from scipy.special import logsumexp
 
 from fastdual._kernels import table
 from fastdual._kernels.compiler import jit
+from fastdual._linalg.metrics.base import Request
 from fastdual._oracles import table_passes
-from fastdual._oracles.base import Request
 from fastdual._oracles.cells import checked_cells
 from fastdual._oracles.table import TableOracle, Totals
 from tests.models.tables import city
@@ -58,9 +58,12 @@ def test_value_gradient_hessian_and_table(monkeypatch, lanes, single, priced):
         np.testing.assert_allclose(-point.gradient, A @ x.ravel(), rtol=rtol, atol=1e-14)
     mixed = (A * x.ravel()).reshape(-1, m, n).sum(axis=2)
     hessian = ((A * x.ravel()) @ A.T - mixed / a @ mixed.T) / weight
-    diagonal = oracle.curvature(y)
+    found = oracle.hessian(y)
+    diagonal = found.diagonal
+    oracle.evaluate(100 * y)
+    np.testing.assert_allclose(found.matvec(y), hessian @ y, atol=100 * rtol)
     np.testing.assert_allclose(diagonal, np.diag(hessian), rtol=rtol)
-    factor = oracle.factor(Request(np.ones(len(y), dtype=bool), diagonal, 0.1, True))
+    factor = found.factor(Request(np.ones(len(y), dtype=bool), diagonal, 0.1, True))
     solved = factor.solve((hessian + 0.1 * np.diag(diagonal)) @ y)
     np.testing.assert_allclose(solved, y, atol=100 * rtol)
     primal = oracle.recover(y)

@@ -7,7 +7,7 @@ import pytest
 
 import fastdual as fd
 from fastdual._kernels.threads import each_lane
-from fastdual._oracles.base import Request
+from fastdual._linalg.metrics.base import Request
 from fastdual._oracles.sparse import SparseOracle
 from tests.layouts import LAYOUTS, packed_matrix
 from tests.reference import large_problem
@@ -31,7 +31,7 @@ def test_the_triangular_solve(precise):
     A, b, prior = large_problem(2203, 9000)
     oracle = fd.Solver(fd.Entropy(prior), A, b, threads=2)._sparse
     diagonal = oracle.curvature(0 * b)
-    factor = oracle.factor(Request(diagonal > 0, diagonal, 1e-3, precise))
+    factor = oracle.hessian(0 * b).factor(Request(diagonal > 0, diagonal, 1e-3, precise))
     assert_same_in_another_thread(lambda: [factor.solve(np.roll(b, k)) for k in range(5)])
 
 

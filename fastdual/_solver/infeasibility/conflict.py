@@ -48,7 +48,7 @@ class SparseRefuter:
 
     def _affords_probe(self) -> bool:
         """A program on the few rows that moved most often finds a conflict before y runs off."""
-        factor = self._sparse.factor_work(self._sparse.size, 0.0)
+        factor = self._sparse.metrics.cost(self._sparse.size, 0.0)
         budget = self._spent() + (factor if factor < np.inf else 0.0)
         return (1 + self._probes) * (2e7 + 50 * self._sparse.packed.all_entries) < budget
 

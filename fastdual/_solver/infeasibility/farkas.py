@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastdual._arrays import Flags, Floats
-from fastdual._kernels.arithmetic import SQUARED
-from fastdual._oracles.base import Request
+from fastdual._linalg.metrics.base import Request
 from fastdual._oracles.sparse import SparseOracle
 from fastdual._problem.rows import Rows
 from fastdual._solver.problem import Certificate
@@ -77,7 +76,7 @@ class Farkas:
             if proof:
                 return proof
         oracle = self.oracle
-        price = min(oracle.factor_work(oracle.size, budget), _CG_STEPS * 3 * oracle.pass_work)
+        price = min(oracle.metrics.cost(oracle.size, budget), _CG_STEPS * 3 * oracle.pass_work)
         for negligible in (1e-3, 1e-9) if 6 * price < budget else ():
             near = self.admit(y, negligible)
             for _ in range(3):
@@ -115,13 +114,14 @@ class Farkas:
         oracle, (slopes, terms) = self.oracle, self._slopes(y)
         open_ended = np.isinf(self.low) | np.isinf(self.high)
         flat = 1.0 * (self.extremes(slopes)[1] | (open_ended & (np.abs(slopes) < 1e-4 * terms)))
-        diagonal = oracle.product(flat, SQUARED)
+        hessian = oracle.weigh(flat)
+        diagonal = hessian.diagonal
         free = (y != 0) & (diagonal > 0) & ~held
         size = int(free.sum())
         if size == 0:
             return y
-        cheap = oracle.factor_work(size, 0.0) < _CG_STEPS * 3 * oracle.pass_work
-        factor = oracle.factor(Request(free, diagonal, 1e-9, True)) if cheap else None
+        cheap = oracle.metrics.cost(size, 0.0) < _CG_STEPS * 3 * oracle.pass_work
+        factor = hessian.factor(Request(free, diagonal, 1e-9, True)) if cheap else None
 
         def widened(v: Floats) -> Floats:
             out = np.zeros(len(y))
@@ -129,7 +129,7 @@ class Farkas:
             return out
 
         def gram(v: Floats) -> Floats:
-            return oracle.product(flat * oracle.slopes(v))[free]
+            return hessian.matvec(v)[free]
 
         if factor:
             for _ in range(4):

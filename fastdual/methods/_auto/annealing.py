@@ -6,8 +6,8 @@ from collections.abc import Generator
 from fastdual._kernels import steps
 from fastdual._oracles.base import Point
 from fastdual.methods._auto.descent import Descent
-from fastdual.methods._auto.metric import Metric
 from fastdual.methods._auto.multipliers import by_envelopes, by_orthants
+from fastdual.methods._auto.quasi_newton import InverseHessian
 from fastdual.methods._auto.schedule import Schedule
 from fastdual.methods._base import Context, Step
 
@@ -25,7 +25,7 @@ def start_error(context: Context, point: Point) -> float:
     return float(steps.relative_error(slope, scales)[0])
 
 
-def annealed(context: Context) -> Generator[Step, None, Point]:
+def annealed(context: Context, price: float | None = None) -> Generator[Step, None, Point]:
     """Returns a start for the true problem: the given one, unless it is hopeless."""
     oracle, rows, point = context.oracle, context.rows, context.start
     if not math.isfinite(point.value) and point.y.any():
@@ -34,7 +34,7 @@ def annealed(context: Context) -> Generator[Step, None, Point]:
         return point
     stages = math.ceil(math.log(oracle.spread / _FIRST_SPREAD, _COOLING))
     y, route = 0 * point.y, by_envelopes if rows.cones else by_orthants
-    metric, schedule = Metric(oracle), Schedule(oracle, _STAGE_ERROR)
+    metric, schedule = InverseHessian(oracle), Schedule(oracle, _STAGE_ERROR, price)
     try:
         for stage in range(stages, 0, -1):
             oracle.set_temperature(_COOLING**stage)

@@ -9,7 +9,7 @@ from fastdual._arrays import Floats
 from fastdual._kernels import steps
 from fastdual._oracles.base import Oracle, Point
 from fastdual.methods._auto.line_search import search
-from fastdual.methods._auto.metric import Metric
+from fastdual.methods._auto.quasi_newton import InverseHessian
 from fastdual.methods._auto.schedule import Schedule
 from fastdual.methods._auto.terms import Face, Reading, Term
 
@@ -22,7 +22,9 @@ _TRUST_RADIUS = 2.0
 class Descent:
     """Holds what outlives one run: the metric, its damping, and the account of work."""
 
-    def __init__(self, oracle: Oracle, metric: Metric, schedule: Schedule, smooth: bool) -> None:
+    def __init__(
+        self, oracle: Oracle, metric: InverseHessian, schedule: Schedule, smooth: bool
+    ) -> None:
         self.oracle, self.metric, self._schedule = oracle, metric, schedule
         # A long step along nearly dependent rows would run into the walls of an orthant.
         self.tol, self._damping = schedule.tol, 1e-2 if smooth else 1.0
@@ -88,12 +90,12 @@ class Descent:
         # Levenberg-Marquardt: the damping fades with the error, which keeps Newton's rate.
         damping = max(self._damping * error, 0.01 * self.tol)
         caution = min(100 * self._damping, 10.0)
-        request = self.metric.measure(self.oracle, term, face, max(damping, 1e-13), caution)
+        at_bound = max(damping, 1e-13)
+        hessian, request = self.metric.measure(self.oracle, term, face, at_bound, caution)
         self._factors += 1
-        precise = self._factors > 3 and damping < 1e-7
-        if self._factors > 5:
-            request = request._replace(curvature=None)
-        self.metric.factorise(self.oracle, request._replace(ridge=damping, precise=precise))
+        precise, sampled = self._factors > 3 and damping < 1e-7, self._factors <= 5
+        request = request._replace(ridge=damping, precise=precise, sampled=sampled)
+        self.metric.factorise(hessian, request)
         self._schedule.reset()
         logger.debug("factored the Hessian at error %.1e with damping %.0e", error, damping)
 
@@ -101,18 +103,18 @@ class Descent:
         metric = self.metric
         restricted = bool(face.sign.any() or not face.free.all())
         fresh = metric.count == 0
-        direction, tamed = self._tame(metric.direction(face, restricted), face)
+        direction, clipped = self._clipped(metric.direction(face, restricted), face)
         reading, length = search(self.oracle, term, face, direction, 0.3 if fresh else 0.9)
-        if tamed and not 0.3 < length <= 1:
+        if clipped and not 0.3 < length <= 1:
             self._radius *= 3
-        elif not tamed and length < 0.3:
+        elif not clipped and length < 0.3:
             self._radius = _TRUST_RADIUS
-        if fresh and metric.factor and not tamed:
+        if fresh and metric.factor and not clipped:
             change = 0.1 if length > 1 else 0.3 if length > 0.5 else 0.5 / max(length, 5e-3)
             self._damping = min(max(self._damping * change, 1e-10), 1e3)
         return reading
 
-    def _tame(self, direction: Floats, face: Face) -> tuple[Floats, bool]:
+    def _clipped(self, direction: Floats, face: Face) -> tuple[Floats, bool]:
         """A few small rows that would run up an exponential must not shorten everyone's step."""
         # Where entries have both signs, long moves of neighbouring rows cancel, and must be kept.
         if self.oracle.signed or not self.oracle.rate:
@@ -120,9 +122,9 @@ class Descent:
         limit = self._radius / self.oracle.rate
         if limit == np.inf or np.abs(direction * self.oracle.largest).max() <= limit:
             return direction, False
-        tame = np.clip(direction, -limit / self.oracle.largest, limit / self.oracle.largest)
-        descends = tame @ face.at.slope < 0.5 * (direction @ face.at.slope)
-        return (tame, True) if descends else (direction, False)
+        short = np.clip(direction, -limit / self.oracle.largest, limit / self.oracle.largest)
+        descends = short @ face.at.slope < 0.5 * (direction @ face.at.slope)
+        return (short, True) if descends else (direction, False)
 
     def _retry(self, term: Term, face: Face, error: float) -> Reading | None:
         """With no pairs: in a new factor if there was one, and then in the diagonal."""

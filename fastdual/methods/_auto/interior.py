@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastdual._arrays import Flags, Floats
-from fastdual._oracles.base import Columns, Oracle, Request
+from fastdual._linalg.metrics.base import Request
+from fastdual._oracles.base import Oracle, PrimalView
 from fastdual._problem.rows import Rows
 
 _MOST_STEPS = 120
@@ -23,7 +24,7 @@ _SIDES = np.array([[1.0], [-1.0]])  # the lower bound, then the upper
 
 def interior_work(oracle: Oracle, rows: Rows, spent: float) -> float:
     size = int(np.count_nonzero(~rows.absent))
-    return 25 * (oracle.factor_work(size, spent) + 20 * oracle.pass_work)
+    return 25 * (oracle.metrics.cost(size, spent) + 20 * oracle.pass_work)
 
 
 class _Move(NamedTuple):
@@ -37,7 +38,7 @@ class Interior:
     """`slack` and `force` have a row for each side; where a side is open they are 1 and 0."""
 
     def __init__(
-        self, oracle: Oracle, columns: Columns, rows: Rows, mean: float, boost: float, tol: float
+        self, oracle: Oracle, columns: PrimalView, rows: Rows, mean: float, boost: float, tol: float
     ) -> None:
         self._oracle, self._columns, self._rows = oracle, columns, rows
         self._n, self._free = len(columns.low), ~rows.absent
@@ -88,12 +89,10 @@ class Interior:
 
     def _normal_solver(self, weights: Floats) -> Callable[[Floats], Floats] | None:
         """Conjugate gradients on the normal equations mend the factor's ridge and rounding."""
-        columns, free, n = self._columns, self._free, self._n
-        shift = weights[n:] + self._rows.variance
-        diagonal = columns.weigh(weights[:n]) + shift
-        factor = self._oracle.factor(
-            Request(free, np.where(diagonal > 0, diagonal, 1.0), 1e-13, True)
-        )
+        hessian, free = self._columns.weigh(weights[: self._n]), self._free
+        shift = weights[self._n :] + self._rows.variance
+        diagonal = hessian.diagonal + shift
+        factor = hessian.factor(Request(free, np.where(diagonal > 0, diagonal, 1.0), 1e-13, True))
         if factor is None:
             return None
 
@@ -106,7 +105,7 @@ class Interior:
                 if not 0 < size < before or size < 1e-10 * first < np.inf:
                     break
                 direction[free] = guided + size / before * direction[free]
-                image = columns.product(weights[:n] * columns.slopes(direction)) + shift * direction
+                image = hessian.matvec(direction) + shift * direction
                 # The ridge stays in at a thousandth, as dependent rows have no curvature at all.
                 image += 1e-3 * factor.ridge * diagonal * direction
                 length = size / float(direction @ image)
@@ -167,7 +166,7 @@ class Interior:
 
 
 def interior_steps(
-    oracle: Oracle, columns: Columns, rows: Rows, mean: float, tol: float
+    oracle: Oracle, columns: PrimalView, rows: Rows, mean: float, tol: float
 ) -> Iterator[Floats]:
     """Each y, until the barrier has gone. `mean` is a guess at that of |x|.
 

@@ -8,12 +8,12 @@ from fastdual._kernels import steps
 from fastdual._oracles.base import Point
 from fastdual._problem.rows import Rows
 from fastdual.methods._auto.descent import Descent
-from fastdual.methods._auto.metric import safe_diagonal
+from fastdual.methods._auto.quasi_newton import safe_diagonal
 from fastdual.methods._auto.terms import Envelope, Orthants
 from fastdual.methods._base import Step
 
 _NEAR = 1e-2
-_TETHERS = 12
+_CENTRES = 12
 
 
 def by_orthants(
@@ -22,11 +22,11 @@ def by_orthants(
     """Each step with its error.
 
     Dependent rows seldom agree to the last digit, and then F has no minimum: its constant slope
-    would mislead the last steps. So those are tethered to a recent point, too weakly to matter to
-    the tolerance.
+    would mislead the last steps. So those have a proximal term about a recent point, too weak to
+    matter to the tolerance.
     """
     term, goal = Orthants(rows), _NEAR
-    for tether in range(_TETHERS + 1):
+    for centre in range(_CENTRES + 1):
         start, error = point, np.inf
         for point, error in descent.run(term, start, patience):
             yield Step(point), error
@@ -37,8 +37,8 @@ def by_orthants(
         pull = 0.2 * descent.tol * descent.metric.diagonal
         shift = pull * point.y
         term = Orthants(Rows(rows.lower - shift, rows.upper - shift, rows.variance + pull))
-        goal = descent.tol * max(0.2, 50 * 0.1**tether)
-        if tether == _TETHERS - 1:
+        goal = descent.tol * max(0.2, 50 * 0.1**centre)
+        if centre == _CENTRES - 1:
             term, goal = Orthants(rows), 0.0
 
 

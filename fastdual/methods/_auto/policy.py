@@ -13,8 +13,8 @@ from fastdual.methods._auto.annealing import WIDE, annealed, start_error
 from fastdual.methods._auto.descent import Descent
 from fastdual.methods._auto.interior import interior_steps, interior_work
 from fastdual.methods._auto.line_search import ROUNDING
-from fastdual.methods._auto.metric import Metric
 from fastdual.methods._auto.multipliers import by_envelopes, by_orthants
+from fastdual.methods._auto.quasi_newton import InverseHessian
 from fastdual.methods._auto.schedule import Schedule
 from fastdual.methods._base import Context, Method, Step
 
@@ -39,40 +39,47 @@ class Auto(Method):
     """
 
     def _steps(self, context: Context) -> Iterator[Step]:
-        exposed = context.oracle.with_total_as_row(context.start.y)
-        if exposed is None:
-            yield from self._alternate(context)
-            return
-        # Normalised entropy is nearly piecewise linear. With the total as a row, an overlong step
-        # meets an exponential wall instead, and Newton's model holds much further.
-        whole, total, y = exposed
-        rows = context.rows.with_equality(total)
-        inner = context._replace(oracle=whole, rows=rows, start=whole.evaluate(y))
-        with contextlib.closing(self._alternate(inner)) as steps:
-            for step in steps:
-                point, exact = context.oracle.without_total(step.point, step.exact)
-                yield Step(point, exact=exact)
-
-    def _alternate(self, context: Context) -> Generator[Step, None, None]:
-        oracle, rows = context.oracle, context.rows
-        logger.debug("solving for %d multipliers", oracle.size)
-        if rows.equalities and oracle.spread < WIDE:
-            for point in oracle.newton_steps(context.start, rows.lower, rows.variance, context.tol):
-                yield Step(point)
-                context = context._replace(start=point)
-        if "metric" not in context.memory or start_error(context, context.start) > 0.5:
-            context.memory["metric"] = Metric(oracle)
-            context = context._replace(start=_better_start(context))
-        if rows.cones is None:
-            point = yield from _while_cheaper_than_interior(context)
-            context = context._replace(start=(yield from _interior(context, point)))
-        point = yield from annealed(context)
-        if math.isfinite(point.value):
-            yield from _taking_turns(context, point)
+        return descend(context)
 
 
-def _descent(context: Context) -> Descent:
-    schedule = Schedule(context.oracle, context.tol)
+def descend(context: Context, price: float | None = None) -> Iterator[Step]:
+    """With a fixed `price` for a factor (see `Schedule`), only quasi-Newton and gradient steps."""
+    if price is not None:
+        context = context._replace(memory=context.memory.setdefault(f"price {price}", {}))
+    lifted = context.oracle.with_total_as_row(context.start.y)
+    if lifted is None:
+        yield from _alternate(context, price)
+        return
+    # Normalised entropy is nearly piecewise linear. With the total as a row, an overlong step
+    # meets an exponential wall instead, and Newton's model holds much further.
+    whole, rows = lifted.oracle, context.rows.with_equality(lifted.total)
+    inner = context._replace(oracle=whole, rows=rows, start=whole.evaluate(lifted.y))
+    with contextlib.closing(_alternate(inner, price)) as steps:
+        for step in steps:
+            point, exact = lifted.project(step.point, step.exact)
+            yield Step(point, exact=exact)
+
+
+def _alternate(context: Context, price: float | None) -> Generator[Step, None, None]:
+    oracle, rows = context.oracle, context.rows
+    logger.debug("solving for %d multipliers", oracle.size)
+    if rows.equalities and oracle.spread < WIDE and price is None:
+        for point in oracle.newton_steps(context.start, rows.lower, rows.variance, context.tol):
+            yield Step(point)
+            context = context._replace(start=point)
+    if "metric" not in context.memory or start_error(context, context.start) > 0.5:
+        context.memory["metric"] = InverseHessian(oracle)
+        context = context._replace(start=_better_start(context))
+    if rows.cones is None and price is None:
+        point = yield from _while_cheaper_than_interior(context)
+        context = context._replace(start=(yield from _interior(context, point)))
+    point = yield from annealed(context, price)
+    if math.isfinite(point.value):
+        yield from _taking_turns(context, point, _descent(context, price))
+
+
+def _descent(context: Context, price: float | None = None) -> Descent:
+    schedule = Schedule(context.oracle, context.tol, price)
     return Descent(context.oracle, context.memory["metric"], schedule, context.rows.smooth)
 
 
@@ -113,8 +120,8 @@ def _interior(context: Context, point: Point) -> Generator[Step, None, Point]:
     return point
 
 
-def _taking_turns(context: Context, point: Point) -> Iterator[Step]:
-    rows, descent = context.rows, _descent(context)
+def _taking_turns(context: Context, point: Point, descent: Descent) -> Iterator[Step]:
+    rows = context.rows
     routes = [by_orthants] * (rows.cones is None) + [by_envelopes] * (not rows.smooth)
     patience, record, idle = _PATIENCE, math.inf, 0
     while idle < 6:

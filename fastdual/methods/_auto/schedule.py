@@ -2,17 +2,18 @@
 
 import math
 
+from fastdual._linalg import costs
 from fastdual._oracles.base import Oracle
-
-# The work of one iteration in Python.
-_OVERHEAD = 40_000
 
 
 class Schedule:
-    """Rent or buy: steps go on until they have cost part of a factor, and will cost more."""
+    """Rent or buy: steps go on until they have cost part of a factor, and will cost more.
 
-    def __init__(self, oracle: Oracle, tol: float) -> None:
-        self._oracle, self.tol = oracle, tol
+    A fixed `price` for any factor that fits makes a classical method: 0 is Newton's.
+    """
+
+    def __init__(self, oracle: Oracle, tol: float, price: float | None = None) -> None:
+        self._oracle, self.tol, self._fixed = oracle, tol, price
         self._errors: list[float] = []  # the least so far, at each step since the last factor
         self._passes = oracle.passes
         self._total = self._spent = 0.0
@@ -20,24 +21,30 @@ class Schedule:
     def record(self, error: float, metric_work: float) -> None:
         work = (self._oracle.passes - self._passes) * self._oracle.pass_work
         self._passes = self._oracle.passes
-        self._spent += work + metric_work + _OVERHEAD
-        self._total += work + metric_work + _OVERHEAD
+        self._spent += work + metric_work + costs.ITERATION
+        self._total += work + metric_work + costs.ITERATION
         self._errors.append(min(error, self._errors[-1]) if self._errors else error)
 
     def reset(self) -> None:
         self._errors, self._spent, self._passes = self._errors[-1:], 0.0, self._oracle.passes
 
+    def _price(self, rows: int, spent: float) -> float:
+        if self._fixed is None:
+            return self._oracle.metrics.cost(rows, spent)
+        fits = self._fixed < math.inf and self._oracle.metrics.cost(rows, math.inf) < math.inf
+        return self._fixed if fits else math.inf
+
     def allows_factor(self, rows: int) -> bool:
         """Whether steps that are stuck may have one, at many times what they have cost."""
-        return self._oracle.factor_work(int(rows), self._total) < 100 * self._total
+        return self._price(int(rows), self._total) < 100 * self._total
 
     def wants_factor(self, rows: int, error: float, largest: float, factored: bool) -> bool:
         """`error` is the root mean square of the rows' relative errors, and `largest` the worst."""
         steps = len(self._errors) - 1
         ahead = self._forecast(steps, largest) if steps else 0.0
         # Even finding a sparse factor's price has a price, which a nearly finished solve saves.
-        price = self._oracle.factor_work(rows, min(self._total, ahead / 4))
-        if price < 4 * _OVERHEAD and not factored:
+        price = self._price(rows, min(self._total, ahead / 4))
+        if price < 4 * costs.ITERATION and not factored:
             return True
         # Far from the solution, a factor is soon out of date.
         patience = 0.5 if factored else min(1.0, 0.02 + 20 * error)

@@ -4,7 +4,9 @@ import numpy as np
 
 from fastdual._arrays import Flags, Floats
 from fastdual._kernels import secant
-from fastdual._oracles.base import Factor, Oracle, Request
+from fastdual._linalg.hessian import Hessian
+from fastdual._linalg.metrics.base import Factor, Request
+from fastdual._oracles.base import Oracle
 from fastdual.methods._auto.terms import Face, Term
 
 # A first step moves no exponent by much more than this through any one row.
@@ -22,7 +24,7 @@ def safe_diagonal(oracle: Oracle, y: Floats, curvature: Floats, slope: Floats) -
     return diagonal
 
 
-class Metric:
+class InverseHessian:
     def __init__(self, oracle: Oracle, most_pairs: int = 40) -> None:
         m = oracle.size
         affordable = max(8, int(oracle.pass_work / (1.5 * m + 1)))
@@ -50,16 +52,16 @@ class Metric:
 
     def measure(
         self, oracle: Oracle, term: Term, face: Face, at_bound: float = 1.0, caution: float = 1.0
-    ) -> Request:
+    ) -> tuple[Hessian, Request]:
         """Take the diagonal at this face, in place of any factor."""
         y = face.at.point.y
         shift, coupling = term.curvature(y)
-        curvature = oracle.curvature(y, at_bound)
-        self.diagonal = safe_diagonal(oracle, y, curvature + shift, caution * face.at.slope)
+        hessian = oracle.hessian(y, at_bound)
+        self.diagonal = safe_diagonal(oracle, y, hessian.diagonal + shift, caution * face.at.slope)
         if self.factor:
             self.forget()
         self.factor = None
-        return Request(face.free, self.diagonal, 0.0, False, coupling, curvature)
+        return hessian, Request(face.free, self.diagonal, 0.0, False, coupling)
 
     def rescale(self, oracle: Oracle, term: Term, face: Face, rough: bool) -> None:
         """`measure`, without its pass where the oracle can do so."""
@@ -71,8 +73,8 @@ class Metric:
             curvature += term.curvature(point.y)[0]
             self.diagonal = safe_diagonal(oracle, point.y, curvature, face.at.slope)
 
-    def factorise(self, oracle: Oracle, request: Request) -> None:
-        self.factor = oracle.factor(request)
+    def factorise(self, hessian: Hessian, request: Request) -> None:
+        self.factor = hessian.factor(request)
         self.factored, self._all_factored = request.free, bool(request.free.all())
         self.forget()
 
@@ -83,11 +85,8 @@ class Metric:
         steps, changes, curvatures, _ = self._pairs
         self._newest = (self._newest + 1) % len(steps)
         self.count = min(self.count + 1, len(steps))
-        steps[self._newest], changes[self._newest], curvatures[self._newest] = (
-            step,
-            change,
-            curvature,
-        )
+        k = self._newest
+        steps[k], changes[k], curvatures[k] = step, change, curvature
 
     def _initial(self, v: Floats, free: Flags) -> Floats:
         if self.factor and self._all_factored:

@@ -6,11 +6,12 @@ import scipy.sparse as sp
 
 import fastdual as fd
 from fastdual._kernels.elimination import factor_size
-from fastdual._linalg.dense_factor import dense_factor
+from fastdual._linalg.metrics.base import Request
+from fastdual._linalg.metrics.choice import Metrics
+from fastdual._linalg.metrics.dense import DenseCholesky
+from fastdual._linalg.metrics.sparse import SparseCholesky
 from fastdual._linalg.norms import squared_norm
 from fastdual._linalg.packed import Packed
-from fastdual._linalg.sparse_factor import plan_factor, sparse_factor
-from fastdual._oracles.base import Request
 from fastdual._oracles.sparse import SparseOracle
 from fastdual._problem.matrix import checked_matrix
 from fastdual._problem.team import SOLO
@@ -18,17 +19,28 @@ from tests.layouts import LAYOUTS, packed_matrix
 from tests.reference import assert_entropy_optimal, large_problem
 
 
-def by_superlu(packed, request):
-    return sparse_factor(packed, plan_factor(packed), request)
+def dense_factor(packed, hessian, request):
+    return Metrics(DenseCholesky(float, packed.threads)).factor(hessian, request)
+
+
+def sparse_factor(packed, hessian, request):
+    metric = SparseCholesky(packed)
+    metric.plan()
+    return Metrics(metric).factor(hessian, request)
 
 
 def error_of(factorise, packed, A, precise=True, coupling=None):
     """Of a solve on four fifths of the rows, with a raised diagonal."""
     rng = np.random.default_rng(0)
     h = rng.lognormal(0, 1, A.shape[1])
-    diagonal = 1.01 * SparseOracle(packed, fd.Entropy(h)).curvature(np.zeros(A.shape[0]))
+    oracle = SparseOracle(packed, fd.Entropy(h))
+    hessian, y = oracle.hessian(np.zeros(A.shape[0])), rng.normal(size=A.shape[0])
+    oracle.recover(1e-4 * y)  # a later pass leaves the Hessian alone
+    expected = A @ (h * (A.T @ y))
+    np.testing.assert_allclose(hessian.matvec(y), expected, atol=1e-12 * np.abs(expected).max())
+    diagonal = 1.01 * hessian.diagonal
     free = (diagonal > 0) & (np.arange(A.shape[0]) % 5 < 4)
-    factor = factorise(packed, Request(free, diagonal, 1e-3, precise, coupling))
+    factor = factorise(packed, hessian, Request(free, diagonal, 1e-3, precise, coupling))
     assert factor.ridge == 1e-3
     part = A[np.flatnonzero(free)]
     matrix = (part.multiply(h) @ part.T).toarray()
@@ -47,7 +59,7 @@ def test_gram_matrix_of_each_layout(layout):
     assert error_of(dense_factor, *packed_matrix(*layout)) < 1e-10
 
 
-@pytest.mark.parametrize("factorise", [dense_factor, by_superlu])
+@pytest.mark.parametrize("factorise", [dense_factor, sparse_factor])
 @pytest.mark.parametrize(
     ("m", "threads", "precise"),
     [
@@ -72,15 +84,27 @@ def test_coupling():
     assert error_of(dense_factor, Packed(checked_matrix(A), 1, SOLO), A, True, coupling) < 1e-10
 
 
-@pytest.mark.parametrize("factorise", [dense_factor, by_superlu])
+@pytest.mark.parametrize("factorise", [dense_factor, sparse_factor])
 def test_a_singular_hessian_still_gives_a_newton_step(factorise):
     A = large_problem(250, 2000)[0]
     A = sp.vstack([A, A, A[:50] - A[50:100]], format="csr")
     packed = Packed(checked_matrix(A), 2, SOLO)
-    diagonal = SparseOracle(packed, fd.Entropy()).curvature(np.zeros(550))
-    factor = factorise(packed, Request(diagonal > 0, diagonal, 0.0, False))
+    hessian = SparseOracle(packed, fd.Entropy()).hessian(np.zeros(550))
+    diagonal = hessian.diagonal
+    factor = factorise(packed, hessian, Request(diagonal > 0, diagonal, 0.0, False))
     v = A @ np.cos(np.arange(2000))
     assert np.linalg.norm(A @ (A.T @ factor.solve(v)) - v) < 1e-3 * np.linalg.norm(v)
+
+
+def test_a_total_is_eliminated_from_the_hessian():
+    A, _, prior = large_problem(30, 100)
+    oracle = fd.Solver(fd.Entropy(prior, total=3.0), A, 1.0)._problem.oracle
+    A, x, v = A.toarray(), 3 * prior / prior.sum(), np.cos(np.arange(30))
+    expected = (A * x) @ A.T - np.outer(A @ x, A @ x) / 3
+    hessian = oracle.hessian(np.zeros(30))
+    np.testing.assert_allclose(hessian.matvec(v), expected @ v, atol=1e-12)
+    factor = hessian.factor(Request(np.ones(30, dtype=bool), hessian.diagonal, 0.0, True))
+    np.testing.assert_allclose(expected @ factor.solve(expected @ v), expected @ v, atol=1e-9)
 
 
 def test_factor_size_counts_the_fill():
@@ -117,7 +141,8 @@ def test_a_sample_of_many_columns_serves_as_the_hessian_unless_it_misses_a_row(r
     oracle = fd.Solver(fd.Entropy(), A, 1.0, threads=2)._problem.oracle
     m, hessian = A.shape[0], (A @ A.T).toarray()
     diagonal = oracle.curvature(np.zeros(m))
-    factor = oracle.factor(Request(np.ones(m, dtype=bool), diagonal, 1e-9, False, None, diagonal))
+    request = Request(np.ones(m, dtype=bool), diagonal, 1e-9, False, sampled=True)
+    factor = oracle.hessian(np.zeros(m)).factor(request)
     v = hessian @ rng.normal(size=m)
     error = np.abs((hessian @ factor.solve(v) - v) / diagonal).max()
     assert error < 1e-7 if rare else 1e-4 < error < 0.2

@@ -1,0 +1,88 @@
+"""``A diag(weights) A.T`` for a packed A, and the metrics that suit it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fastdual._arrays import Floats, Integers
+from fastdual._kernels import triangle
+from fastdual._kernels.arithmetic import PLAIN
+from fastdual._kernels.linear import scaled_slopes
+from fastdual._kernels.response import PRIMAL
+from fastdual._kernels.sweep import RESPONSE, Program, Task
+from fastdual._kernels.threads import each_lane, lanes_for
+from fastdual._linalg import costs
+from fastdual._linalg.hessian import Hessian
+from fastdual._linalg.metrics.choice import Metrics
+from fastdual._linalg.metrics.dense import DenseCholesky, dense_work
+from fastdual._linalg.metrics.sparse import SparseCholesky
+from fastdual._linalg.packed import Packed
+from fastdual._linalg.triangle import Triangle
+
+_STRETCHES = 47  # of a sample in each lane; a prime, so as not to keep step with sorted windows
+_ONE_A_COLUMN = np.array([0, 1])
+
+
+def _sampling(packed: Packed) -> int:
+    """Where columns far outnumber rows, one in so many gives nearly the same Hessian."""
+    return max(1, min(10, packed.columns // max(500 * packed.m, 30_000)))
+
+
+def packed_metrics(packed: Packed) -> Metrics:
+    def work(rows: int) -> float:
+        terms = packed.pairs * rows / max(packed.m, 1) / _sampling(packed)
+        return dense_work(rows, terms + 2 * packed.pass_work, packed.workers)
+
+    return Metrics(DenseCholesky(work, packed.threads, packed.team), SparseCholesky(packed))
+
+
+class PackedHessian(Hessian):
+    """It takes over the weights that the last pass stored, which are in packed order."""
+
+    def __init__(self, packed: Packed, diagonal: Floats, metrics: Metrics) -> None:
+        super().__init__(diagonal, metrics)
+        self._packed, self.weights = packed, packed.space.x
+        packed.space = packed.space._replace(x=np.empty(packed.n))
+
+    def matvec(self, v: Floats) -> Floats:
+        packed, program = (
+            self._packed,
+            Program(scaled_slopes().address, self.weights, _ONE_A_COLUMN),
+        )
+        packed.space.y[: packed.m] = v
+        return packed.merged(packed.run(program, Task(RESPONSE, PRIMAL, PLAIN, False, 0.0)))
+
+    def gram(self, matrix: Triangle, place: Integers, scales: Floats, sampled: bool) -> Any:
+        if sampled and (every := _sampling(self._packed)) > 1:
+            self._fill(matrix, place, scales, every)
+            # The sample keeps its own diagonal, so that dependent rows stay exactly dependent.
+            surplus = matrix.values[matrix.corners] - (self.diagonal * scales**2)[place >= 0]
+            if np.abs(surplus).max() < 0.6:
+                return surplus
+            matrix.values[:] = 0.0
+        self._fill(matrix, place, scales, 1)
+        return 0.0
+
+    def _fill(self, matrix: Triangle, place: Integers, scales: Floats, every: int) -> None:
+        """From one stretch of columns in `every`. Each lane adds to a copy of its own."""
+        packed, values = self._packed, matrix.values
+        chosen = np.append(place, -1), np.append(math.sqrt(every) * scales, 0.0), matrix.base
+        work = costs.UNCACHED_TERM * packed.pairs / packed.team.size / every
+        room = costs.FACTOR_BYTES // values.nbytes
+        lanes = lanes_for(work / 20, min(packed.threads, room, 1 + int(work / len(values))))
+        parts = [values, *(np.zeros_like(values) for _ in range(1, lanes))]
+        cuts = packed.split(lanes * (1 if every == 1 else _STRETCHES * every), 0.0)[0]
+
+        def add(k: int) -> None:
+            for j in range(k * every, len(cuts) - 1, lanes * every):
+                packed.kernels.gram(packed.layout, *cuts[j : j + 2], self.weights, chosen, parts[k])
+
+        def combine(k: int) -> None:
+            first, last = len(values) * k // lanes, len(values) * (k + 1) // lanes
+            for part in parts[1:] or [values[:0]]:
+                triangle.combine(values, part, first, last)
+
+        each_lane(add, lanes, work)
+        each_lane(combine, lanes, len(values))
+        packed.team.add(values)

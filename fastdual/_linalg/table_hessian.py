@@ -1,0 +1,110 @@
+"""A table's Hessian: the Schur complement that is left when the rows are eliminated.
+
+Off its diagonal it is ``-Z.T @ Z``, for a scaled table Z. A factor uses only Z's largest entries.
+The diagonal stays whole, so the matrix stays diagonally dominant; and the tables on which steps are
+slow without a factor are those that have nearly all their mass in few cells.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastdual._arrays import Floats, Integers
+from fastdual._kernels import table_gram
+from fastdual._kernels.threads import each_lane
+from fastdual._linalg.costs import FACTOR_BYTES
+from fastdual._linalg.hessian import Hessian
+from fastdual._linalg.metrics.choice import Metrics
+from fastdual._linalg.metrics.dense import ALWAYS_PRECISE, DenseCholesky, dense_work
+from fastdual._linalg.triangle import Triangle
+
+_MOST_ENTRIES = FACTOR_BYTES // 64
+
+
+class Root(NamedTuple):
+    """``Z = row_scales[:, None] * kernel * column_scales``."""
+
+    kernel: Floats
+    row_scales: Floats
+    column_scales: Floats
+
+
+def _kept_per_row(m: int, n: int) -> float:
+    """So many that their Gram matrix costs about as much as its Cholesky factor."""
+    return min(n, max(100, n / 12), _MOST_ENTRIES / m)
+
+
+def table_metrics(m: int, n: int, lanes: int) -> Metrics:
+    """For n columns with totals. With none there is one multiplier at most, which costs nothing."""
+    return Metrics(DenseCholesky(lambda _: _factor_work(m, n, lanes) if n else 0.0, lanes))
+
+
+def _factor_work(m: int, n: int, lanes: int) -> float:
+    kept = _kept_per_row(m, n)
+    if kept < min(n, 8):
+        return np.inf
+    work = m * (n + 0.4 * kept * kept + 10 * kept) / lanes + dense_work(n, 0.0, lanes)
+    # A large factor also takes fresh memory, and drives the kernel out of cache at every solve.
+    return 100_000 + work * (1.0 if n <= ALWAYS_PRECISE else 2.0)
+
+
+def _largest(root: Root, rows: slice, kept_per_row: float) -> tuple[Any, Any, Any]:
+    """Those rows of Z, as CSR arrays with about that many entries a row."""
+    kernel, row_scales = root.kernel[rows], root.row_scales[rows]
+    (m, n), threshold = kernel.shape, 1e-12
+    if kept_per_row < n:
+        step = 1 + m // 24
+        sample = kernel[::step] * root.column_scales * row_scales[::step, None]
+        threshold = np.fmax(np.quantile(sample, 1 - kept_per_row / n), 1e-9)
+    room = int(m * min(n, 1.5 * kept_per_row)) + n
+    kept = np.zeros(m + 1, dtype=np.int64), np.empty(room, dtype=np.uint32), np.empty(room)
+    while not table_gram.largest(kernel, row_scales, root.column_scales, threshold, kept):
+        threshold *= 4
+    return kept
+
+
+class TableHessian(Hessian):
+    """`mixed` is the total cost's row, if that is given.
+
+    A copy of the kernel would double the memory. So `root` returns Z, with a pass if need be.
+    """
+
+    def __init__(
+        self, diagonal: Floats, metrics: Metrics, root: Callable[[], Root], mixed: Floats | None
+    ) -> None:
+        super().__init__(diagonal, metrics)
+        self._root, self._mixed = root, mixed
+
+    def matvec(self, v: Floats) -> Floats:
+        kernel, rows, columns = self._root()
+        n, out = len(columns), self.diagonal * v
+        # Among the columns, each row of the Hessian sums to 0.
+        both = np.einsum("ij,kj->ki", kernel, [columns, columns * v[:n]]) * rows**2
+        sums, product = np.einsum("ki,ij->kj", both, kernel) * columns
+        out[:n] = sums * v[:n] - product
+        if self._mixed is not None:
+            out += np.append(self._mixed * v[n], self._mixed @ v[:n])
+        return out
+
+    def gram(self, matrix: Triangle, place: Integers, scales: Floats, sampled: bool) -> Any:
+        root, lanes = self._root(), matrix.threads
+        m, n = root.kernel.shape
+        columns, per_row = np.flatnonzero(place[:n] >= 0), _kept_per_row(m, n)
+        root = root._replace(column_scales=root.column_scales * scales[:n])
+
+        def compress(k: int) -> Any:
+            kept = _largest(root, slice(m * k // lanes, m * (k + 1) // lanes), per_row)
+            return kept, table_gram.by_columns(kept, n)
+
+        def fill(k: int) -> None:
+            own = columns[k::lanes].copy()
+            for part in parts:
+                table_gram.subtract_gram(own, *part, place[:n], matrix.base, matrix.values)
+
+        parts = each_lane(compress, lanes, m * n)
+        each_lane(fill, lanes, 0.4 * m * per_row**2)
+        if self._mixed is not None and place[n] >= 0:
+            last_row = self._mixed[columns] * scales[columns] * scales[n]
+            matrix.values[matrix.base[:-1] + place[n]] = last_row
+        return 0.0
