@@ -60,7 +60,7 @@ class MinimizerOracle(Oracle):
 
     def hessian(self, y: Floats, at_bound: float = 1.0) -> Hessian:
         """A guess, at which a row's move by its own size is worth as much as g."""
-        return self.largest**2 / (self._first_value or 1.0)
+        return Hessian(self.largest**2 / (self._first_value or 1.0), self.metrics)
 
     def clear_sum(self) -> None:
         self._sum: list[Any] | None = None

@@ -113,8 +113,8 @@ class Farkas:
             y = np.where(held, y * (1 + 1e-4), y)
         oracle, (slopes, terms) = self.oracle, self._slopes(y)
         open_ended = np.isinf(self.low) | np.isinf(self.high)
-        flat = 1.0 * (self.extremes(slopes)[1] | (open_ended & (np.abs(slopes) < 1e-4 * terms)))
-        hessian = oracle.weigh(flat)
+        flat = self.extremes(slopes)[1] | (open_ended & (np.abs(slopes) < 1e-4 * terms))
+        hessian = oracle.weigh(flat.astype(float))
         diagonal = hessian.diagonal
         free = (y != 0) & (diagonal > 0) & ~held
         size = int(free.sum())
