@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fastdual as fd
-from fastdual._oracles.sparse import SparseOracle
+from fastdual._linalg.metrics.choice import Metrics
 from tests.methods import references
 
 NAMES = list(fd.methods._BY_NAME)
@@ -108,8 +108,8 @@ def test_cg_ends_on_a_quadratic_in_about_m_steps():
 
 @pytest.mark.parametrize("total", [None, X.sum()])
 def test_lbfgs_never_factors_and_newton_always_does(total, monkeypatch):
-    factors, factor = [], SparseOracle.factor
-    monkeypatch.setattr(SparseOracle, "factor", lambda *given: factors.append(1) or factor(*given))
+    factors, factor = [], Metrics.factor
+    monkeypatch.setattr(Metrics, "factor", lambda *given: factors.append(1) or factor(*given))
     solver = fd.Solver(fd.Entropy(PRIOR, total=total), A, A @ X, tol=1e-10)
     newton = solver.solve(method="newton")
     assert newton.success and 3 <= newton.nit <= min(len(factors), 12)
@@ -124,6 +124,6 @@ def test_a_method_that_cannot_take_a_problem_names_one_that_can(monkeypatch):
         fd.solve(*arguments, cones=[fd.Cone([0, 1], 0.1)], method="cg")
     with pytest.raises(ValueError, match=r'minimize.*"adaptive"'):
         fd.solve(*arguments, method=fd.methods.Gradient())
-    monkeypatch.setattr(SparseOracle, "factor_work", lambda *_: math.inf)
+    monkeypatch.setattr(Metrics, "factor_work", lambda *_: math.inf)
     with pytest.raises(ValueError, match=r'memory.*"lbfgs"'):
         fd.solve(*arguments, method="newton")
