@@ -12,8 +12,9 @@ from fastdual._arrays import Floats, Integers, dot, real_array, require, vector
 from fastdual._models.calibration import totals as stated
 from fastdual._models.calibration.distances import objective_for
 from fastdual._models.calibration.sample import Sample, column_names, design
-from fastdual._models.calibration.totals import Name, Targets, is_named, shown
+from fastdual._models.calibration.totals import KnownTotals, Name, is_named, shown
 from fastdual._problem.by_columns import transposed
+from fastdual._problem.labels import Axis, align, labels_of
 from fastdual._problem.matrix import Compressed, checked_matrix
 from fastdual._problem.objectives.base import Bounds
 from fastdual._solver.api import solve_with_product, thread_count
@@ -140,7 +141,7 @@ def _has_labels(totals: Any) -> bool:
     return is_named(totals) and not positional
 
 
-def _by_name(totals: Any, lower: Any, upper: Any, sigma: Any) -> Targets:
+def _by_name(totals: Any, lower: Any, upper: Any, sigma: Any) -> KnownTotals:
     if not hasattr(totals, "columns"):
         return stated.named_targets(totals, lower, upper, sigma)
     if any(given is not None for given in (lower, upper, sigma)):
@@ -172,11 +173,8 @@ def _design_weights(weights: Any, X: Any, sample: Sample | None, size: int) -> F
         if sample is None:
             raise TypeError("weights names a column, but X has no named columns")
         weights = sample.numbers(weights)
-    elif hasattr(weights, "reindex") and hasattr(X, "reindex"):
-        # The same units in another order are matched by label, as pandas would.
-        index = weights.index
-        if len(index) == size and index.is_unique and X.index.isin(index).all():
-            weights = weights.reindex(X.index) if X.index.is_unique else weights
+    units = Axis(size, labels_of(X, 2)[0], numbers_are_ids=True)
+    weights = align("weights", weights, units)
     start = vector("weights", 1.0 if weights is None else weights)
     if start.ndim and len(start) != size:
         raise ValueError(f"weights has length {len(start)}, but X has {size} rows")
@@ -186,7 +184,7 @@ def _design_weights(weights: Any, X: Any, sample: Sample | None, size: int) -> F
     return start if start.ndim else np.full(size, start)
 
 
-def _rescaled(targets: Targets, margins: list[Integers]) -> Targets:
+def _rescaled(targets: KnownTotals, margins: list[Integers]) -> KnownTotals:
     if not margins:
         raise ValueError("rescale needs totals for the levels of named, categorical variables")
     factors, whole = np.ones(len(targets.names)), np.concatenate(margins)
@@ -201,7 +199,7 @@ def _rescaled(targets: Targets, margins: list[Integers]) -> Targets:
     return targets.scaled(factors)
 
 
-def _disagreement(targets: Targets, margins: list[Integers], conflict: Integers) -> str | None:
+def _disagreement(targets: KnownTotals, margins: list[Integers], conflict: Integers) -> str | None:
     sums = {
         shown(targets.names[rows[0]].variable): targets.lower[rows].sum()
         for rows in margins
@@ -215,7 +213,7 @@ def _disagreement(targets: Targets, margins: list[Integers], conflict: Integers)
     return f"The margins disagree: {sizes}. Correct them, or scale them alike with `rescale`."
 
 
-def _unsampled(targets: Targets, before: Floats, conflict: Integers) -> str | None:
+def _unsampled(targets: KnownTotals, before: Floats, conflict: Integers) -> str | None:
     empty = np.flatnonzero((before == 0) & (targets.lower > 0) & (targets.sigma == 0))
     levels = [k for k in empty if targets.names[k].level is not None]
     if not np.isin(conflict, levels).all():
@@ -224,7 +222,7 @@ def _unsampled(targets: Targets, before: Floats, conflict: Integers) -> str | No
     return f"No unit with a positive weight has {names}. Merge levels, or check the labels."
 
 
-def _wording(targets: Targets, distance: str, bounded: bool) -> Wording:
+def _wording(targets: KnownTotals, distance: str, bounded: bool) -> Wording:
     def names(rows: Integers) -> str:
         # One level of each variable comes first, so that a list cut short names them all.
         seen: dict[Hashable, int] = {}
@@ -246,7 +244,7 @@ def _wording(targets: Targets, distance: str, bounded: bool) -> Wording:
 
 
 def _reported(
-    solved: Result, targets: Targets, start: Floats, before: Floats, after: Floats
+    solved: Result, targets: KnownTotals, start: Floats, before: Floats, after: Floats
 ) -> CalibrationResult:
     w = solved.x
     with np.errstate(all="ignore"):

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastdual._arrays import Floats, Integers
-from fastdual._models.calibration.totals import INTERCEPT, Name, Targets, plain, shown
-from fastdual._models.labels import loosely
+from fastdual._models.calibration.totals import INTERCEPT, KnownTotals, Name, plain, shown
+from fastdual._problem.labels import positions
 from fastdual._problem.matrix import Compressed
 from fastdual._solver.problem import listed
 
@@ -102,22 +102,6 @@ def _factorized(name: Hashable, column: Any) -> tuple[Integers, list[Hashable]]:
     return codes, [plain(label) for label in labels]
 
 
-def _places(found: list[Hashable], wanted: list[Hashable]) -> Integers:
-    """The position in `wanted` of each level found, or ``len(wanted)``."""
-    exact = {level: place for place, level in enumerate(wanted)}
-    present = set(found)
-    spare: dict[Hashable, int] = {}
-    for place, level in enumerate(wanted):
-        if level not in present:
-            key = loosely(level)
-            spare[key] = len(wanted) if key in spare else place
-    places = [
-        exact[level] if level in exact else spare.pop(loosely(level), len(wanted))
-        for level in found
-    ]
-    return np.array(places, dtype=np.int64)
-
-
 class Design(NamedTuple):
     X: Any
     # The rows of each variable that counts every unit once, so that they sum to the population.
@@ -133,7 +117,7 @@ def _unlisted(variable: Hashable, omitted: list[Hashable], unseen: list[Hashable
     )
 
 
-def design(sample: Sample, targets: Targets) -> Design:
+def design(sample: Sample, targets: KnownTotals) -> Design:
     groups = targets.by_variable()
     kind = np.int32 if sample.size * len(groups) < 2**31 else np.int64
     # Each unit has one entry a variable: a place among the totals, or -1, and a value.
@@ -151,8 +135,8 @@ def design(sample: Sample, targets: Targets) -> Design:
                 margins.insert(0, rows)
             continue
         codes, found = sample.levels(variable)
-        matches = _places(found, wanted)
-        omitted = [found[j] for j in np.flatnonzero(matches == len(wanted))]
+        matches = positions(found, wanted)
+        omitted = [found[j] for j in np.flatnonzero(matches < 0)]
         unseen = [wanted[j] for j in np.setdiff1d(np.arange(len(wanted)), matches)]
         implied = len(omitted) == 1 and INTERCEPT in groups and not unseen
         if not omitted:

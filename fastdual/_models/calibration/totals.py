@@ -36,7 +36,7 @@ def plain(label: Any) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Targets:
+class KnownTotals:
     """One entry a total. `values` is NaN where only a band is given."""
 
     names: list[Name]
@@ -51,14 +51,14 @@ class Targets:
             groups.setdefault(name.variable, []).append(row)
         return {variable: np.array(rows) for variable, rows in groups.items()}
 
-    def scaled(self, factors: Floats) -> "Targets":
+    def scaled(self, factors: Floats) -> "KnownTotals":
         parts = ("values", "lower", "upper", "sigma")
         return replace(self, **{part: factors * getattr(self, part) for part in parts})
 
 
 def _targets(
     names: list[Name], values: Floats, lower: Floats, upper: Floats, sigma: Floats
-) -> Targets:
+) -> KnownTotals:
     """NaN stands for what was not given. A band replaces its total, and may be open at one end."""
     exact = np.isnan(lower) & np.isnan(upper)
     lower = np.fmax(np.where(exact, values, lower), -np.inf)
@@ -71,14 +71,16 @@ def _targets(
     ):
         if broken.any():
             raise ValueError(f"for {names[broken.argmax()]}, {rule}")
-    return Targets(names, values, lower, upper, np.nan_to_num(sigma))
+    return KnownTotals(names, values, lower, upper, np.nan_to_num(sigma))
 
 
 def is_named(totals: Any) -> bool:
     return hasattr(totals, "items")
 
 
-def listed_targets(names: list[Name], totals: Any, lower: Any, upper: Any, sigma: Any) -> Targets:
+def listed_targets(
+    names: list[Name], totals: Any, lower: Any, upper: Any, sigma: Any
+) -> KnownTotals:
     """From vectors with one entry for each column of X."""
 
     def column(argument: str, given: Any) -> Floats:
@@ -142,7 +144,7 @@ def _entries(argument: str, given: Any) -> dict[Name, float]:
     return entries
 
 
-def named_targets(totals: Any, lower: Any, upper: Any, sigma: Any) -> Targets:
+def named_targets(totals: Any, lower: Any, upper: Any, sigma: Any) -> KnownTotals:
     """From mappings. Outside `totals`, one number serves all the levels of a variable."""
     stated = _entries("totals", totals)
     sides = _entries("lower", lower), _entries("upper", upper)
@@ -168,7 +170,7 @@ def named_targets(totals: Any, lower: Any, upper: Any, sigma: Any) -> Targets:
     return _targets(names, *columns)
 
 
-def tabled_targets(table: Any) -> Targets:
+def tabled_targets(table: Any) -> KnownTotals:
     """From a DataFrame laid out like the totals file: one row a total."""
     known = ("variable", "level", "total", "lower", "upper", "sigma")
     if "variable" not in table or not {"total", "lower", "upper"} & set(table.columns):

@@ -10,11 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastdual._arrays import Floats, real_array, require
-from fastdual._models.labels import aligned, own_labels
 from fastdual._models.tables.margins import (
     Block,
     Settings,
-    checked_labels,
     in_format_of,
     line_totals,
     naming,
@@ -25,6 +23,7 @@ from fastdual._models.tables.margins import (
 )
 from fastdual._models.tables.two_way import TwoWay
 from fastdual._oracles.cells import checked_cells
+from fastdual._problem.labels import Axis, align, axes_of
 from fastdual._problem.objectives.entropy import Entropy
 from fastdual._solver.api import solve_quietly
 from fastdual._solver.problem import Wording
@@ -81,7 +80,7 @@ def balance(
     table = seed if sp.issparse(seed) else real_array("seed", seed)
     if table.ndim == 0 or 0 in table.shape:
         raise ValueError(f"seed must be a table with some cells, but has shape {table.shape}")
-    ids = _ids(own_labels(seed) if labels is None else labels, table.shape)
+    ids = axes_of(seed, table.shape, labels)
     named = _checked_margins(margins, ids)
     scaled, mismatch = reconciled(dict(named.values()), settings.options.tol, rescale, _RESCALE)
     targets = dict(sorted(zip(named, scaled, strict=True), key=operator.itemgetter(0)))
@@ -117,14 +116,9 @@ def _checked_axes(key: Any, dimensions: int) -> Axes:
     return axes
 
 
-def _ids(labels: Any, shape: Axes) -> list[Sequence[Any]]:
-    labels = [None] * len(shape) if labels is None else checked_labels("labels", labels, len(shape))
-    return [checked_labels(f"labels[{k}]", labels[k], size) for k, size in enumerate(shape)]
-
-
-def _checked_margins(margins: Any, ids: list[Sequence[Any]]) -> dict[Axes, tuple[str, Floats]]:
+def _checked_margins(margins: Any, ids: list[Axis]) -> dict[Axes, tuple[str, Floats]]:
     """Each margin's name and target, by its axes."""
-    shape = tuple(map(len, ids))
+    shape = [axis.size for axis in ids]
     if isinstance(margins, list | tuple):
         margins = dict(enumerate(margins))
     if not isinstance(margins, Mapping):
@@ -136,7 +130,7 @@ def _checked_margins(margins: Any, ids: list[Sequence[Any]]) -> dict[Axes, tuple
         axes, name = _checked_axes(key, len(shape)), f"margins[{key}]"
         if axes in checked:
             raise ValueError(f"{checked[axes][0]} and {name} are for the same axes")
-        given = aligned(name, stated, *(ids[axis] for axis in axes))
+        given = align(name, stated, *(ids[axis] for axis in axes))
         if len(axes) == 1:
             target = line_totals(name, given, shape[axes[0]], f"entries on axis {axes[0]} of seed")
         else:
@@ -153,15 +147,15 @@ def _require_amounts(name: str, values: Floats) -> None:
     require(name, values >= 0, "must be nonnegative", values)
 
 
-def _wording(keys: list[Axes], ids: list[Sequence[Any]]) -> Wording:
-    shape = tuple(map(len, ids))
+def _wording(keys: list[Axes], ids: list[Axis]) -> Wording:
+    shape = [axis.size for axis in ids]
 
     def block(axes: Axes) -> Block:
         sizes = [shape[axis] for axis in axes]
 
         def label(flat: int) -> str:
             where = zip(axes, np.unravel_index(flat, sizes), strict=True)
-            names = ", ".join(str(ids[axis][int(k)]) for axis, k in where)
+            names = ", ".join(str(ids[axis].ids[int(k)]) for axis, k in where)
             return names if len(axes) == 1 else f"({names})"
 
         if len(shape) == 2 and len(axes) == 1:

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats
-from fastdual._models.labels import own_labels, reordering
 from fastdual._models.tables.gravity_model import GravityModel, GravityResult
 from fastdual._models.tables.margins import in_format_of, settings_for
-from fastdual._models.tables.trip_ends import zone_ids
+from fastdual._models.tables.trip_ends import zone_axes
 from fastdual._oracles.cells import Cells, checked_cells, read_only
+from fastdual._problem.labels import align
 from fastdual._solver.result import Result, Status, warn_unless_solved
 
 
@@ -73,7 +73,7 @@ def gravity(
     """
     settings = settings_for("gravity", options)
     cells = checked_cells("cost", cost, np.inf, settings.threads)
-    zones = zone_ids(zones, cost, cells.values.shape)
+    zones = zone_axes(zones, cost, cells.values.shape)
     given = productions, attractions, beta, mean_cost, deterrence, alpha, rescale, zones
     result = GravityModel(cells, in_format_of(cost), *given).solve(settings, {})
     warn_unless_solved(result)
@@ -114,7 +114,7 @@ class Gravity:
         self._lock, self._options = threading.RLock(), options
         settings = settings_for("Gravity", options)
         cells = self._own(cost)
-        zones = zone_ids(zones, cost, cells.values.shape)
+        zones = zone_axes(zones, cost, cells.values.shape)
         given = productions, attractions, beta, mean_cost, deterrence, alpha, rescale, zones
         self._model = GravityModel(cells, in_format_of(cost), *given)
         self._model.totals(settings.options.tol)
@@ -148,9 +148,8 @@ class Gravity:
                 cells, shape = self._own(cost), old.cells.values.shape
                 if cells.values.shape != shape:
                     raise ValueError(f"cost must keep its shape {shape}, not {cells.values.shape}")
-                for labels, zones in zip(own_labels(cost) or (), old.zones, strict=False):
-                    if reordering("cost", labels, zones):
-                        raise ValueError("cost must keep the order of its zones")
+                if align("cost", cost, *old.zones) is not cost:
+                    raise ValueError("cost must keep the order of its zones")
                 changes |= {"cells": cells, "finish": in_format_of(cost)}  # type: ignore[dict-item]
             if beta is not None or mean_cost is not None:
                 changes |= {"beta": beta, "mean_cost": mean_cost}

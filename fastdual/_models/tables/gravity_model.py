@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from fastdual._arrays import Floats, number
-from fastdual._models.labels import aligned
 from fastdual._models.tables.listing import Solved
 from fastdual._models.tables.margins import (
     Block,
@@ -21,6 +20,7 @@ from fastdual._models.tables.power_search import matching_power
 from fastdual._models.tables.trip_ends import agreeing
 from fastdual._models.tables.two_way import TwoWay
 from fastdual._oracles.cells import Cells, require_cells
+from fastdual._problem.labels import Axis, align
 from fastdual._solver.problem import Wording
 from fastdual._solver.result import Result, extended
 
@@ -73,12 +73,12 @@ class GravityModel:
     deterrence: str
     alpha: float | None
     rescale: bool | str
-    zones: Any  # from `zone_ids`
+    zones: list[Axis]
 
     def __post_init__(self) -> None:
         m, n = self.cells.values.shape
-        self.productions = aligned("productions", self.productions, self.zones[0])
-        self.attractions = aligned("attractions", self.attractions, self.zones[1])
+        self.productions = align("productions", self.productions, self.zones[0])
+        self.attractions = align("attractions", self.attractions, self.zones[1])
         if self.productions is None and self.attractions is None:
             raise ValueError("give productions, attractions or both")
         if self.productions is not None:
@@ -123,13 +123,12 @@ class GravityModel:
         return warm_multipliers(y, size)
 
     def _wording(self) -> Wording:
-        shape = self.cells.values.shape
         sides = ("production", self.productions), ("attraction", self.attractions)
         blocks = [
             Block(
-                size, f"the {word} of zone {{}}", f"the {word}s of zones {{}}", labels.__getitem__
+                z.size, f"the {word} of zone {{}}", f"the {word}s of zones {{}}", z.ids.__getitem__
             )
-            for (word, totals), size, labels in zip(sides, shape, self.zones, strict=True)
+            for (word, totals), z in zip(sides, self.zones, strict=True)
             if totals is not None
         ]
         advice = "Correct those totals, or give a finite cost to more of those zones' pairs."

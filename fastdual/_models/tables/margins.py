@@ -99,16 +99,6 @@ def reconciled(
     return scaled, mismatch
 
 
-def checked_labels(name: str, given: Any, length: int) -> Sequence[Any]:
-    if given is None:
-        return range(length)
-    if isinstance(given, str) or not hasattr(given, "__len__"):
-        raise TypeError(f"{name} must be a sequence of ids, not {type(given).__name__}")
-    if len(given) != length:
-        raise ValueError(f"{name} has length {len(given)}, but must have length {length}")
-    return given if isinstance(given, range) else list(given)
-
-
 class Block(NamedTuple):
     """Consecutive rows of a problem, as a message speaks of them."""
 

@@ -8,7 +8,6 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, number, real_array
-from fastdual._models.labels import aligned, own_labels
 from fastdual._models.tables.listing import Listing, Solved
 from fastdual._models.tables.margins import (
     Block,
@@ -22,6 +21,7 @@ from fastdual._models.tables.margins import (
 )
 from fastdual._models.tables.two_way import TwoWay
 from fastdual._oracles.cells import checked_cells
+from fastdual._problem.labels import align, axes_of
 from fastdual._solver.problem import Wording
 from fastdual._solver.result import Result, extended, warn_unless_solved
 
@@ -110,8 +110,8 @@ def optimal_transport(
     if reg < 1e-300:
         raise ValueError(f"reg must be at least 1e-300, but is {reg}")
     m, n = cells.values.shape
-    sources, sinks = own_labels(cost) or (None, None)
-    a, b = aligned("a", a, sources), aligned("b", b, sinks)
+    sources, sinks = axes_of(cost, (m, n))
+    a, b = align("a", a, sources), align("b", b, sinks)
     a, b = _marginal("a", a, m, "rows in cost"), _marginal("b", b, n, "columns in cost")
     deviations, mismatch = _deviations(sigma, m, n), 0.0
     exact = mass is None and not deviations.any()

@@ -1,12 +1,11 @@
 """Zones' productions and attractions, and the ids that name them."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from fastdual._models.labels import own_labels
-from fastdual._models.tables.margins import checked_labels, reconciled
+from fastdual._models.tables.margins import reconciled
+from fastdual._problem.labels import Axis, axes_of
 
 _ADVICE = (
     "Pass `rescale=True` to scale the attractions to the productions' total, "
@@ -31,9 +30,7 @@ def agreeing(
     return productions, attractions, mismatch
 
 
-def zone_ids(zones: Any, table: Any, shape: tuple[int, ...]) -> list[Sequence[Any]]:
-    """The origins' and the destinations', from one sequence, a pair of them, or else the table."""
-    zones = own_labels(table) if zones is None else zones
+def zone_axes(zones: Any, table: Any, shape: tuple[int, ...]) -> list[Axis]:
+    """The origins and the destinations. `zones` is one sequence, a pair of them, or None."""
     paired = isinstance(zones, tuple) and len(zones) == 2 and np.ndim(zones[0])
-    sides = zones if paired else (zones, zones)
-    return [checked_labels("zones", ids, size) for ids, size in zip(sides, shape, strict=True)]
+    return axes_of(table, shape, zones if paired else (zones, zones), "zones")

@@ -10,18 +10,17 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, Integers, real_array, require
-from fastdual._models.labels import aligned
 from fastdual._models.tables.margins import (
-    checked_labels,
     in_format_of,
     line_totals,
     settings_for,
     warm_multipliers,
 )
-from fastdual._models.tables.trip_ends import agreeing, zone_ids
+from fastdual._models.tables.trip_ends import agreeing, zone_axes
 from fastdual._models.traffic.od_report import ODResult, RowNames
 from fastdual._models.traffic.od_rows import checked_shares, restricted, with_zone_rows
 from fastdual._network.counts import Counts
+from fastdual._problem.labels import align, checked_labels
 from fastdual._problem.matrix import checked_matrix
 from fastdual._problem.objectives.entropy import Entropy
 from fastdual._solver.api import Solver
@@ -105,14 +104,14 @@ def estimate_od(
         counts, sigma, labels = own.values, own.sigma, own.labels if labels is None else labels
         lower, upper = own.lower if lower is None else lower, own.upper if upper is None else upper
     targets = _targets(len(pathless), counts, lower, upper, sigma)
-    ids = zone_ids(zones, prior, table.shape)
-    given = aligned("productions", productions, ids[0]), aligned("attractions", attractions, ids[1])
+    ids = zone_axes(zones, prior, table.shape)
+    given = align("productions", productions, ids[0]), align("attractions", attractions, ids[1])
     totals, mismatch = _totals(table.shape, given, rescale, settings.options.tol)
     if table.cells is not None:
         shares = restricted(shares, table.cells, settings.threads)
     prior_flow = shares.to_scipy() @ table.values
-    labels = labels if labels is None else checked_labels("labels", labels, len(pathless))
-    names = RowNames(labels, {axis: ids[axis] for axis in totals}, pathless, prior_flow == 0)
+    labels = checked_labels("labels", labels, len(pathless))
+    names = RowNames(labels, {axis: ids[axis].ids for axis in totals}, pathless, prior_flow == 0)
 
     shares = with_zone_rows(shares, table.shape, table.cells, list(totals))
     keywords = settings.tightened(mismatch).showing(table.shaped).keywords()
