@@ -124,6 +124,6 @@ def test_a_method_that_cannot_take_a_problem_names_one_that_can(monkeypatch):
         fd.solve(*arguments, cones=[fd.Cone([0, 1], 0.1)], method="cg")
     with pytest.raises(ValueError, match=r'minimize.*"adaptive"'):
         fd.solve(*arguments, method=fd.methods.Gradient())
-    monkeypatch.setattr(Metrics, "factor_work", lambda *_: math.inf)
+    monkeypatch.setattr(Metrics, "cost", lambda *_: math.inf)
     with pytest.raises(ValueError, match=r'memory.*"lbfgs"'):
         fd.solve(*arguments, method="newton")

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from fastdual._arrays import Floats, Integers
 from fastdual._kernels.elimination import factor_size
-from fastdual._kernels.threads import each_lane
+from fastdual._kernels.threads import interruptible
 from fastdual._linalg import costs
 from fastdual._linalg.metrics.base import Factor, Metric, Request
 from fastdual._linalg.packed import Packed
@@ -17,13 +17,9 @@ MOST_ENTRIES = costs.FACTOR_BYTES // 32
 _SYMMETRIC = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 
 
-def _long_call(job: Any, work: float) -> Any:
-    return each_lane(lambda _: job(), 1, work)[0]
-
-
 def _gram(packed: Packed, A: Any, weights: Floats) -> Any:
     weighted = sp.csr_array((A.data * weights[A.indices], A.indices, A.indptr), shape=A.shape)
-    parts = packed.team.gather(_long_call(lambda: weighted @ A.T, 30 * packed.pairs))
+    parts = packed.team.gather(interruptible(lambda: weighted @ A.T))
     return sum(parts[1:], parts[0])
 
 
@@ -51,7 +47,7 @@ def _ordering(pattern: Any) -> Integers | None:
     core.data[:] = 1e-9
     core = (core + sp.eye_array(len(rest))).tocsc()
     settings = {"drop_tol": 1.0, "fill_factor": 1.0, "permc_spec": "MMD_AT_PLUS_A", **_SYMMETRIC}
-    position = _long_call(lambda: spilu(core, **settings).perm_c, 1e3 * core.nnz)
+    position = interruptible(lambda: spilu(core, **settings).perm_c)
     return np.concatenate([rest[np.argsort(position)], np.flatnonzero(crowded)])
 
 
@@ -97,7 +93,7 @@ class SparseCholesky(Metric):
         gram = _gram(self._packed, A, hessian.weights)
         matrix = (gram + sp.diags_array(1 + request.ridge - gram.diagonal())).tocsc()
         try:
-            lu = _long_call(lambda: splu(matrix, "NATURAL", **_SYMMETRIC), self._cost)
+            lu = interruptible(lambda: splu(matrix, "NATURAL", **_SYMMETRIC))
         except RuntimeError:
             return None
         # Reading the pivots would copy the factor. A negative one shows in this product instead.

@@ -34,7 +34,6 @@ class InverseHessian:
         self.diagonal: Floats | None = None
         self.factor: Factor | None = None
         self.factored = np.zeros(m, dtype=bool)
-        self._all_factored = False
         self._scale, self._overlap = 1.0, oracle.overlap
 
     @property
@@ -75,7 +74,7 @@ class InverseHessian:
 
     def factorise(self, hessian: Hessian, request: Request) -> None:
         self.factor = hessian.factor(request)
-        self.factored, self._all_factored = request.free, bool(request.free.all())
+        self.factored = request.free
         self.forget()
 
     def learn(self, step: Floats, change: Floats) -> None:
@@ -89,7 +88,7 @@ class InverseHessian:
         steps[k], changes[k], curvatures[k] = step, change, curvature
 
     def _initial(self, v: Floats, free: Flags) -> Floats:
-        if self.factor and self._all_factored:
+        if self.factor and self.factored.all():
             return self.factor.solve(v)
         assert self.diagonal is not None
         out = v / self.diagonal

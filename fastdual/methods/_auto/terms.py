@@ -1,6 +1,6 @@
 """Two ways to make the rows' term smooth enough for quasi-Newton steps."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,17 +28,6 @@ class Face(NamedTuple):
     target: Floats
 
 
-class Term(Protocol):
-    rows: Rows
-
-    def enter(self, point: Point) -> Face: ...
-
-    def read(self, face: Face, point: Point) -> Reading: ...
-
-    def curvature(self, y: Floats) -> tuple[Floats, Any]:
-        """The diagonal of the term's Hessian, and the `Request.coupling` for the rest."""
-
-
 class Orthants:
     """The exact term of rows with bounds, which is a quadratic within each orthant."""
 
@@ -57,6 +46,7 @@ class Orthants:
         return Reading(point, point.value + value, abs(point.value) + size, slope)
 
     def curvature(self, y: Floats) -> tuple[Floats, Any]:
+        """The diagonal of the term's Hessian, and the `Request.coupling` for the rest."""
         return self.rows.variance, None
 
 
@@ -89,12 +79,9 @@ class Envelope:
 
     def enter(self, point: Point) -> Face:
         nothing = np.zeros(len(point.y))
-        return Face(self._read(point), ~self.rows.absent, nothing, nothing)
+        return Face(self.read(None, point), ~self.rows.absent, nothing, nothing)
 
-    def read(self, face: Face, point: Point) -> Reading:
-        return self._read(point)
-
-    def _read(self, point: Point) -> Reading:
+    def read(self, face: Face | None, point: Point) -> Reading:
         y, absent = point.y, self.rows.absent
         v, z = self._split(y)
         pulled = np.where(self._exact, 0.0, (v - self._anchor) ** 2 / self._rho)
@@ -113,3 +100,6 @@ class Envelope:
         within, (i, j, values) = rows.cones.jacobian(pushed[cone])
         diagonal[cone] = self._rho[cone] * within
         return diagonal, (cone[i], cone[j], self._rho[cone[i]] * values)
+
+
+Term = Orthants | Envelope
