@@ -17,9 +17,6 @@ from fastdual._arrays import Floats
 from fastdual._cli import _plots, _zone_files
 from fastdual._cli._flags import add_solver_flags, solver_options
 from fastdual._cli._summary import conclude
-from fastdual._models.tables.margins import reconciled
-
-_RESCALE = "Pass --rescale to scale the columns' totals, or --rescale rows for the reverse."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,12 +37,14 @@ def run(args: argparse.Namespace) -> int:
     if args.cost is not None:
         skim = _zone_files.read_costs(args, args.cost)
         cost = _zone_files.matched(args.cost, skim, seed, drop=True).values
-    margins = _margins(args, totals)
+    margins = {axis: sums for axis, sums in enumerate(totals) if sums is not None}
 
     convergence, began = _plots.Convergence(args), time.perf_counter()
     options = solver_options(args) | convergence.options
     labels = seed.zones, seed.column_zones
-    result = fd.balance(seed.values, margins, rescale=bool(args.rescale), labels=labels, **options)
+    result = fd.balance(
+        seed.values, margins, rescale=args.rescale or False, labels=labels, **options
+    )
     seconds = time.perf_counter() - began
 
     facts = {"size": _zone_files.table_size(seed)}
@@ -61,15 +60,6 @@ def run(args: argparse.Namespace) -> int:
         if args.plot:
             _plots.draw(args.plot, *panels)
     return conclude(args, result, seconds, facts, [args.output, args.plot])
-
-
-def _margins(args: argparse.Namespace, totals: _zone_files.Sides) -> dict[int, Floats]:
-    """The margin that keeps its sum comes first."""
-    order = (1, 0) if args.rescale == "rows" else (0, 1)
-    margins = {axis: sums for axis in order if (sums := totals[axis]) is not None}
-    named = {("the rows' totals", "the columns' totals")[axis]: margins[axis] for axis in margins}
-    reconciled(named, args.tol or 1e-6, bool(args.rescale), _RESCALE)  # For its error's words.
-    return margins
 
 
 def _sums(tables: dict[str, Floats], margins: dict[int, Floats]) -> _plots.Panel:

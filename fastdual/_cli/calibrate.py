@@ -9,7 +9,6 @@ example: fastdual calibrate sample.csv totals.csv --weights pw -o weighted.csv
 """
 
 import argparse
-import math
 import time
 from typing import Any
 
@@ -67,17 +66,17 @@ def run(args: argparse.Namespace) -> int:
         raise sample.error(f"there is a column {quote(args.name)} already; give another --name")
     names = _names(args.totals, totals, sample)
     weights = _weights(args.weights, sample)
+    figures = {"totals": totals.values} | {
+        k: getattr(totals, k) for k in ("lower", "upper", "sigma")
+    }
 
     began = time.perf_counter()
     result = fd.calibrate(
         _columns(sample, names),
-        _nested(names, totals.values),
-        weights,
+        weights=weights,
+        **{argument: _by_name(names, values) for argument, values in figures.items()},
         distance=args.distance,
         bounds=args.bounds,
-        lower=_nested(names, totals.lower),
-        upper=_nested(names, totals.upper),
-        sigma=_nested(names, totals.sigma),
         rescale=args.rescale,
         **solver_options(args),
     )
@@ -150,17 +149,10 @@ def _columns(sample: Table, names: list[Name]) -> dict[str, Any]:
     return columns
 
 
-def _nested(names: list[Name], values: Any) -> dict[Any, Any] | None:
+def _by_name(names: list[Name], values: Any) -> Any:
     if values is None:
         return None
-    nested: dict[Any, Any] = {}
-    for (variable, level), value in zip(names, values.tolist(), strict=True):
-        value = None if math.isnan(value) else value
-        if level is None:
-            nested[variable] = value
-        else:
-            nested.setdefault(variable, {})[level] = value
-    return nested
+    return dict(zip(names, np.where(np.isnan(values), np.array(None), values), strict=True))
 
 
 def _facts(result: fd.CalibrationResult) -> dict[str, str]:

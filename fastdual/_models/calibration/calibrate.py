@@ -12,10 +12,10 @@ from fastdual._arrays import Floats, Integers, dot, real_array, require, vector
 from fastdual._models.calibration import totals as stated
 from fastdual._models.calibration.distances import objective_for
 from fastdual._models.calibration.sample import Sample, column_names, design
-from fastdual._models.calibration.totals import KnownTotals, Name, is_named, shown
+from fastdual._models.calibration.totals import KnownTotals, Name, shown
 from fastdual._problem.by_columns import transposed
 from fastdual._problem.labels import Axis, align, labels_of
-from fastdual._problem.matrix import Compressed, checked_matrix
+from fastdual._problem.matrix import checked_matrix
 from fastdual._problem.objectives.base import Bounds
 from fastdual._solver.api import solve_with_product, thread_count
 from fastdual._solver.problem import Wording, listed
@@ -110,14 +110,15 @@ def calibrate(
     columns, threads = column_names(X), thread_count(options.get("threads"))
     sample = None if columns is None else Sample(X, columns)
     if sample and any(map(_has_labels, (totals, lower, upper))):
-        targets = _by_name(totals, lower, upper, sigma)
+        targets = stated.named_targets(totals, lower, upper, sigma)
         matrix, margins = design(sample, targets)
     else:
         matrix, margins = _by_position(X, sample, totals), []
         names = [Name(name) for name in columns or map("column {}".format, range(matrix.shape[1]))]
         targets = stated.listed_targets(names, totals, lower, upper, sigma)
     start = _design_weights(weights, X, sample, matrix.shape[0])
-    A = _transpose(matrix, threads)
+    by_columns = sp.issparse(matrix) and matrix.format == "csc"
+    A = checked_matrix(matrix.T, threads, "X.T") if by_columns else transposed(matrix, threads, "X")
     if rescale:
         targets = _rescaled(targets, margins)
     objective = objective_for(distance, start, bounds)
@@ -138,15 +139,7 @@ def calibrate(
 def _has_labels(totals: Any) -> bool:
     """A Series with pandas' default index is a plain vector."""
     positional = type(getattr(totals, "index", None)).__name__ == "RangeIndex" and totals.ndim == 1
-    return is_named(totals) and not positional
-
-
-def _by_name(totals: Any, lower: Any, upper: Any, sigma: Any) -> KnownTotals:
-    if not hasattr(totals, "columns"):
-        return stated.named_targets(totals, lower, upper, sigma)
-    if any(given is not None for given in (lower, upper, sigma)):
-        raise ValueError("with a table of totals, give lower, upper and sigma as its columns")
-    return stated.tabled_targets(totals)
+    return hasattr(totals, "items") and not positional
 
 
 def _by_position(X: Any, sample: Sample | None, totals: Any) -> Any:
@@ -158,12 +151,6 @@ def _by_position(X: Any, sample: Sample | None, totals: Any) -> Any:
     if values.ndim not in (1, 2):
         raise ValueError(f"X must be units by variables, but has shape {values.shape}")
     return values.reshape(-1, 1) if values.ndim == 1 else values
-
-
-def _transpose(X: Any, threads: int) -> Compressed:
-    if sp.issparse(X) and X.format == "csc":
-        return checked_matrix(X.T, threads, "X.T")
-    return transposed(X, threads, "X")
 
 
 def _design_weights(weights: Any, X: Any, sample: Sample | None, size: int) -> Floats:

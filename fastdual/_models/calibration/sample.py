@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -102,12 +102,6 @@ def _factorized(name: Hashable, column: Any) -> tuple[Integers, list[Hashable]]:
     return codes, [plain(label) for label in labels]
 
 
-class Design(NamedTuple):
-    X: Any
-    # The rows of each variable that counts every unit once, so that they sum to the population.
-    margins: list[Integers]
-
-
 def _unlisted(variable: Hashable, omitted: list[Hashable], unseen: list[Hashable]) -> ValueError:
     also = f" (and no unit has {listed([*map(repr, unseen)], most=6)})" if unseen else ""
     return ValueError(
@@ -117,7 +111,8 @@ def _unlisted(variable: Hashable, omitted: list[Hashable], unseen: list[Hashable
     )
 
 
-def design(sample: Sample, targets: KnownTotals) -> Design:
+def design(sample: Sample, targets: KnownTotals) -> tuple[Any, list[Integers]]:
+    """X, and the rows of each variable that counts every unit once."""
     groups = targets.by_variable()
     kind = np.int32 if sample.size * len(groups) < 2**31 else np.int64
     # Each unit has one entry a variable: a place among the totals, or -1, and a value.
@@ -146,7 +141,7 @@ def design(sample: Sample, targets: KnownTotals) -> Design:
         complete &= not omitted
         np.take(np.append(rows, -1).astype(kind)[matches], codes, out=places[k], mode="wrap")
     order = np.concatenate([*groups.values()])
-    return Design(_interleaved(places, amounts, order, complete), margins)
+    return _interleaved(places, amounts, order, complete), margins
 
 
 def _interleaved(

@@ -74,10 +74,6 @@ def _targets(
     return KnownTotals(names, values, lower, upper, np.nan_to_num(sigma))
 
 
-def is_named(totals: Any) -> bool:
-    return hasattr(totals, "items")
-
-
 def listed_targets(
     names: list[Name], totals: Any, lower: Any, upper: Any, sigma: Any
 ) -> KnownTotals:
@@ -110,10 +106,10 @@ def _in_order_of(variable: Any, cells: Any) -> Any:
 
 
 def _pairs(argument: str, given: Any) -> Iterator[tuple[Name, Any]]:
-    if not is_named(given):
+    if not hasattr(given, "items"):
         raise TypeError(f"{argument} must map variables to numbers, as the other totals are named")
     for variable, entry in given.items():
-        if is_named(entry):
+        if hasattr(entry, "items"):
             cells = entry.stack() if getattr(entry, "ndim", 1) == 2 else entry
             cells = _in_order_of(variable, cells)
             if len(cells) == 0:
@@ -146,6 +142,10 @@ def _entries(argument: str, given: Any) -> dict[Name, float]:
 
 def named_targets(totals: Any, lower: Any, upper: Any, sigma: Any) -> KnownTotals:
     """From mappings. Outside `totals`, one number serves all the levels of a variable."""
+    if hasattr(totals, "columns"):
+        if any(given is not None for given in (lower, upper, sigma)):
+            raise ValueError("with a table of totals, give lower, upper and sigma as its columns")
+        return _tabled_targets(totals)
     stated = _entries("totals", totals)
     sides = _entries("lower", lower), _entries("upper", upper)
     everything = {**stated, **sides[0], **sides[1]}
@@ -170,7 +170,7 @@ def named_targets(totals: Any, lower: Any, upper: Any, sigma: Any) -> KnownTotal
     return _targets(names, *columns)
 
 
-def tabled_targets(table: Any) -> KnownTotals:
+def _tabled_targets(table: Any) -> KnownTotals:
     """From a DataFrame laid out like the totals file: one row a total."""
     known = ("variable", "level", "total", "lower", "upper", "sigma")
     if "variable" not in table or not {"total", "lower", "upper"} & set(table.columns):

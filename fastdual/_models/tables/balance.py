@@ -19,7 +19,6 @@ from fastdual._models.tables.margins import (
     reconciled,
     settings_for,
     summing_matrix,
-    warm_multipliers,
 )
 from fastdual._models.tables.two_way import TwoWay
 from fastdual._oracles.cells import checked_cells
@@ -30,14 +29,14 @@ from fastdual._solver.problem import Wording
 from fastdual._solver.result import Result, warn_unless_solved
 
 Axes = tuple[int, ...]
-_RESCALE = "Pass rescale=True to scale every margin to the first one's total."
+_RESCALE = "Pass `rescale=True` to scale every margin to the first one's total."
 
 
 def balance(
     seed: Any,
     margins: Mapping[Any, Any] | Sequence[Any],
     *,
-    rescale: bool = False,
+    rescale: bool | str = False,
     labels: Sequence[Any] | None = None,
     **options: Any,
 ) -> Result:
@@ -54,8 +53,9 @@ def balance(
         Maps the axes that a sum keeps to its target: ``{0: rows, 1: columns}``, or
         ``{(0, 1): table, 2: vector}``. A target's axes are in the order of its key. A list gives
         one vector for each axis.
-    rescale : bool
-        Scale every margin to the first one's total. Otherwise totals must agree to ``tol / 2``.
+    rescale : bool, "rows" or "columns"
+        Scale every margin to the first one's total, or the side that is named to the other's.
+        Otherwise totals must agree to ``tol / 2``.
     labels : sequence, optional
         For each axis, the ids of its entries or None. Messages use them in place of positions.
     **options
@@ -82,7 +82,10 @@ def balance(
         raise ValueError(f"seed must be a table with some cells, but has shape {table.shape}")
     ids = axes_of(seed, table.shape, labels)
     named = _checked_margins(margins, ids)
-    scaled, mismatch = reconciled(dict(named.values()), settings.options.tol, rescale, _RESCALE)
+    if rescale in ("rows", "columns"):
+        named = dict(sorted(named.items(), reverse=rescale == "rows"))
+    tol = settings.options.tol
+    scaled, mismatch = reconciled(dict(named.values()), tol, bool(rescale), _RESCALE)
     targets = dict(sorted(zip(named, scaled, strict=True), key=operator.itemgetter(0)))
     wording = _wording(list(targets), ids)
     settings = settings.tightened(mismatch)
@@ -190,8 +193,6 @@ def _many_way(
         out[used] = x
         return out
 
-    if settings.warm_start is not None:
-        settings = settings._replace(warm_start=warm_multipliers(settings.warm_start, len(b)))
-    keywords = settings.showing(shaped).keywords()
+    keywords = settings.starting(len(b)).showing(shaped).keywords()
     result = solve_quietly(wording, Entropy(seed[used]), summing_matrix(groups), b, **keywords)
     return replace(result, x=shaped(result.x))

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdual._arrays import Floats
 from fastdual._models.tables.gravity_model import GravityModel, GravityResult
 from fastdual._models.tables.margins import in_format_of, settings_for
 from fastdual._models.tables.trip_ends import zone_axes
@@ -112,19 +111,18 @@ class Gravity:
         **options: Any,
     ) -> None:
         self._lock, self._options = threading.RLock(), options
-        settings = settings_for("Gravity", options)
+        self._settings = settings_for("Gravity", options)
         cells = self._own(cost)
         zones = zone_axes(zones, cost, cells.values.shape)
         given = productions, attractions, beta, mean_cost, deterrence, alpha, rescale, zones
         self._model = GravityModel(cells, in_format_of(cost), *given)
-        self._model.totals(settings.options.tol)
-        self._y: Floats | None = None
-        if settings.warm_start is not None:
-            self._y = self._model.start(settings.warm_start)
+        self._model.totals(self._settings.options.tol)
+        start = self._settings.warm_start
+        self._y = None if start is None else self._model.start(start)
         self._memory: dict[str, Any] = {}
 
     def _own(self, cost: Any) -> Cells:
-        cells = checked_cells("cost", cost, np.inf, settings_for("Gravity", self._options).threads)
+        cells = checked_cells("cost", cost, np.inf, self._settings.threads)
         values = cells.values.copy()
         return replace(cells, values=read_only(values) if cells.dense else values)
 
@@ -154,7 +152,7 @@ class Gravity:
             if beta is not None or mean_cost is not None:
                 changes |= {"beta": beta, "mean_cost": mean_cost}
             model = replace(old, **changes)  # type: ignore[arg-type]
-            model.totals(settings_for("Gravity", self._options).options.tol)
+            model.totals(self._settings.options.tol)
             if model.lines != old.lines:
                 self._y = None
             elif self._y is not None and len(self._y) == old.lines and mean_cost is not None:

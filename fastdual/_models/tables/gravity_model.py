@@ -8,16 +8,9 @@ from typing import Any
 import numpy as np
 
 from fastdual._arrays import Floats, number
-from fastdual._models.tables.listing import Solved
-from fastdual._models.tables.margins import (
-    Block,
-    Settings,
-    line_totals,
-    naming,
-    warm_multipliers,
-)
+from fastdual._models.tables.margins import Block, Settings, line_totals, naming, warm_multipliers
 from fastdual._models.tables.power_search import matching_power
-from fastdual._models.tables.trip_ends import agreeing
+from fastdual._models.tables.trip_ends import SIDES, agreeing
 from fastdual._models.tables.two_way import TwoWay
 from fastdual._oracles.cells import Cells, require_cells
 from fastdual._problem.labels import Axis, align
@@ -76,16 +69,13 @@ class GravityModel:
     zones: list[Axis]
 
     def __post_init__(self) -> None:
-        m, n = self.cells.values.shape
-        self.productions = align("productions", self.productions, self.zones[0])
-        self.attractions = align("attractions", self.attractions, self.zones[1])
         if self.productions is None and self.attractions is None:
             raise ValueError("give productions, attractions or both")
-        if self.productions is not None:
-            self.productions = line_totals("productions", self.productions, m, "rows in cost")
-        if self.attractions is not None:
-            self.attractions = line_totals("attractions", self.attractions, n, "columns in cost")
-        self.lines = m * (self.productions is not None) + n * (self.attractions is not None)
+        self.lines = 0
+        for name, lines, axis in zip(SIDES, ("rows", "columns"), self.zones, strict=True):
+            if (given := align(name, getattr(self, name), axis)) is not None:
+                setattr(self, name, line_totals(name, given, axis.size, f"{lines} in cost"))
+                self.lines += axis.size
         self._check_deterrence()
 
     def _check_deterrence(self) -> None:
@@ -143,12 +133,16 @@ class GravityModel:
         if settings.warm_start is not None:
             settings = settings._replace(warm_start=self.start(settings.warm_start))
         trips = float((attractions if productions is None else productions).sum())
-        table = TwoWay(
-            self.cells, productions, attractions, self._wording(), self.finish, memory=memory
-        )
         if self.mean_cost is not None and trips == 0:
             raise ValueError("mean_cost cannot be met by zones that have no trips")
-        result, cost = self._solve(table, trips, settings)
+        beta, by_power = self.beta or 0.0, self.deterrence == "power"
+        power, slope = (-beta, 0.0) if by_power else (self.alpha or 0.0, beta)
+        cells = replace(self.cells, power=power, slope=slope)
+        total = None if self.mean_cost is None else self.mean_cost * trips
+        wording = self._wording()
+        table = TwoWay(cells, productions, attractions, wording, self.finish, total, memory=memory)
+        searching = by_power and self.beta is None
+        result, cost = matching_power(table, settings) if searching else table.solve(settings)
         if not self.cells.dense:
             trips = float(result.x.sum())
         return extended(
@@ -158,12 +152,3 @@ class GravityModel:
             beta=float(result.y[-1]) if self.beta is None else self.beta,
             mean_cost=cost / trips if trips else math.nan,
         )
-
-    def _solve(self, table: TwoWay, trips: float, settings: Settings) -> Solved:
-        total_cost = None if self.mean_cost is None else self.mean_cost * trips
-        if self.deterrence != "power":
-            cells = replace(self.cells, power=self.alpha or 0.0, slope=self.beta or 0.0)
-            return replace(table, cells=cells, total_cost=total_cost).solve(settings)
-        if self.beta is not None:
-            return replace(table, cells=replace(self.cells, power=-self.beta)).solve(settings)
-        return matching_power(replace(table, total_cost=total_cost), settings)

@@ -24,12 +24,12 @@ class Settings(NamedTuple):
     def keywords(self) -> dict[str, Any]:
         """As `solve_quietly` takes them."""
         named = {field.name: getattr(self.options, field.name) for field in fields(Options)}
-        return {
-            **named,
-            "threads": self.threads,
-            "warm_start": self.warm_start,
-            "monitor": self.monitor,
-        }
+        return dict(named, threads=self.threads, warm_start=self.warm_start, monitor=self.monitor)
+
+    def starting(self, size: int) -> "Settings":
+        """With any warm start as `size` multipliers."""
+        start = self.warm_start
+        return self if start is None else self._replace(warm_start=warm_multipliers(start, size))
 
     def showing(self, shape: Callable[[Any], Any], order: Any = slice(None)) -> "Settings":
         """With a callback that sees x as `shape` makes it, and y in that order."""

@@ -7,6 +7,7 @@ import numpy as np
 from fastdual._models.tables.margins import reconciled
 from fastdual._problem.labels import Axis, axes_of
 
+SIDES = "productions", "attractions"
 _ADVICE = (
     "Pass `rescale=True` to scale the attractions to the productions' total, "
     'or `rescale="productions"` for the reverse.'
@@ -24,7 +25,7 @@ def agreeing(
     if productions is None or attractions is None:
         return productions, attractions, 0.0
     step = -1 if rescale == "productions" else 1
-    sides = [("productions", productions), ("attractions", attractions)]
+    sides = [*zip(SIDES, (productions, attractions), strict=True)]
     scaled, mismatch = reconciled(dict(sides[::step]), tol, bool(rescale), _ADVICE)
     productions, attractions = scaled[::step]
     return productions, attractions, mismatch
