@@ -12,7 +12,7 @@ from fastdual._linalg.metrics.base import Request
 from fastdual._oracles import table_passes
 from fastdual._oracles.cells import checked_cells
 from fastdual._oracles.table import TableOracle, Totals
-from tests.models.tables import city
+from tests.models.tables.references import city
 
 
 @jit

@@ -6,7 +6,14 @@ import pytest
 import scipy.sparse as sp
 
 import fastdual as fd
-from tests.models.tables import assert_refuted, assert_scaled, city, dense, listed, margin_error
+from tests.models.tables.references import (
+    assert_refuted,
+    assert_scaled,
+    city,
+    dense,
+    listed,
+    margin_error,
+)
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import fastdual as fd
-from tests.models.tables import (
+from tests.models.tables.references import (
     assert_refuted,
     assert_scaled,
     city,

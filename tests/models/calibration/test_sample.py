@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import fastdual as fd
-from tests.models.test_calibrate import infeasible
+from tests.models.calibration.test_calibrate import infeasible
 
 SEX, GRADE = {"m": 450, "f": 550}, {1: 200, 2: 300, 3: 500}
 TOTALS = {"sex": SEX, "grade": GRADE, "age": 41_000}

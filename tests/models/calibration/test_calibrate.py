@@ -213,7 +213,7 @@ def test_bad_input(changes, message):
 
 
 def test_example(capsys):
-    runpy.run_path(str(Path(__file__).parents[2] / "examples/calibration.py"))
+    runpy.run_path(str(Path(__file__).parents[3] / "examples/calibration.py"))
     truth, raw, *weighted = (
         float(line.split()[1]) for line in capsys.readouterr().out.splitlines()
     )

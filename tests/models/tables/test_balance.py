@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from scipy.optimize import linprog
 
 import fastdual as fd
-from tests.models.tables import assert_refuted, assert_scaled, city, dense, margin_error
+from tests.models.tables.references import assert_refuted, assert_scaled, city, dense, margin_error
 
 pytestmark = pytest.mark.filterwarnings("ignore:divide by zero encountered in log")
 
