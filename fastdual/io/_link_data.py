@@ -10,7 +10,7 @@ from fastdual._network.counts import Counts
 from fastdual._network.network import Network, matching_links, select_links
 from fastdual.io._errors import Source, broken, log
 from fastdual.io._formats.gmns import HEAD, LINK_ID, TAIL, flags
-from fastdual.io._formats.tntp import is_tntp, read_sections
+from fastdual.io._formats.tntp import Sections, is_tntp
 from fastdual.io._formats.tntp_network import LinkRows
 from fastdual.io._text.columns import (
     LOWER,
@@ -158,7 +158,7 @@ def read_flows(path: Source, network: Network) -> Flows:
     text = read_text(path)
     source: LinkRows | Table
     if is_tntp(text) or suffix(path) == ".tntp":
-        source = LinkRows(read_sections(text))
+        source = LinkRows(Sections(text))
         groups = matching_links(network, tail=source.nodes(0), head=source.nodes(1))
         flow = source.numbers(2, "volume")
         cost = source.numbers(3, "cost") if source.width > 3 else None

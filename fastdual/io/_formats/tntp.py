@@ -2,38 +2,47 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
-from fastdual._arrays import Floats, Integers
-from fastdual._ids import digits, factorize, first_repeat, locate, quote
+from fastdual._arrays import Floats
+from fastdual._ids import factorize, first_repeat, locate, quote
 from fastdual.io._atomic import atomic_stream
 from fastdual.io._errors import FileError, Source, broken, check_size, log
 from fastdual.io._matrix import Matrix, Wanted, from_pairs
 from fastdual.io._registry import Format
 from fastdual.io._text.decoding import Text, read_text
-from fastdual.io._text.numbers import parse_numbers
+from fastdual.io._text.words import Words
 
 SIGNATURE = rb"<(NUMBER OF (ZONES|NODES|LINKS)|END OF METADATA)>"
-_TAG = re.compile(r"\s*<([^<>]+)>(.*)")
-_ORIGIN = re.compile(r"\s*origin\s*:?\s*([0-9]{1,18})(?![\w.])", re.I)
-_PAIR = r"([0-9]{1,18})\s*+:\s*+([^\s:;]{1,99}+)"
-_PAIRS = re.compile(rf"[\s;]*+(?:{_PAIR}(?:[\s;]++|$))*+")
+_TAG = re.compile(rb"<([^<>\n]+)>([^\n]*)")
+_ORIGIN = rb"origin[ \t]*+:?[ \t]*+[0-9]++(?![\w.])"
+_TRIPS = re.compile(rb"(?:[\s;]*+(?:[0-9]++[ \t]*+:[ \t]*+[^\s:;]++|%s))*+[\s;]*+" % _ORIGIN)
 
 
 def is_tntp(text: Text) -> bool:
     return re.search(SIGNATURE, text.data[:4000], re.I) is not None
 
 
-@dataclass(frozen=True)
 class Sections:
-    """A file's tags, comments and other lines, each with its line number."""
+    """A file's tags with their lines; its text above the data; and the data, lines kept."""
 
-    path: Source
-    tags: dict[str, tuple[int, str]]
-    comments: list[tuple[int, str]]
-    body: list[tuple[int, str]]
+    def __init__(self, text: Text) -> None:
+        self.path, content = text.path, text.unix()
+        plain = re.sub(rb"[~#][^\n]*", b"", content)
+        self.tags = {
+            " ".join(tag[1].decode().upper().split()): (
+                plain.count(b"\n", 0, tag.start()) + 1,
+                tag[2].decode().strip(),
+            )
+            for tag in islice(_TAG.finditer(plain), 100)
+        }
+        plain = _TAG.sub(b"", plain)
+        start = re.search(rb"^[ \t]*(?:[0-9]|%s)" % _ORIGIN, plain, re.I | re.M)
+        above = plain.count(b"\n", 0, start.start()) if start else 0
+        self.headings = [line.decode() for line in content.split(b"\n", above)[:above]]
+        self.body = b"\n" * above + plain[start.start() :] if start else b""
 
     def count(self, tag: str) -> int | None:
         """A tag's whole number. Some files write -1 for one that does not apply."""
@@ -48,35 +57,24 @@ class Sections:
         return broken(self.path, cause, self.tags[tag][0])
 
 
-def read_sections(text: Text) -> Sections:
-    sections = Sections(text.path, {}, [], [])
-    for number, line in enumerate(text.lines(), 1):
-        if "<" in line and (tag := _TAG.match(line)):
-            name = " ".join(tag[1].upper().split())
-            sections.tags[name] = number, tag[2].partition("~")[0].strip()
-            if name == "END OF METADATA":
-                sections.body[:] = [row for row in sections.body if row[1].strip()[0].isdigit()]
-            continue
-        content, _, comment = line.partition("~")
-        if content.strip() and not content.lstrip().startswith("#"):
-            sections.body.append((number, content))
-        elif comment:
-            sections.comments.append((number, comment))
-    return sections
-
-
 def _read(path: Source, wanted: Wanted) -> Matrix:
-    sections = read_sections(text := read_text(path))
+    sections = Sections(text := read_text(path))
     declared = sections.count("NUMBER OF ZONES")
     if declared is not None:
         check_size(text.path, (declared, declared), sections.tags["NUMBER OF ZONES"][0])
-    blocks, origins, destinations, values, lines = _read_pairs(sections)
+    words = _trip_words(sections)
+    at = np.arange(0, len(words), 2)
+    opens = words.data[words.starts[at]] == ord("o")
+    blocks, at = words.whole(at[opens] + 1, "a zone"), at[~opens]
+    origins, destinations = blocks[np.cumsum(opens)[~opens] - 1], words.whole(at, "a zone")
+    values = words.numbers(at + 1)
     zones = factorize(blocks, destinations)[0]
     if declared and (blocks >= 1).all() and (blocks <= declared).all():
         if (outside := (destinations < 1) | (destinations > declared)).any():
-            at = outside.argmax()
-            cause = f"zone {destinations[at]} is not among the {declared} zones of the header"
-            raise broken(text.path, cause, int(lines[at]))
+            cause = (
+                f"zone {destinations[outside][0]} is not among the {declared} zones of the header"
+            )
+            raise words.error(at[outside][0], cause)
         zones = np.arange(1, declared + 1)
     elif declared and declared != len(zones):
         log.warning("%s declares %d zones, but names %d", text.path, declared, len(zones))
@@ -84,40 +82,24 @@ def _read(path: Source, wanted: Wanted) -> Matrix:
     cells = locate(origins, zones) * len(zones) + locate(destinations, zones)
     if twice := first_repeat(cells):
         pair = f"{origins[twice[0]]} to {destinations[twice[0]]}"
-        cause = f"the pair {pair} is also on line {lines[twice[0]]}"
-        raise broken(text.path, cause, int(lines[twice[1]]))
+        cause = f"the pair {pair} is also on line {words.line(at[twice[0]])}"
+        raise words.error(at[twice[1]], cause)
     _check_total(sections, values, complete=len(blocks) >= (declared or 0))
     return from_pairs(zones, cells, values, wanted.fill)
 
 
-def _read_pairs(sections: Sections) -> tuple[Integers, Integers, Integers, Floats, Integers]:
-    """The origin of each block; then each pair's origin, destination, value and line."""
-    blocks: list[int] = []
-    words: list[str] = []
-    rows = []
-    for number, line in sections.body:
-        if origin := _ORIGIN.match(line):
-            blocks.append(int(origin[1]))
-            line = line[origin.end() :]
-        if not blocks or not _PAIRS.fullmatch(line):
-            expected = "'destination : value;'" if blocks else "'Origin' and a zone"
-            cause = f"expected {expected}, but found {quote(line.strip())}"
-            raise broken(sections.path, cause, number)
-        found = line.replace(":", " ").replace(";", " ").split()
-        words += found
-        rows.append((blocks[-1], number, len(found) // 2))
-    if not blocks:
-        raise broken(sections.path, "there is no 'Origin' line")
-    origins, lines, counts = np.array(rows).T
-    lines = np.repeat(lines, counts)
-    values = parse_numbers(
-        np.array([word.encode() for word in words[1::2]], "S"),
-        lambda index, cause: broken(sections.path, cause, int(lines[index])),
-    )
-    destinations = digits(np.array(words[::2], "S"))
-    if destinations is None:
-        destinations = np.array([int(word) for word in words[::2]], np.int64)
-    return np.array(blocks), np.repeat(origins, counts), destinations, values, lines
+def _trip_words(sections: Sections) -> Words:
+    """Words in twos: "o" and an origin, or a destination and its value."""
+    body = sections.body.lower()
+    opened = body.lstrip().startswith(b"o")
+    valid = _TRIPS.match(body)
+    end = valid.end() if valid and opened else len(body) - len(body.lstrip())
+    if not opened or end < len(body):
+        expected = "'destination : value;'" if opened else "'Origin' and a zone"
+        found = quote(body[end : end + 99].partition(b"\n")[0].decode(errors="ignore").strip())
+        line = body.count(b"\n", 0, end) + 1
+        raise broken(sections.path, f"expected {expected}, but found {found}", line)
+    return Words(sections.path, body.replace(b"origin", b" o "), b":;")
 
 
 def _check_total(sections: Sections, values: Floats, *, complete: bool) -> None:

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from fastdual._arrays import Floats, Integers
-from fastdual._ids import factorize, locate, quote
+from fastdual._ids import factorize, locate
 from fastdual._network.network import Network
 from fastdual._network.paths import Topology
-from fastdual.io._errors import MAX_SIDE, FileError, Source, broken, check_size, log
-from fastdual.io._formats.tntp import SIGNATURE, Sections, read_sections
+from fastdual.io._errors import MAX_SIDE, Source, broken, check_size, log
+from fastdual.io._formats.tntp import SIGNATURE, Sections
 from fastdual.io._registry import Format
 from fastdual.io._text.decoding import read_text
 from fastdual.io._text.layout import key
-from fastdual.io._text.numbers import parse_numbers
+from fastdual.io._text.words import Words
 
 # In the standard order of the columns.
 _COLUMNS = {
@@ -35,49 +35,33 @@ class LinkRows:
     """The rows of a network or flow file, each of which begins with two node ids."""
 
     def __init__(self, sections: Sections) -> None:
-        self.path = sections.path
-        start = next(
-            (i for i, row in enumerate(sections.body) if row[1].strip()[0].isdigit()), None
-        )
-        if start is None:
-            raise broken(self.path, "there are no links")
-        self.lines = [number for number, _ in sections.body[start:]]
-        above = [row for row in sections.comments if row[0] < self.lines[0]]
-        self.headings = [line for _, line in sorted(above + sections.body[:start])]
-        texts = [line.replace(";", " ").replace(":", " ") for _, line in sections.body[start:]]
-        self.cells = [line.split() for line in texts]
-        self.width = int(np.bincount([len(row) for row in self.cells]).argmax())
-        for index, row in enumerate(self.cells):
-            if len(row) < self.width and re.search(r"\t *\t", texts[index].strip()):
-                # Only the tabs show which cell is the empty one.
-                self.cells[index] = [cell.strip() for cell in texts[index].strip().split("\t")]
+        words = Words(sections.path, sections.body, b";:")
+        if not len(words):
+            raise broken(sections.path, "there are no links")
+        self.width = int(np.bincount(words.widths).argmax())
+        if len(short := words.first[words.widths < self.width]):
+            lines = sections.body.split(b"\n")
+            for line in map(words.line, short):  # Only the tabs show which cell is the empty one.
+                lines[line - 1] = re.sub(rb"\t *(?=\t)", b"\tNA", lines[line - 1].strip())
+            words = Words(sections.path, b"\n".join(lines), b";:")
+        self.words, self.lines = words, np.searchsorted(words.breaks, words.first, "right") + 1
 
-    def error(self, row: int, cause: str) -> FileError:
-        return broken(self.path, cause, self.lines[row])
-
-    def _column(self, column: int, name: str) -> list[str]:
-        for index, row in enumerate(self.cells):
-            if len(row) <= column or len(row[column]) > 400:
-                raise self.error(index, f"expected {name} in column {column + 1}")
-        return [row[column] for row in self.cells]
+    def _column(self, column: int, name: str) -> Integers:
+        words, cause = self.words, f"expected {name} in column {column + 1}"
+        words.require(words.widths > column, words.first, cause)
+        return words.first + column
 
     def nodes(self, column: int) -> Integers:
-        cells = self._column(column, "a node")
-        for index, cell in enumerate(cells):
-            if not re.fullmatch(r"[0-9]{1,18}(\.0*)?", cell):
-                raise self.error(index, f"{quote(cell)} is not a node number")
-        return np.array([int(cell.partition(".")[0]) for cell in cells])
+        return self.words.whole(self._column(column, "a node"), "a node number")
 
     def numbers(self, column: int, name: str, blank: float | None = None) -> Floats:
-        cells = np.array([cell.encode() for cell in self._column(column, name)])
-        values = parse_numbers(cells, lambda i, why: self.error(i, f"{name}: {why}"), blank=blank)
-        if name != "toll" and (values < 0).any():
-            raise self.error(int((values < 0).argmax()), f"{name} is negative")
+        values = self.words.numbers(at := self._column(column, name), blank)
+        self.words.require(~(values < 0) | (name == "toll"), at, f"{name} is negative")
         return values
 
 
 def _read(path: Source) -> Network:
-    sections = read_sections(text := read_text(path))
+    sections = Sections(text := read_text(path))
     if "TOTAL OD FLOW" in sections.tags:
         raise sections.error("TOTAL OD FLOW", "this is a trip table, not a network")
     for tag in ("NUMBER OF ZONES", "NUMBER OF NODES", "NUMBER OF LINKS"):
@@ -85,12 +69,12 @@ def _read(path: Source) -> Network:
             raise sections.error(tag, f"<{tag}> is over the limit of {MAX_SIDE:,}")
     rows = LinkRows(sections)
     declared = sections.count("NUMBER OF LINKS")
-    if declared is not None and declared != len(rows.cells):
-        cause = f"<NUMBER OF LINKS> is {declared:,}, but the file has {len(rows.cells):,}"
-        if declared > len(rows.cells):
+    if declared is not None and declared != len(rows.lines):
+        cause = f"<NUMBER OF LINKS> is {declared:,}, but the file has {len(rows.lines):,}"
+        if declared > len(rows.lines):
             raise sections.error("NUMBER OF LINKS", cause)
         log.warning("%s: %s", text.path, cause)
-    places = _places(rows)
+    places = _places(sections.headings, rows.width)
     tail, head = rows.nodes(places["tail"]), rows.nodes(places["head"])
     time = rows.numbers(places["free_flow_time"], "free_flow_time", np.nan)
     if (blank := np.isnan(time)).any():
@@ -111,13 +95,13 @@ def _read(path: Source) -> Network:
     return Network(tail, head, ids, zones, nodes, time, **values, _topology=topology)
 
 
-def _places(rows: LinkRows) -> dict[str, int]:
+def _places(headings: list[str], width: int) -> dict[str, int]:
     """Each column's position: from a heading that names them, or else the standard one."""
-    for heading in reversed(rows.headings):
-        words = heading.replace(";", "").split("\t" if "\t" in heading.strip() else None)
+    for heading in reversed(headings):
+        words = re.sub("[~;]", "", heading).split("\t" if "\t" in heading.strip() else None)
         keys = [key(word) for word in words if word.strip()]
         places = {name: i for name in _COLUMNS for i, k in enumerate(keys) if k in _COLUMNS[name]}
-        if len(keys) == rows.width and {"tail", "head", "free_flow_time"} <= places.keys():
+        if len(keys) == width and {"tail", "head", "free_flow_time"} <= places.keys():
             return places
     return {name: place for place, name in enumerate(_COLUMNS)}
 

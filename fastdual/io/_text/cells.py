@@ -14,7 +14,7 @@ from fastdual.io._text.decoding import Text
 
 SPACES = " "  # As a delimiter: any run of blanks and tabs.
 _QUOTE, _NEWLINE = ord('"'), ord("\n")
-_WIDEST = 256
+PADDING = 256
 
 
 def _among(characters: bytes) -> Flags:
@@ -44,7 +44,7 @@ class Grid:
         index = np.where(present, self.first[rows] + columns, 0).ravel()
         starts = self.starts[index]
         ends = np.where(present.ravel(), self.ends[index], starts)
-        cells = np.strings.strip(self._gather(starts, ends - starts))
+        cells = np.strings.strip(gather(self.data, starts, ends - starts))
         quoted = np.flatnonzero(np.strings.startswith(cells, b'"'))
         quoted = quoted[np.strings.endswith(cells[quoted], b'"')]
         if len(quoted):
@@ -63,14 +63,16 @@ class Grid:
         index = np.where(present, self.first[rows] + columns, 0)
         return (self.ends[index] - self.starts[index]) * present
 
-    def _gather(self, starts: Integers, lengths: Integers) -> NDArray[np.bytes_]:
-        width = max(int(lengths.max(initial=0)), 1)
-        data = self.data if width <= _WIDEST else np.pad(self.data, (0, width))
-        windows: Any = np.ndarray(len(data) - width + 1, f"S{width}", data, strides=(1,))
-        cells = windows[starts]
-        grid = cells.view(np.uint8).reshape(-1, width)
-        grid *= np.arange(width, dtype=lengths.dtype) < lengths[:, None]
-        return cells
+
+def gather(data: NDArray[np.uint8], starts: Integers, lengths: Integers) -> NDArray[np.bytes_]:
+    """Pieces of `data`, which ends in `PADDING` spare bytes."""
+    width = max(int(lengths.max(initial=0)), 1)
+    data = data if width <= PADDING else np.pad(data, (0, width))
+    windows: Any = np.ndarray(len(data) - width + 1, f"S{width}", data, strides=(1,))
+    cells = windows[starts]
+    grid = cells.view(np.uint8).reshape(-1, width)
+    grid *= np.arange(width, dtype=lengths.dtype) < lengths[:, None]
+    return cells
 
 
 def _unquoted(cell: str) -> str:
@@ -81,7 +83,7 @@ def _unquoted(cell: str) -> str:
 def split(text: Text, delimiter: str) -> Grid:
     content = text.unix()
     size = len(content) + 1
-    padded = np.frombuffer(content + b"\n" + bytes(_WIDEST), np.uint8)
+    padded = np.frombuffer(content + b"\n" + bytes(PADDING), np.uint8)
     data = padded[:size]
     breaks = data == _NEWLINE
     newlines = np.flatnonzero(breaks)

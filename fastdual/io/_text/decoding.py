@@ -45,9 +45,6 @@ class Text:
             return re.sub(rb"\r(?!\n)", b"\n", self.data)
         return self.data
 
-    def lines(self) -> list[str]:
-        return self.unix().decode().split("\n")
-
 
 def suffix(path: Source) -> str:
     """The extension in lower case, looking through a final .gz."""
