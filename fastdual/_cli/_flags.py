@@ -1,10 +1,12 @@
 """The parser, and the flags that every solving command takes."""
 
 import argparse
+import contextlib
 import math
 import os
 import re
 import sys
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from fastdual import methods
@@ -28,24 +30,21 @@ class Parser(argparse.ArgumentParser):
         sys.exit(Exit.BAD_INPUT)
 
 
-def positive_number(text: str) -> float:
+def _number(rule: str, holds: Callable[[float], bool], kind: type = float) -> Callable[[str], Any]:
     """An argparse type."""
-    try:
-        if 0 < float(text) < math.inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"must be a positive number, not {text!r}")
+
+    def parse(text: str) -> Any:
+        with contextlib.suppress(ValueError):
+            if math.isfinite(value := float(text)) and holds(value):
+                return kind(value)
+        raise argparse.ArgumentTypeError(f"must be {rule}, not {text!r}")
+
+    return parse
 
 
-def positive_integer(text: str) -> int:
-    """An argparse type, which also takes 1e6."""
-    try:
-        if float(text) >= 1 and float(text).is_integer():
-            return int(float(text))
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"must be a positive whole number, not {text!r}")
+positive_number = _number("a positive number", lambda value: value > 0)
+nonnegative_number = _number("a number that is not negative", lambda value: value >= 0)
+positive_integer = _number("a positive whole number", lambda v: v >= 1 and v.is_integer(), int)
 
 
 def add_quiet_flag(parser: Any) -> None:

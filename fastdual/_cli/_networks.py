@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 
 from fastdual._arrays import Floats
+from fastdual._cli._flags import nonnegative_number
 from fastdual._ids import locate
 from fastdual._network import paths
 from fastdual.io import Matrix, Network, read_flows, read_network
@@ -12,16 +13,6 @@ from fastdual.io._formats.gmns import beside
 from fastdual.io._network_files import _network_file
 
 NETWORK_HELP = "a TNTP network, a GMNS link.csv, or the folder of either"
-
-
-def nonnegative_number(text: str) -> float:
-    """An argparse type."""
-    try:
-        if 0 <= float(text) < math.inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"must be a number that is not negative, not {text!r}")
 
 
 def add_path_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:

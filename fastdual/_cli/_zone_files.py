@@ -76,28 +76,24 @@ def check_files(
         check_plot(args.plot)
 
 
-def read_trips(args: argparse.Namespace, text: str) -> Matrix:
-    table = _read(args, text, 0.0)
-    _require(text, table, (table.values >= 0) & (table.values < np.inf), "finite and nonnegative")
-    return table
+def read_trips(args: argparse.Namespace, text: str, *, signed: bool = False) -> Matrix:
+    if signed:
+        return _read(args, text, 0.0, "finite", np.isfinite)
+    return _read(args, text, 0.0, "finite and nonnegative", lambda v: (v >= 0) & (v < np.inf))
 
 
 def read_costs(args: argparse.Namespace, text: str) -> Matrix:
     """A pair that the file leaves out cannot be reached."""
-    table = _read(args, text, np.inf)
-    _require(text, table, table.values > -np.inf, "above minus infinity")
-    return table
+    return _read(args, text, np.inf, "above minus infinity", lambda v: v > -np.inf)
 
 
-def _read(args: argparse.Namespace, text: str, fill: float) -> Matrix:
-    return read_matrix(*split_name(text), fill=fill, lookup=args.lookup, layout=args.layout)
-
-
-def _require(path: str, table: Matrix, holds: Any, rule: str) -> None:
-    if not holds.all():
+def _read(args: argparse.Namespace, text: str, fill: float, rule: str, test: Any) -> Matrix:
+    table = read_matrix(*split_name(text), fill=fill, lookup=args.lookup, layout=args.layout)
+    if not (holds := test(table.values)).all():
         o, d = np.unravel_index(holds.argmin(), holds.shape)
         pair = f"zone {quote(table.zones[o])} to zone {quote(table.column_zones[d])}"
-        raise broken(path, f"values must be {rule}, but {pair} has {table.values[o, d]:g}")
+        raise broken(text, f"values must be {rule}, but {pair} has {table.values[o, d]:g}")
+    return table
 
 
 def matched(path: str, table: Matrix, other: Matrix, **options: Any) -> Matrix:
@@ -106,10 +102,10 @@ def matched(path: str, table: Matrix, other: Matrix, **options: Any) -> Matrix:
         return table.reorder(other.zones, other.column_zones, **options)
 
 
-def read_totals(args: argparse.Namespace, table: Matrix) -> tuple[Matrix, Sides]:
+def read_totals(args: argparse.Namespace, table: Matrix, **cells: Any) -> tuple[Matrix, Sides]:
     """Productions and attractions in the order of `table`, which takes their ids if it has none."""
     rows, columns = (text and split_name(text) for text in (args.productions, args.attractions))
-    return read_margins(table, args.totals, rows=rows, columns=columns, fill=args.fill)
+    return read_margins(table, args.totals, rows=rows, columns=columns, fill=args.fill, **cells)
 
 
 def write_table(args: argparse.Namespace, values: Floats, like: Matrix) -> None:

@@ -28,9 +28,8 @@ class ChoiceError(FileError):
 
 
 def unchosen(path: Source, cause: str, names: list[str], line: int | None = None) -> ChoiceError:
-    where, choices = str(broken(path, "", line)).removesuffix(": "), listing(names, 30)
-    error = ChoiceError(f"{where}: {cause} one of {choices}")
-    error.where, error.choices = where, choices
+    error = ChoiceError(*broken(path, f"{cause} one of {listing(names, 30)}", line).args)
+    error.where, error.choices = os.fspath(path), listing(names, 30)
     return error
 
 

@@ -10,7 +10,7 @@ from fastdual._arrays import Floats, Integers, real_array
 from fastdual._ids import quote
 from fastdual.io._atomic import atomic_stream
 from fastdual.io._errors import Source
-from fastdual.io._report import format_cells, text_cell
+from fastdual.io._report import text_cell
 from fastdual.io._text.cells import SPACES
 from fastdual.io._text.columns import LOWER, SUMS, UPPER, read_targets
 from fastdual.io._text.layout import key
@@ -73,7 +73,7 @@ def write_with_column(path: Source, sample: Table, name: str, values: ArrayLike)
         raise ValueError(f"values must have one entry for each of the {len(sample)} rows")
     if any(other == name or key(other) == key(name) != "" for other in sample.names):
         raise sample.error(f"there is a column {quote(name)} already; choose another name")
-    added = format_cells(numbers)
+    added = list(map(repr, numbers.tolist()))
     delimiter, cells, data = sample.delimiter, sample.cells, sample.source.data
     if delimiter != "," and (sample.decimal or ("," if delimiter == ";" else ".")) == ",":
         added = [number.replace(".", ",") for number in added]

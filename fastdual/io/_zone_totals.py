@@ -1,6 +1,8 @@
 """Values by zone, such as productions and attractions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from fastdual.io._matrix import Matrix
 from fastdual.io._text.columns import value_column, without_sum_row
 from fastdual.io._text.table import Table, read_table
 
+_Read = Callable[[Table, int], Floats]
 _ZONE = ("zone_id", "zone", "taz", "taz_id", "zone_no", "zone_number", "zones", "id", "no")
 _PRODUCTIONS = ("productions", "production", "prod", "origins", "outgoing", "rows", "p", "o")
 _ATTRACTIONS = (
@@ -79,7 +82,7 @@ def read_zone_totals(
     ...     read_zone_totals(path, zones=[10, 20]).productions.tolist()
     [40.0, 60.0]
     """
-    sides = _read_sides(path, productions, attractions, fill)
+    sides = _read_sides(path, productions, attractions, partial(Table.amounts, blank=fill))
     ids = next(iter(sides.values())).ids if zones is None else as_ids("zones", zones)
     assert ids is not None
     return ZoneTotals(ids, *(sides[k].in_order(ids, fill) if k in sides else None for k in (0, 1)))
@@ -92,10 +95,15 @@ def read_margins(
     rows: tuple[Source, str | None] | None = None,
     columns: tuple[Source, str | None] | None = None,
     fill: float | None = None,
+    blank: float | None = None,
+    signed: bool = False,
 ) -> tuple[Matrix, tuple[Floats | None, Floats | None]]:
     """`table`, with the totals' ids if it has none, and its rows' and columns' totals in order."""
-    sides = {} if totals is None else _read_sides(totals, None, None, fill)
-    sides |= {k: _read_side(*given, fill) for k, given in enumerate((rows, columns)) if given}
+    read = partial(
+        Table.numbers if signed else Table.amounts, blank=fill if blank is None else blank
+    )
+    sides = {} if totals is None else _read_sides(totals, None, None, read)
+    sides |= {k: _read_side(*given, read) for k, given in enumerate((rows, columns)) if given}
     shape, zones = table.values.shape, [table.zones, table.column_zones]
     numbers = zones.copy()
     for axis in () if table.labelled else reversed(sides):
@@ -134,7 +142,7 @@ class _Side(NamedTuple):
 
 
 def _read_sides(
-    path: Source, productions: str | None, attractions: str | None, fill: float | None
+    path: Source, productions: str | None, attractions: str | None, read: _Read
 ) -> dict[int, _Side]:
     asked = [name for name in (productions, attractions) if name]
     table = read_table(path, (*_ZONE, *_PRODUCTIONS, *_ATTRACTIONS, *asked))
@@ -146,17 +154,17 @@ def _read_sides(
         columns = [1, 2]
     if columns == [None, None]:
         table.column("productions", "attractions")
-    return {k: _by_zone(table, c, fill) for k, c in enumerate(columns) if c is not None}
+    return {k: _by_zone(table, c, read) for k, c in enumerate(columns) if c is not None}
 
 
-def _read_side(path: Source, name: str | None, fill: float | None) -> _Side:
+def _read_side(path: Source, name: str | None, read: _Read) -> _Side:
     table = read_table(path, (*_ZONE, *_TOTAL, *([name] if name else [])))
     if table.width == 1:
-        return _Side(table, None, table.amounts(0))
-    return _by_zone(table, value_column(table, name, (table.find(*_ZONE) or 0,), _TOTAL), fill)
+        return _Side(table, None, read(table, 0))
+    return _by_zone(table, value_column(table, name, (table.find(*_ZONE) or 0,), _TOTAL), read)
 
 
-def _by_zone(table: Table, column: int, fill: float | None) -> _Side:
+def _by_zone(table: Table, column: int, read: _Read) -> _Side:
     zone = table.find(*_ZONE) or 0
     if zone == column:
         table.column(*_ZONE)
@@ -165,4 +173,4 @@ def _by_zone(table: Table, column: int, fill: float | None) -> _Side:
     table = without_sum_row(table, zone)
     ids = table.ids(zone)
     table.require_distinct(ids, "zone")
-    return _Side(table, ids, table.amounts(column, blank=fill))
+    return _Side(table, ids, read(table, column))

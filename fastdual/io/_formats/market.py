@@ -84,9 +84,7 @@ def _write(path: Source, values: Floats, name: str) -> None:
     with atomic_stream(path) as file:
         file.write(b"%%%%MatrixMarket matrix array real general\n%d %d\n" % values.shape)
         for column in values.T:
-            for start in range(0, len(column), 1 << 16):
-                part = column[start : start + (1 << 16)].tolist()
-                file.write("\n".join(map(repr, part)).encode() + b"\n")
+            file.writelines(b"%r\n" % value for value in column.tolist())
 
 
 FORMATS = [

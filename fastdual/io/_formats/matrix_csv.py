@@ -1,17 +1,16 @@
 """Zone tables as delimited text: one row a pair (long), or one row an origin (square)."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from fastdual._arrays import Floats
 from fastdual._ids import Ids, factorize, first_repeat, locate, quote
-from fastdual.io._atomic import atomic_stream
 from fastdual.io._errors import Source, check_size
 from fastdual.io._matrix import Matrix, Wanted, aligned, from_pairs, numbered
 from fastdual.io._registry import Format
-from fastdual.io._report import delimiter_for, format_cells, text_cell, write_rows
+from fastdual.io._report import write_rows
 from fastdual.io._text.columns import SUMS, value_column, without_sum_row
 from fastdual.io._text.layout import is_header, key, usual_width
 from fastdual.io._text.numbers import MISSING, looks_numeric
@@ -174,31 +173,25 @@ def _header_ids(body: Table, labels: list[str]) -> Ids:
     return ids
 
 
-def _write(path: Source, matrices: Mapping[str, Matrix], layout: str | None) -> None:
-    ((name, matrix),) = matrices.items()
-    layout = layout or ("long" if np.array_equal(matrix.zones, matrix.column_zones) else "square")
-    delimiter = delimiter_for(path)
-    origins, destinations = format_cells(matrix.zones), format_cells(matrix.column_zones)
-    headers = {
-        "long": [["origin", "destination", text_cell(name)]],
-        "square": [["", *destinations]],
-    }
-    with atomic_stream(path) as file:
-        write_rows(file, headers.get(layout, []), delimiter)
-        for origin, values in zip(origins, matrix.values, strict=True):
-            cells = format_cells(values)
-            if layout == "long":
-                rows = zip([origin] * len(cells), destinations, cells, strict=True)
-                write_rows(file, rows, delimiter)
-            else:
-                write_rows(file, [[origin, *cells] if layout == "square" else cells], delimiter)
+def _rows(name: str, matrix: Matrix, layout: str | None) -> Iterator[Sequence[Any]]:
+    destinations = matrix.column_zones.tolist()
+    layout = layout or ("long" if matrix.zones.tolist() == destinations else "square")
+    if layout != "bare":
+        yield ["origin", "destination", name] if layout == "long" else ["", *destinations]
+    for origin, row in zip(matrix.zones.tolist(), matrix.values, strict=True):
+        if layout == "long":
+            yield from zip([origin] * len(row), destinations, row.tolist(), strict=True)
+        else:
+            yield [origin] * (layout == "square") + row.tolist()
 
 
-def _write_vector(path: Source, vector: Floats, name: str) -> None:
-    with atomic_stream(path) as file:
-        for start in range(0, len(vector), 1 << 16):
-            write_rows(file, [map(repr, vector[start : start + (1 << 16)].tolist())], "\n")
-
-
-_EXTENSIONS = (".csv", ".tsv", ".tab", ".txt", ".dat", "")
-FORMATS = [Format(_EXTENSIONS, read_matrix=_read, write_matrices=_write, write_array=_write_vector)]
+FORMATS = [
+    Format(
+        (".csv", ".tsv", ".tab", ".txt", ".dat", ""),
+        read_matrix=_read,
+        write_matrices=lambda path, one, layout: write_rows(
+            path, _rows(*next(iter(one.items())), layout)
+        ),
+        write_array=lambda path, vector, name: write_rows(path, zip(vector.tolist())),
+    )
+]

@@ -45,15 +45,10 @@ class Words:
         return gather(self.data, self.starts[at], self.lengths[at])
 
     def numbers(self, at: Integers, blank: float | None = None) -> Floats:
-        values = np.empty(len(at))
-        for start in range(0, len(at), 1 << 16):
-            part = at[start : start + (1 << 16)]
-            values[start : start + len(part)] = parse_numbers(
-                self.take(part),
-                lambda k, cause, at=part: self.error(at[k], cause),
-                blank=blank,  # type: ignore[misc]
-            )
-        return values
+        if len(at) > 1 << 16:
+            parts = np.array_split(at, 1 + (len(at) >> 16))
+            return np.concatenate([self.numbers(part, blank) for part in parts])
+        return parse_numbers(self.take(at), lambda k, cause: self.error(at[k], cause), blank=blank)
 
     def whole(self, at: Integers, what: str) -> Integers:
         """Whole numbers that are not negative. `what` they are goes into the error."""
