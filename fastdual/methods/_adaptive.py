@@ -3,13 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from fastdual._oracles.base import Oracle, Point
 from fastdual._problem.rows import Rows
 from fastdual.methods._base import Step
 from fastdual.methods._composite import Composite, GradientMethod, dual
-from fastdual.methods._coupling import Run, backtracked_steps
+from fastdual.methods._coupling import Until, backtracked_steps, restarts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,14 +35,9 @@ def restarting(oracle: Oracle, rows: Rows, point: Point) -> Iterator[Step]:
 
 
 def adaptive_steps(problem: Composite, point: Point) -> Iterator[tuple[Point, float]]:
-    """Each point and its L. A run ends when it goes uphill, and all end when one does not move."""
-    longest, run = 8, None
-    while True:
-        run = Run.scaled(problem, point, run)
-        for k, point in enumerate(backtracked_steps(run), 1):
-            yield point, run.L
-            if run.uphill or k == longest:
-                longest *= 2 if k == longest else 1
-                break
-        if np.array_equal(point.y, run.start.y):
-            return
+    """Each point and its L. A run ends when it goes uphill."""
+    longest = 8
+    for run in restarts(problem, point):
+        run.until = Until(steps=longest, uphill=1)
+        yield from ((reached, run.L) for reached in backtracked_steps(run))
+        longest *= 2 if run.steps == longest else 1

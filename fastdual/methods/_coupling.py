@@ -1,8 +1,8 @@
 """The fast gradient method by linear coupling (section 2), with a constant or a backtracked L."""
 
-import itertools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,15 @@ from fastdual.methods._auto.line_search import ROUNDING
 from fastdual.methods._composite import Composite, first_lipschitz
 
 _MOST_BACKTRACKS = 120
+
+
+class Until(NamedTuple):
+    """A run ends when any of its figures reaches the one here."""
+
+    steps: float = math.inf
+    weights: float = math.inf
+    growth: float = math.inf
+    uphill: float = math.inf  # the number of a step that momentum opposed
 
 
 class Run:
@@ -35,7 +44,8 @@ class Run:
         self.x, self.y, self.z = start, start.y, start.y
         # The sum of the alphas grows geometrically with mu, so it is kept in two factors.
         self.weights, self.growth = 0.0, 1.0
-        self.uphill = False  # whether momentum opposed the last gradient step
+        self.steps, self.until, self.uphill = 0, Until(), 0
+        self.end = start  # the last y that was evaluated
 
     @classmethod
     def scaled(cls, problem: Composite, start: Point, last: "Run | None" = None) -> "Run":
@@ -43,6 +53,10 @@ class Run:
         if problem.diagonal:
             return cls(problem, start, 1.0, problem.diagonal(start))
         return cls(problem, start, last.L if last else first_lipschitz(start))
+
+    @property
+    def ended(self) -> bool:
+        return any(getattr(self, name) >= most for name, most in self.until._asdict().items())
 
     def exact_alpha(self) -> float:
         return (1 + math.sqrt(1 + 4 * self.L * self.weights)) / (2 * self.L)
@@ -62,7 +76,7 @@ class Run:
         anchor = x.y if self.center is None else self.center
         self.x, self.y, self.z = x, y, self._prox(self.z, x.gradient, alpha, anchor)
         self.weights = (self.weights + alpha) / (1 + alpha * self.mu)
-        self.growth *= 1 + alpha * self.mu
+        self.growth, self.steps = self.growth * (1 + alpha * self.mu), self.steps + 1
 
     def _prox(self, v: Floats, gradient: Floats, length: float, anchor: Floats | None) -> Floats:
         if self.mu and anchor is not None:
@@ -75,6 +89,13 @@ class Run:
         """The squared norm of the gradient mapping, which is the gradient where h is smooth."""
         move = self._prox(point.y, point.gradient, 1 / L, None) - point.y
         return L * L * float((self.metric * move) @ move)
+
+
+def restarts(problem: Composite, start: Point) -> Iterator[Run]:
+    """Runs, each from the `end` of the last, until one does not move."""
+    yield (run := Run.scaled(problem, start))
+    while math.isfinite(run.end.value) and not np.array_equal(run.end.y, run.start.y):
+        yield (run := Run.scaled(problem, run.end, run))
 
 
 class Averaged:
@@ -93,17 +114,17 @@ class Averaged:
 def simplified_steps(run: Run) -> Iterator[Floats]:
     """The paper's box, at one gradient a step. Yields the averaged point."""
     averaged = Averaged(len(run.y))
-    for k in itertools.count():
-        x = run.couple(2 / (k + 2))
+    while not run.ended:
+        x = run.couple(2 / (run.steps + 2))
         if not math.isfinite(x.value):
             return
-        run.advance(x, run.descend(x), (k + 2) / (2 * run.L))
+        run.advance(x, run.descend(x), (run.steps + 2) / (2 * run.L))
         yield averaged.including(run.y)
 
 
 def exact_steps(run: Run) -> Iterator[Floats]:
     """The same with the exact sequence, which also takes mu. Yields y."""
-    while True:
+    while not run.ended:
         alpha = run.exact_alpha()
         x = run.couple(1 / (alpha * run.L))
         if not math.isfinite(x.value):
@@ -114,7 +135,7 @@ def exact_steps(run: Run) -> Iterator[Floats]:
 
 def backtracked_steps(run: Run, accuracy: float = 0.0) -> Iterator[Point]:
     """Exact steps that find L. With an `accuracy` they are those of the universal method."""
-    while True:
+    while not run.ended:
         for trial in range(_MOST_BACKTRACKS):
             alpha = run.exact_alpha()
             tau = alpha / (run.weights + alpha)
@@ -128,7 +149,7 @@ def backtracked_steps(run: Run, accuracy: float = 0.0) -> Iterator[Point]:
             run.L *= 2 if trial < 8 else 16
         else:
             return
-        run.uphill = float((run.metric * move) @ (y.y - run.y)) <= 0
+        run.end, run.uphill = y, run.steps + 1 if (run.metric * move) @ (y.y - run.y) <= 0 else 0
         run.advance(x, y.y, alpha)
         if above <= bound:
             run.L = max(run.L * (0.5 if above < 0.1 * bound else 0.95), 1e-100)

@@ -4,13 +4,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from fastdual._oracles.base import Point
 from fastdual.methods._auto.annealing import annealed
 from fastdual.methods._base import Context, Method, Step
 from fastdual.methods._composite import Composite, dual, first_lipschitz
-from fastdual.methods._coupling import Run, backtracked_steps, exact_steps
+from fastdual.methods._coupling import Run, Until, backtracked_steps, exact_steps, restarts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,13 +82,7 @@ class Regularized(Method):
 
 def _recentred(problem: Composite, point: Point) -> Iterator[Point]:
     mu = 0.25
-    while True:
-        run = Run.scaled(problem, point)
-        run.mu, run.center = mu, point.y
-        for point in backtracked_steps(run):
-            yield point
-            if run.growth >= 10 or run.uphill:
-                break
-        if np.array_equal(point.y, run.start.y):
-            return
+    for run in restarts(problem, point):
+        run.mu, run.center, run.until = mu, run.start.y, Until(growth=10, uphill=1)
+        yield from backtracked_steps(run)
         mu /= 4 if run.growth >= 10 else 1

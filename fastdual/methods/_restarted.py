@@ -1,15 +1,12 @@
 """The fast gradient method with restarts, for a strongly convex function (Theorem 3)."""
 
-import itertools
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from fastdual._oracles.base import Point
-from fastdual.methods._composite import Composite, GradientMethod, first_lipschitz
-from fastdual.methods._coupling import Run, backtracked_steps, simplified_steps
+from fastdual.methods._composite import Composite, GradientMethod
+from fastdual.methods._coupling import Run, Until, backtracked_steps, restarts, simplified_steps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,41 +39,26 @@ class Restarted(GradientMethod):
 
     def _points(self, problem: Composite, start: Point) -> Iterator[Point]:
         L = self.L or (problem.lipschitz() if self.mu else math.inf)
-        point, period, run = start, 4, None
-        while True:
+        # The given constants are in the 2-norm.
+        period, plain = 4, problem._replace(diagonal=None)
+        for run in restarts(plain if self.mu or self.L else problem, start):
             if math.isfinite(L):
-                run = Run(problem, point, L)
                 period = math.ceil(math.sqrt(8 * L / self.mu)) if self.mu else period
-                point = yield from _with_constant(run, period)
-            elif self.mu:
-                run = Run(problem, point, run.L if run else first_lipschitz(point))
-                point = yield from _until_halved(run, self.mu)
+                run.L, run.until = L, Until(steps=period)
+                yield from _with_constant(run)
             else:
-                run = Run.scaled(problem, point, run)
-                for point in itertools.islice(backtracked_steps(run), period):
-                    yield point
-            if np.array_equal(point.y, run.start.y) or not math.isfinite(point.value):
-                return
-            if run.squared_mapping(point, run.L) > 0.5 * run.squared_mapping(run.start, run.L):
+                # The squared distance is at most R**2 / (mu * weights).
+                run.until = Until(weights=2 / self.mu) if self.mu else Until(steps=period)
+                yield from backtracked_steps(run)
+            if run.squared_mapping(run.end, run.L) > 0.5 * run.squared_mapping(run.start, run.L):
                 period *= 2
 
 
-def _with_constant(run: Run, period: int) -> Generator[Point, None, Point]:
+def _with_constant(run: Run) -> Iterator[Point]:
     """One pass a step: each point is where the next gradient is taken."""
-    for k, averaged in enumerate(simplified_steps(run), 1):
-        if k > 1:
+    for averaged in simplified_steps(run):
+        if run.steps > 1:
             yield run.x
-        if k == period:
-            yield (end := run.problem.evaluate(averaged))
-            return end
-    return run.start
-
-
-def _until_halved(run: Run, mu: float) -> Generator[Point, None, Point]:
-    """The squared distance is at most ``R**2 / (mu * weights)``."""
-    point = run.start
-    for point in backtracked_steps(run):
-        yield point
-        if mu * run.weights >= 2:
-            break
-    return point
+        if run.ended:
+            run.end = run.problem.evaluate(averaged)
+            yield run.end

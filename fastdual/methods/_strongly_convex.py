@@ -3,11 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from fastdual._oracles.base import Point
 from fastdual.methods._composite import Composite, GradientMethod, first_lipschitz
-from fastdual.methods._coupling import Run, backtracked_steps
+from fastdual.methods._coupling import Run, Until, backtracked_steps, restarts
 
 # A guess at mu is tested once its bound on the error has fallen by this factor.
 _REDUCTION = 30.0
@@ -43,20 +41,14 @@ class StronglyConvex(GradientMethod):
 
 
 def _guessing(problem: Composite, point: Point) -> Iterator[Point]:
-    run = Run.scaled(problem, point)
-    mu = 0.1 * run.L
-    while True:
-        run.mu = mu
-        for k, point in enumerate(backtracked_steps(run), 1):
-            yield point
-            # The second test renews a metric or a guess that the run has left far behind.
-            if run.growth >= _REDUCTION or (k > 8 and run.uphill):
-                break
-        if np.array_equal(point.y, run.start.y):
-            return
-        before, after = (run.squared_mapping(p, run.L) for p in (run.start, point))
+    mu = 0.0
+    for run in restarts(problem, point):
+        mu = mu or 0.1 * run.L
+        # The second limit renews a metric or a guess that the run has left far behind.
+        run.mu, run.until = mu, Until(growth=_REDUCTION, uphill=9)
+        yield from backtracked_steps(run)
+        before, after = (run.squared_mapping(p, run.L) for p in (run.start, run.end))
         if run.growth < _REDUCTION or after < before / _REDUCTION**2:
             mu *= 2
         elif after > 0.5 * before:
             mu /= 4
-        run = Run.scaled(problem, point, run)
