@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, check_length, number, vector
+from fastdual._models.tables.margins import settings_for
 from fastdual._problem.cones import Cone
 from fastdual._problem.matrix import checked_matrix
 from fastdual._problem.objectives.entropy import Entropy
@@ -19,16 +20,6 @@ _WORDING = Wording(
     advice="No x on the simplex fits them that closely: raise misfit, or give mu.",
     domain="that misfit",
 )
-_OPTIONS = {
-    "method",
-    "tol",
-    "max_iter",
-    "time_limit",
-    "warm_start",
-    "threads",
-    "callback",
-    "progress",
-}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -95,8 +86,8 @@ def entropy_least_squares(
     """
     if (mu is None) == (misfit is None):
         raise ValueError("give either mu or misfit")
-    for name in options.keys() - _OPTIONS:
-        raise TypeError(f"entropy_least_squares() got an unexpected keyword argument {name!r}")
+    settings = settings_for("entropy_least_squares", options)
+    options = settings.keywords()
     matrix = checked_matrix(A)
     m, n = matrix.shape
     if not (m and n):
@@ -111,7 +102,7 @@ def entropy_least_squares(
         radius = number("misfit", misfit)
         objective, rows = Entropy(shares, total=1), {"cones": [Cone(slice(m), radius)]}
         # tol is relative to the rows' sizes, which may dwarf the misfit.
-        tol, size = number("tol", options.get("tol", 1e-6)), np.linalg.norm(np.full(m, targets))
+        tol, size = settings.options.tol, np.linalg.norm(np.full(m, targets))
         options["tol"] = max(tol * radius / max(float(size), radius), min(tol, 1e-10))
     result = solve_quietly(_WORDING, objective, matrix, targets, **rows, **options)
     reached = float(np.linalg.norm(matrix.to_scipy() @ result.x - targets))

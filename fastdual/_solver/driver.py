@@ -34,10 +34,10 @@ def drive(
         np.errstate(all="ignore"),
         one_blas_thread() if large else contextlib.nullcontext(),
     ):
-        return _Run(problem, monitor).solve(problem.working.admit(y), memory)
+        return _Driver(problem, monitor).solve(problem.working.admit(y), memory)
 
 
-class _Run:
+class _Driver:
     def __init__(self, problem: Problem, monitor: Monitor) -> None:
         self._problem, self._monitor, self._oracle = problem, monitor, problem.oracle
         self._method, self._passes = monitor.options.chosen_method(), problem.oracle.passes
@@ -45,7 +45,9 @@ class _Run:
 
     def solve(self, y: Floats, memory: dict[str, Any]) -> Result:
         problem, oracle, tol = self._problem, self._oracle, self._monitor.options.tol
-        context = Context(oracle, problem.working, oracle.evaluate(y), tol, memory)
+        context = Context(
+            oracle, problem.working, oracle.evaluate(y), tol, memory, self._monitor.batch
+        )
         self._method._check(context)
         if problem.proof:
             return self._result(
@@ -54,7 +56,7 @@ class _Run:
         watch = Watch(problem, context.start, tol, self._method._slow)
         with contextlib.closing(self._method._steps(context)) as steps:  # type: ignore[type-var]
             status, answer, proof = self._iterate(
-                itertools.chain([Step(context.start)], steps), watch
+                itertools.chain([Step(context.start, iterations=0)], steps), watch
             )
         answer = answer or self._judge.conclusion()
         if answer.success and status != Status.STOPPED and not proof:
@@ -66,7 +68,9 @@ class _Run:
     def _iterate(
         self, steps: Iterator[Step], watch: Watch
     ) -> tuple[Status, Answer | None, Certificate | None]:
-        for nit, step in enumerate(steps):
+        nit = 0
+        for step in steps:
+            nit += step.iterations
             figures = self._judge.estimate(step)
             if nit and self._report(step, figures):
                 return Status.STOPPED, None, None
@@ -81,6 +85,7 @@ class _Run:
     def _report(self, step: Step, figures: Figures) -> bool:
         oracle, average = self._oracle, step.average
         self._count_passes()
+        self._monitor.count(0, step.iterations - 1)
         return self._monitor.report(
             figures.residual,
             lambda: average.x() if average else oracle.recover(step.point.y).x,

@@ -83,10 +83,16 @@ class Monitor:
         """The limit that has been reached, if any."""
         if self._timed and self._team.max(self.remaining <= 0):
             return Status.TIME_LIMIT
-        for each in self, *self._outer:
-            if each.options.max_iter is not None and each.nit >= each.options.max_iter:
-                return Status.ITERATION_LIMIT
-        return None
+        return Status.ITERATION_LIMIT if self.iterations_left <= 0 else None
+
+    @property
+    def iterations_left(self) -> int:
+        limits = ((each.options.max_iter, each.nit) for each in (self, *self._outer))
+        return min((most - nit for most, nit in limits if most is not None), default=2**62)
+
+    def batch(self) -> int:
+        """The most iterations that may be made before the next report."""
+        return 1 if self._calls else self.iterations_left
 
     def report(
         self,
@@ -108,7 +114,7 @@ class Monitor:
         if not self._calls:
             return False
         with self._team.together():
-            stop = self.options.callback is not None and self._ask(
+            stop = self.options.callback is not None and self.ask(
                 Progress(
                     nit=call.nit,
                     nfev=call.nfev,
@@ -122,8 +128,10 @@ class Monitor:
             )
         return bool(self._team.max(stop))
 
-    def _ask(self, progress: Progress) -> bool:
-        assert self.options.callback is not None
+    def ask(self, progress: Progress) -> bool:
+        """Whether the callback, shown `progress`, asks to stop."""
+        if self.options.callback is None:
+            return False
         try:
             with np.errstate(**self._host_errors):
                 reply = self.options.callback(progress)

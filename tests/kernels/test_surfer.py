@@ -14,7 +14,7 @@ G, X = surfer(ADJACENCY, 0.7), np.random.default_rng(0).dirichlet(np.ones(30))
 
 def chain(adjacency=ADJACENCY):
     n = adjacency.shape[0]
-    return Chain(checked_matrix(adjacency), 0.7, np.full(n, 1 / n))
+    return Chain(checked_matrix(adjacency), 0.7, np.full(n, 1 / n), lambda passes: None)
 
 
 def test_balance():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastdual._models.minimize.nonnegative import nonnegative_least_squares
+from fastdual._models.minimize.minorants import nonnegative_least_squares
 from fastdual._models.minimize.terms import project_on_total
 
 

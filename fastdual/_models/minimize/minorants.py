@@ -9,7 +9,6 @@ import numpy as np
 
 from fastdual._arrays import Floats
 from fastdual._kernels.threads import one_blas_thread
-from fastdual._models.minimize.nonnegative import nonnegative_least_squares
 from fastdual._models.minimize.terms import SimpleTerm
 from fastdual._oracles.base import Point
 
@@ -126,3 +125,10 @@ def _least_mixture(under_f: Floats, under_h: Floats) -> Floats | None:
     target = np.r_[np.zeros(len(columns)), np.ones(len(sums))]
     weights = nonnegative_least_squares(system, target)[:count]
     return weights / weights.sum() if weights.sum() > 0 else None
+
+
+def nonnegative_least_squares(A: Floats, b: Floats) -> Floats:
+    """SciPy's `nnls` 1.17 can abort the process on dependent columns, which are the rule here."""
+    from scipy.optimize import lsq_linear
+
+    return np.asarray(lsq_linear(A, b, (0, np.inf), "bvls", tol=1e-15).x.clip(0))

@@ -112,7 +112,7 @@ def pagerank(
     given = warm_start.x if isinstance(warm_start, Result) else warm_start
     start = None if given is None else _shares("warm_start", given, n)
 
-    search = Search(Chain(matrix, damping, landing), monitor, threads)
+    search = Search(Chain(matrix, damping, landing, monitor.count), monitor, threads)
     with monitor, contextlib.closing(search.sweeps), np.errstate(all="ignore"), one_blas_thread():
         result = _conclude(search, _run(search, options.chosen_method(), start, threads))
     warn_unless_solved(result)
@@ -162,7 +162,6 @@ def _conclude(search: Search, status: Status) -> PageRankResult:
     y, mismatch = find_multipliers(search, x, status == Status.OPTIMAL)
     error = min(error, 2.0)
     figures = f"a 1-norm error of at most {error:.1e} and residual {balance.residual:.1e}"
-    search.monitor.count(search.chain.passes - search.monitor.nfev)
     return PageRankResult(
         x=x,
         y=y,

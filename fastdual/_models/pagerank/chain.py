@@ -1,5 +1,6 @@
 """The random surfer's chain G, kept as its links and its jumps."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,9 @@ class Balance(NamedTuple):
 class Chain:
     """``G = damping * P + outer(jump, landing)``; a node without links always jumps."""
 
-    def __init__(self, matrix: Compressed, damping: float, landing: Floats) -> None:
+    def __init__(
+        self, matrix: Compressed, damping: float, landing: Floats, count: Callable[[int], None]
+    ) -> None:
         self.n, self.damping, self.landing = matrix.shape[0], damping, landing
         self._matrix = matrix = _within_range(matrix)
         self.entries = len(matrix.data)
@@ -32,22 +35,22 @@ class Chain:
         self._nodes = np.empty(self.n), np.empty(self.n), np.empty(self.n)
         surfer.describe(self._links, damping, self._nodes)
         self.jump = self._nodes[2]
-        self.passes = 0
+        self.count = count  # is told of passes
 
     def balance(self, x: Floats) -> Balance:
-        self.passes += 1
+        self.count(1)
         rows = np.empty(self.n)
         return self._landed(x, rows, surfer.follow(self._links, self._nodes, x, rows))
 
     def first_sweep(self) -> tuple[Floats, Balance]:
         """From x = 0 and one unit of jumps that is then taken back, which saves a pass."""
-        self.passes += 1
+        self.count(1)
         x, rows = np.zeros(self.n), self.landing.copy()
         return x, self._landed(x, rows, surfer.push(self._links, self._nodes, x, rows, 0.0) - 1)
 
     def sweep(self, x: Floats, balance: Balance) -> Balance:
         """Improve x in place. The rows that are passed over hold at most a quarter of the norm."""
-        self.passes += 1
+        self.count(1)
         least = 0.25 * balance.norm * float(x.sum()) / max(self.entries, 1)
         jumped = surfer.push(self._links, self._nodes, x, balance.rows, least)
         return self._landed(x, balance.rows, jumped)

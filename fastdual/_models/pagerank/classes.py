@@ -66,7 +66,7 @@ class Classes:
         z = self.on_states(self.ranks(np.ones(len(self.states))))
         for _ in range(steps):
             z -= 0.7 * (z @ self.generator)
-        self._chain.passes += steps
+        self._chain.count(steps)
         return z
 
     @cached_property

@@ -1,5 +1,6 @@
 """The least-norm problem as sparse rows, for any method of `solve`."""
 
+import functools
 from dataclasses import replace
 from typing import Any
 
@@ -8,16 +9,12 @@ import scipy.sparse as sp
 
 from fastdual._arrays import Floats
 from fastdual._models.pagerank.classes import Classes
-from fastdual._models.pagerank.search import Search
+from fastdual._models.pagerank.search import Interrupted, Search
 from fastdual._problem.objectives.quadratic import Quadratic
 from fastdual._solver.api import solve_quietly
 from fastdual._solver.problem import Wording
 from fastdual._solver.result import Progress, Status
 from fastdual.methods import Method
-
-
-class _Solved(Exception):
-    pass
 
 
 def scaled_rows(classes: Classes) -> tuple[Any, Floats, Floats]:
@@ -49,37 +46,37 @@ def solve_dual(search: Search, method: Method, start: Floats | None, threads: in
     center = 0.0 if start is None else classes.on_states(start) / scale
     if start is not None and search.offer(classes.ranks(center * scale)).shortfall <= 1:
         return
-    due = counted = 0
+    monitor, due = search.monitor, 0
 
-    def watch(progress: Progress) -> None:
-        nonlocal due, counted
-        search.current = lambda: classes.ranks(scale * progress.x)
-        search.residual = progress.residual
-        passes, counted = progress.nfev - counted, progress.nfev
-        if search.monitor.nit >= due and progress.residual < 300 * search.tol:
-            due = 1 + 13 * search.monitor.nit // 12
-            search.offer(search.current())
-        try:
-            search.tick(passes)
-        except BaseException:
-            x = search.current()  # It can be read only during the callback.
-            search.current = lambda: x
-            raise
-        search.current = lambda: chain.landing
-        if search.solved:
-            raise _Solved
+    def watch(progress: Progress) -> bool:
+        nonlocal due
+        ranks = functools.cache(lambda: classes.ranks(scale * progress.x))
+        if progress.nit >= due and progress.residual < 300 * search.tol:
+            due = 1 + 13 * progress.nit // 12
+            search.offer(ranks())
+        if monitor.ask(replace(progress, y=np.zeros(0), fun=np.nan, gap=np.nan, _recover=ranks)):
+            search.offer(ranks(), bound=False)
+            raise Interrupted(Status.STOPPED)
+        return search.solved
 
     y, tol = None, 0.1 * search.tol * (1 - chain.damping or 1e-3)
     while not search.solved:
-        counted, tol = 0, max(tol, 1e-15)
-        options = {"tol": tol, "max_iter": None, "warm_start": y, "threads": threads}
-        try:
-            result = solve_quietly(
-                Wording(), Quadratic(center), A, b, method=method, callback=watch, **options
-            )
-        except _Solved:
+        options = {"tol": max(tol, 1e-15), "max_iter": None, "warm_start": y, "threads": threads}
+        result = solve_quietly(
+            Wording(),
+            Quadratic(center),
+            A,
+            b,
+            method=method,
+            callback=watch,
+            monitor=monitor,
+            **options,
+        )
+        if search.solved:
             return
-        search.offer(classes.ranks(scale * result.x))
-        if result.status != Status.OPTIMAL or tol == 1e-15:
+        search.offer(classes.ranks(scale * result.x), bound=not monitor.limit())
+        if result.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT):
+            raise Interrupted(result.status)
+        if not result.success or tol <= 1e-15:
             return
         y, tol, method = result.y, 1e-2 * tol, replace(method, eps=None, eps_tilde=None)

@@ -48,7 +48,7 @@ class Multipliers:
         if used is not x and miss @ miss > 0.9 * self._tol * (x @ x):
             self._sweep(x)
             used, miss = x, self._miss
-        self._chain.passes += self._passes
+        self._chain.count(self._passes)
         return np.append(self._y, -(used @ used)), float(miss @ miss)
 
     def _sweep(self, x: Floats) -> None:

@@ -77,8 +77,7 @@ class Search:
     def tick(self, passes: int = 0) -> None:
         """Count an iteration."""
         monitor = self.monitor
-        self.chain.passes += passes
-        monitor.count(self.chain.passes - monitor.nfev)
+        monitor.count(passes)
         limit = monitor.limit()
         if limit == Status.TIME_LIMIT or (limit and not self.finishing):
             raise Interrupted(limit)

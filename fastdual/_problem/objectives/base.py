@@ -3,7 +3,7 @@
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ParamSpec, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from fastdual._arrays import Floats, check_length, dot, require, vector
 from fastdual._problem.team import in_parallel_job
 
-P = ParamSpec("P")
 Bounds = tuple[ArrayLike | None, ArrayLike | None]
 
 
@@ -20,19 +19,41 @@ class Objective(ABC):
 
     total: float | None = None
     _bounded = True  # false promises that no bound is finite and nonzero
-    _fault: Exception | None = None  # see `checked_by_all_ranks`
+    _fault: Exception | None = None
+    _low: Floats
+    _high: Floats
 
-    @abstractmethod
+    def __init_subclass__(cls) -> None:
+        """In an MPI job, keep a constructor's error for the solver, which raises it on every rank.
+
+        Raised at once on one rank, it would leave the others waiting for ever.
+        """
+        constructor: Callable[..., None] = cls.__init__
+
+        @functools.wraps(constructor)
+        def construct(self: Objective, *arguments: Any, **options: Any) -> None:
+            try:
+                constructor(self, *arguments, **options)
+            except (ValueError, TypeError) as error:
+                if not in_parallel_job():
+                    raise
+                self._fault = error
+
+        cls.__init__ = construct  # type: ignore[assignment]
+
     def _arguments(self) -> dict[str, Floats]:
         """The arrays that the user gave, by name."""
+        names, held = ("prior", "center", "cost", "weight"), vars(self)
+        named = {name: held[f"_{name}"] for name in names if f"_{name}" in held}
+        return {**named, "bounds[0]": self._low, "bounds[1]": self._high}
 
     @abstractmethod
     def _program(self, temperature: float) -> tuple[Any, list[Floats]]:
         """The compiled response and its parameters, with the weights times `temperature`."""
 
-    @abstractmethod
     def _domain(self) -> tuple[Floats, Floats]:
         """The least and the most that each x can be."""
+        return self._low, self._high
 
     @abstractmethod
     def _value(self, x: Floats) -> tuple[float, float]:
@@ -86,24 +107,6 @@ class Objective(ABC):
             for name, array in self._arguments().items()
         )
         return f"{type(self).__name__}({', '.join(shown)})"
-
-
-def checked_by_all_ranks(constructor: Callable[P, None]) -> Callable[P, None]:
-    """In an MPI job, keep a constructor's error for the solver, which raises it on every rank.
-
-    Raised at once on one rank, it would leave the others waiting for ever.
-    """
-
-    @functools.wraps(constructor)
-    def construct(*arguments: P.args, **options: P.kwargs) -> None:
-        try:
-            constructor(*arguments, **options)
-        except (ValueError, TypeError) as error:
-            if not in_parallel_job():
-                raise
-            cast(Objective, arguments[0])._fault = error
-
-    return construct
 
 
 def positive(name: str, value: ArrayLike) -> Floats:

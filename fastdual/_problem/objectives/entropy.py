@@ -11,7 +11,6 @@ from fastdual._kernels import closed_forms
 from fastdual._problem.objectives.base import (
     Bounds,
     Objective,
-    checked_by_all_ranks,
     finite_range,
     interval,
     positive,
@@ -47,7 +46,6 @@ class Entropy(Objective):
     array([2., 6., 2.])
     """
 
-    @checked_by_all_ranks
     def __init__(
         self,
         prior: ArrayLike = 1.0,
@@ -72,10 +70,6 @@ class Entropy(Objective):
             require("bounds[1]", self._high >= 0, "must be nonnegative for entropy", self._high)
             rule = "must be 0 where prior is 0 or cost is infinite"
             require("bounds[0]", (self._low <= 0) | (self._exponent > -np.inf), rule, self._low)
-
-    def _arguments(self) -> dict[str, Floats]:
-        named = {"prior": self._prior, "cost": self._cost, "weight": self._weight}
-        return {**named, "bounds[0]": self._low, "bounds[1]": self._high}
 
     @cached_property
     def _exponent(self) -> Floats:

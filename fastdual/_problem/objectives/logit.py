@@ -10,7 +10,6 @@ from fastdual._kernels import closed_forms
 from fastdual._problem.objectives.base import (
     Bounds,
     Objective,
-    checked_by_all_ranks,
     finite_range,
     interval,
     positive,
@@ -42,7 +41,6 @@ class Logit(Objective):
     array([0.8, 0.5])
     """
 
-    @checked_by_all_ranks
     def __init__(
         self,
         prior: ArrayLike | None = None,
@@ -64,10 +62,6 @@ class Logit(Objective):
         # A column that cannot move gets a span of 0 around its prior.
         self._below = np.where(self._moves, self._prior - self._low, 1.0)
         self._above = np.where(self._moves, self._high - self._prior, 1.0)
-
-    def _arguments(self) -> dict[str, Floats]:
-        named = {"prior": self._prior, "cost": self._cost, "weight": self._weight}
-        return {**named, "bounds[0]": self._low, "bounds[1]": self._high}
 
     def _exponent(self) -> Floats:
         return np.log(self._below) - np.log(self._above) - self._cost / self._weight

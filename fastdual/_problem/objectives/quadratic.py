@@ -7,14 +7,7 @@ from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, vector
 from fastdual._kernels import closed_forms
-from fastdual._problem.objectives.base import (
-    Bounds,
-    Objective,
-    checked_by_all_ranks,
-    interval,
-    positive,
-    weighted,
-)
+from fastdual._problem.objectives.base import Bounds, Objective, interval, positive, weighted
 
 
 class Quadratic(Objective):
@@ -37,7 +30,6 @@ class Quadratic(Objective):
     array([2., 0., 1.])
     """
 
-    @checked_by_all_ranks
     def __init__(
         self,
         center: ArrayLike = 0.0,
@@ -52,17 +44,10 @@ class Quadratic(Objective):
         self._low, self._high = interval(bounds)
         self._check_agreement()
 
-    def _arguments(self) -> dict[str, Floats]:
-        named = {"center": self._center, "cost": self._cost, "weight": self._weight}
-        return {**named, "bounds[0]": self._low, "bounds[1]": self._high}
-
     def _program(self, temperature: float) -> tuple[Any, list[Floats]]:
         weight = temperature * self._weight
         parameters = [self._center, self._cost, 1 / weight, weight, self._low, self._high]
         return closed_forms.quadratic(), parameters
-
-    def _domain(self) -> tuple[Floats, Floats]:
-        return self._low, self._high
 
     def _value(self, x: Floats) -> tuple[float, float]:
         value = weighted(self._weight, (x - self._center) ** 2) / 2 + weighted(self._cost, x)

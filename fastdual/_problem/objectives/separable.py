@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, require, vector
-from fastdual._problem.objectives.base import Bounds, Objective, checked_by_all_ranks, interval
+from fastdual._problem.objectives.base import Bounds, Objective, interval
 
 
 class Separable(Objective):
@@ -43,7 +43,6 @@ class Separable(Objective):
     array([2., 3.])
     """
 
-    @checked_by_all_ranks
     def __init__(
         self,
         value: Callable[..., float],
@@ -74,14 +73,10 @@ class Separable(Objective):
 
     def _arguments(self) -> dict[str, Floats]:
         named = {f"parameters[{k}]": array for k, array in enumerate(self._parameters)}
-        sides = {"bounds[0]": self._low, "bounds[1]": self._high}
-        return {**named, **sides, "strong_convexity": self._modulus}
+        return {**named, **super()._arguments(), "strong_convexity": self._modulus}
 
     def _program(self, temperature: float) -> tuple[Any, list[Floats]]:
         return self._compiled()[0], [self._low, self._high, *self._parameters]
-
-    def _domain(self) -> tuple[Floats, Floats]:
-        return self._low, self._high
 
     def _by_column(self, n: int) -> Floats:
         table = np.empty((n, len(self._parameters)))
