@@ -26,37 +26,20 @@ def largest(kernel: Any, row_scales: Any, scales: Any, threshold: float, kept: A
 
 
 @jit
-def by_columns(kept: Any, width: int) -> tuple[Any, Any, Any]:
-    """Where each column's entries start; their positions in `kept`; and the ends of their rows."""
-    starts, indices, _ = kept
-    firsts = np.zeros(width + 1, dtype=np.int64)
-    for k in range(starts[-1]):
-        firsts[indices[k] + 1] += 1
-    firsts = np.cumsum(firsts)
-    following = firsts.copy()
-    positions, ends = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.uint32)
-    for i in range(len(starts) - 1):
-        for k in range(starts[i], starts[i + 1]):
-            slot = following[indices[k]]
-            positions[slot], ends[slot] = k, starts[i + 1]
-            following[indices[k]] += 1
-    return firsts, positions, ends
-
-
-@jit
 def subtract_gram(columns: Any, kept: Any, transpose: Any, place: Any, base: Any, out: Any) -> None:
     """Take ``Z.T @ Z`` from those columns of a lower triangle, below its diagonal.
 
+    `transpose` is `kept` by columns, with each entry's position for its value.
     Column j of Z is row ``place[j]`` of the triangle, unless it has no entries.
     """
-    _, indices, values = kept
-    firsts, positions, ends = transpose
+    starts, indices, values = kept
+    firsts, rows, positions = transpose
     sums = np.zeros(len(place))
     for j in columns:
         for slot in range(firsts[j], firsts[j + 1]):
             position = uint64(positions[slot])
             value = values[position]
-            for k in range(position + uint64(1), uint64(ends[slot])):
+            for k in range(position + uint64(1), uint64(starts[rows[slot] + 1])):
                 sums[indices[k]] += value * values[k]
         column = base[place[j]]
         for k in range(j + 1, len(place)):

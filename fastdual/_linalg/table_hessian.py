@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from fastdual._arrays import Floats, Integers
 from fastdual._kernels import table_gram
@@ -58,7 +59,7 @@ def _largest(root: Root, rows: slice, kept_per_row: float) -> tuple[Any, Any, An
         sample = kernel[::step] * root.column_scales * row_scales[::step, None]
         threshold = np.fmax(np.quantile(sample, 1 - kept_per_row / n), 1e-9)
     room = int(m * min(n, 1.5 * kept_per_row)) + n
-    kept = np.zeros(m + 1, dtype=np.int64), np.empty(room, dtype=np.uint32), np.empty(room)
+    kept = np.zeros(m + 1, dtype=np.int32), np.empty(room, dtype=np.uint32), np.empty(room)
     while not table_gram.largest(kernel, row_scales, root.column_scales, threshold, kept):
         threshold *= 4
     return kept
@@ -95,7 +96,10 @@ class TableHessian(Hessian):
 
         def compress(k: int) -> Any:
             kept = _largest(root, slice(m * k // lanes, m * (k + 1) // lanes), per_row)
-            return kept, table_gram.by_columns(kept, n)
+            starts, indices = kept[0], kept[1][: kept[0][-1]].view(np.int32)
+            positions = np.arange(len(indices), dtype=np.int32)
+            flipped = sp.csr_array((positions, indices, starts), (len(starts) - 1, n)).tocsc()
+            return kept, (flipped.indptr, flipped.indices, flipped.data)
 
         def fill(k: int) -> None:
             own = columns[k::lanes].copy()

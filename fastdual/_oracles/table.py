@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastdual._arrays import Floats
+from fastdual._kernels.table import MOMENTS
 from fastdual._linalg.hessian import Hessian
 from fastdual._linalg.table_hessian import Root, TableHessian, table_metrics
 from fastdual._oracles.base import Oracle, Point, Primal, Shares
@@ -68,11 +69,8 @@ class TableOracle(Oracle):
         """A temperature draws the table towards the columns' totals, so that y keeps its scale."""
         temperature = self._temperature
         slope = self.cells.slope + (y[-1] / self.weight if self.priced else 0.0)
-        offsets = (
-            y[: self.width] / (-temperature * self.weight)
-            if self.width
-            else np.zeros(self.shape[1])
-        )
+        offsets = np.zeros(self.shape[1])
+        offsets[: self.width] = y[: self.width] / (-temperature * self.weight)
         if temperature != 1:
             offsets += (1 - 1 / temperature) * np.log(self._columns)
         offsets[~self.open] = -np.inf
@@ -101,9 +99,8 @@ class TableOracle(Oracle):
         # A kernel would be used only once if the slope changes with y.
         (self._passes.tally if self.priced else self._passes.sweep)(*self._exponents(y))
         self._at = y.copy()
-        value = (
-            self.totals.rows @ self._row_multipliers() + self._temperature * self.weight * self.mass
-        )
+        value = self.totals.rows @ self._row_multipliers()
+        value += self._temperature * self.weight * self.mass
         return Point(y, float(value), -self._product(), self.mass / self.cells.values.size)
 
     def first_guess(self) -> Floats:
@@ -119,7 +116,7 @@ class TableOracle(Oracle):
 
     def hessian(self, y: Floats, at_bound: float = 1.0) -> Hessian:
         self._sweep(y)
-        self._passes.moments(self.priced)
+        self._passes.scan(MOMENTS, priced=self.priced)
         state, weight = self._state, self._temperature * self.weight
         diagonal, mixed = state.columns[:, :2, : self.width].sum(axis=0) / weight
         if self.priced:

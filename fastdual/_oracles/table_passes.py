@@ -47,7 +47,7 @@ class Passes:
         launch(*kernels, self.lanes, work, task, source, *tables, self.state)
         self.count += 1
 
-    def _scan(self, task: int, out: Floats = _NO_TABLE, priced: bool = False) -> None:
+    def scan(self, task: int, out: Floats = _NO_TABLE, priced: bool = False) -> None:
         assert self.kernel is not None
         self._run(task, self._source._replace(priced=priced), self.kernel, out)
 
@@ -78,7 +78,7 @@ class Passes:
             self.kernel = read_only(short if self.single else out)
             drift = np.where(offsets == -np.inf, -np.inf, offsets - absorbed)
         np.exp(drift, out=self.state.scales)
-        self._scan(table.SWEEP)
+        self.scan(table.SWEEP)
 
     def tally(self, power: float, slope: float, offsets: Floats) -> None:
         """Those sums and the total cost, from fresh exponentials that are not kept."""
@@ -86,15 +86,11 @@ class Passes:
         self.kernel = None
         self._run(table.TALLY, source, _NO_SINGLE, _NO_TABLE)
 
-    def moments(self, priced: bool) -> None:
-        """See `table._moments`. The last pass must have been a sweep."""
-        self._scan(table.MOMENTS, priced=priced)
-
     def finish(self, power: float, slope: float, offsets: Floats, swept: bool) -> Floats:
         """x, with its sums and cost. `swept` says that the last pass was a sweep at this point."""
         x, self._table = self._own_table(), _NO_TABLE
         if swept and self.kernel is self._source.values:
-            self._scan(table.WRITE, x)
+            self.scan(table.WRITE, x)
         else:
             source = self._source._replace(power=power, slope=slope, offsets=offsets)
             self.kernel = None
