@@ -3,7 +3,6 @@
 A panel is a column-major rectangle: some columns of the lower triangle, from their diagonal down.
 """
 
-import ctypes
 import functools
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ import numpy as np
 from llvmlite import ir
 from numba import prange, types
 from numba.core.cgutils import alloca_once_value
-from numba.extending import intrinsic
+from numba.extending import get_cython_function_address, intrinsic
 
 from fastdual._kernels.compiler import inline, jit, parallel
 from fastdual._kernels.foreign import call_at
@@ -27,18 +26,9 @@ class Panels(NamedTuple):
 
 @functools.cache
 def routines(prefix: str) -> Any:
-    from scipy.linalg import cython_blas, cython_lapack
-
-    exported = {**cython_blas.__pyx_capi__, **cython_lapack.__pyx_capi__}
-    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
-    pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-
-    def address(name: str) -> int:
-        capsule = exported[prefix + name]
-        title = name_of(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
-        return int(pointer_of(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, title))
-
-    return np.array([address("potrf"), address("trsm"), address("gemm")], dtype=np.int64)
+    homes = {"potrf": "lapack", "trsm": "blas", "gemm": "blas"}
+    found = [(f"scipy.linalg.cython_{home}", prefix + name) for name, home in homes.items()]
+    return np.array([get_cython_function_address(*where) for where in found], dtype=np.int64)
 
 
 @intrinsic

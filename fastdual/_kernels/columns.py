@@ -35,10 +35,9 @@ def is_clean_pattern(
 def count_window(first: int, last: int, starts: Any, indices: Any, lengths: Any) -> None:
     """The lengths of columns `first` to `last` of a matrix that is compressed by rows."""
     for i in range(len(starts) - 1):
-        p, stop = uint64(seek(indices, starts[i], starts[i + 1], first)), uint64(starts[i + 1])
-        while p < stop and indices[p] < last:
+        begin = seek(indices, starts[i], starts[i + 1], first)
+        for p in range(uint64(begin), uint64(seek(indices, begin, starts[i + 1], last))):
             lengths[uint64(indices[p])] += 1
-            p += uint64(1)
 
 
 @jit

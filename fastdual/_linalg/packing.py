@@ -1,6 +1,5 @@
 """Choosing and building the layout of A that the pass walks."""
 
-import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,26 +55,20 @@ def _values(matrix: Compressed, size: int) -> Any:
 
 
 def _column_lengths(matrix: Compressed, lanes: int) -> Any:
-    (m, n), size, indices = matrix.shape, len(matrix.data), matrix.indices
+    (m, n), size = matrix.shape, len(matrix.data)
     if matrix.by_columns:
         return np.diff(matrix.starts).astype(np.int32, copy=False)
-    firsts = range(0, n, _COUNTED)
-    if len(firsts) >= 2 * lanes and size > 50 * m * len(firsts):
-        lengths = np.zeros(n, dtype=np.int32)
+    # Every window visits every row, so only long rows are cut finer than the lanes need.
+    windows = lanes * max(1, min(n // _COUNTED, size // (50 * m + 1)) // lanes)
+    lengths = np.zeros(n, dtype=np.int32)
 
-        def windows(lane: int) -> None:
-            for first in firsts[lane::lanes]:
-                columns.count_window(first, first + _COUNTED, matrix.starts, indices, lengths)
+    def count(lane: int) -> None:
+        for k in range(lane, windows, lanes):
+            span = n * k // windows, n * (k + 1) // windows
+            columns.count_window(*span, matrix.starts, matrix.indices, lengths)
 
-        each_lane(windows, lanes, size)
-        return lengths
-
-    def entries(lane: int) -> Any:
-        own = np.zeros(n, dtype=np.int32)
-        slices.count_columns(indices[size * lane // lanes : size * (lane + 1) // lanes], own)
-        return own
-
-    return functools.reduce(np.add, each_lane(entries, lanes, size))
+    each_lane(count, lanes, size)
+    return lengths
 
 
 def _slices(matrix: Compressed, lanes: int) -> Packing:

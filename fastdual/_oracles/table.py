@@ -55,7 +55,7 @@ class TableOracle(Oracle):
         self.largest = np.append(np.ones(self.width), [cost_floor] * self.priced)
         self.scale = RowScale(self.largest)
         self._temperature, self._sum = 1.0, np.empty((0, 0))
-        self._at: Floats | None = None  # the y of the last pass
+        self._at: Any = None  # the y of the last pass
         self.measured = np.zeros(m), 0.0  # the row sums and the cost of the last x that was judged
 
     @property
@@ -76,12 +76,8 @@ class TableOracle(Oracle):
         offsets[~self.open] = -np.inf
         return self.cells.power / temperature, float(slope / temperature), offsets
 
-    def _swept(self, y: Floats) -> bool:
-        at_y = self._at is not None and np.array_equal(y, self._at)
-        return at_y and self._passes.kernel is not None
-
     def _sweep(self, y: Floats) -> None:
-        if not self._swept(y):
+        if self._passes.kernel is None or not np.array_equal(y, self._at):
             self._passes.sweep(*self._exponents(y))
             self._at = y.copy()
 
@@ -143,7 +139,7 @@ class TableOracle(Oracle):
         return means / (self._temperature * self.weight)
 
     def recover(self, y: Floats) -> Primal:
-        x = self._passes.finish(*self._exponents(y), self._swept(y))
+        x = self._passes.finish(*self._exponents(y), np.array_equal(y, self._at))
         self._at, sums, product = y.copy(), self._state.rows[1].copy(), self._product()
         self.measured = sums, float(self._state.rows[0].sum())
         # log(x / cell) is minus the sum of the cell's multipliers, so margins give the objective.
@@ -158,7 +154,7 @@ class TableOracle(Oracle):
 
     def multipliers(self, y: Floats) -> Floats:
         """Rows, then y. Where a total is 0 the multiplier is so large that x underflows to 0."""
-        if self._at is None or not np.array_equal(y, self._at):
+        if not np.array_equal(y, self._at):
             self.evaluate(y)
         full = np.concatenate([self._row_multipliers(), y])
         closed = np.flatnonzero(np.append(self.totals.rows == 0, ~self.open))

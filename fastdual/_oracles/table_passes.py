@@ -4,6 +4,8 @@ The exponentials are taken once, with the columns' offsets of the moment absorbe
 passes only scale this kernel's columns, until the offsets drift too far and are absorbed again.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from fastdual._arrays import Floats
@@ -25,7 +27,7 @@ class Passes:
     """
 
     def __init__(self, cells: Cells, totals: Floats, threads: int, single: bool) -> None:
-        m, n = self._shape = cells.values.shape
+        m, n = cells.values.shape
         self.lanes = lanes = min(m, lanes_for(0.2 * m * n, threads))
         cuts = np.arange(lanes + 1) * m // lanes
         figures = np.zeros((2, m)), np.zeros((lanes, 3, n))
@@ -37,7 +39,7 @@ class Passes:
         # A seed of ordinary range is a kernel as it stands.
         ready = cells.barred == 0 and 1e-40 < least <= most < 1e40
         self.kernel = cells.values if ready else None
-        self.single, self.count, self._table = single and not ready, 0, _NO_TABLE
+        self.single, self.count = single and not ready, 0
 
     def _run(self, task: int, source: table.Source, *tables: np.ndarray) -> None:
         kernels = table.stream, table.stream_lane
@@ -51,10 +53,9 @@ class Passes:
         assert self.kernel is not None
         self._run(task, self._source._replace(priced=priced), self.kernel, out)
 
-    def _own_table(self) -> Floats:
-        if self._table is _NO_TABLE:
-            self._table = np.empty(self._shape)
-        return self._table
+    @cached_property
+    def _table(self) -> Floats:
+        return np.empty(self._source.values.shape)
 
     def _drift(self, power: float, slope: float, offsets: Floats) -> Floats | None:
         """The offsets less those absorbed, if what the kernel flushed to 0 is still negligible."""
@@ -71,7 +72,7 @@ class Passes:
         if drift is None:
             absorbed = table.LOG2 * np.rint(offsets / table.LOG2) if self.single else offsets
             self._source = self._source._replace(power=power, slope=slope, offsets=absorbed)
-            out, short = self._own_table(), _NO_SINGLE
+            out, short = self._table, _NO_SINGLE
             if self.single:
                 short = out.reshape(-1).view(np.float32)[: out.size].reshape(out.shape)
             self._run(table.KEEP, self._source, short, out)
@@ -87,8 +88,9 @@ class Passes:
         self._run(table.TALLY, source, _NO_SINGLE, _NO_TABLE)
 
     def finish(self, power: float, slope: float, offsets: Floats, swept: bool) -> Floats:
-        """x, with its sums and cost. `swept` says that the last pass was a sweep at this point."""
-        x, self._table = self._own_table(), _NO_TABLE
+        """x, with its sums and cost. `swept` says that the last pass was at this point."""
+        x = self._table
+        del self._table
         if swept and self.kernel is self._source.values:
             self.scan(table.WRITE, x)
         else:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,10 +51,8 @@ class _TableQuadratic(Quadratic):
 class Listing:
     def __init__(self, cells: Cells, finish: Callable[[Any], Any]) -> None:
         self._cells, self._finish = cells, finish
-        self._i, self._j, self.values = cells.listed()
-
-    def _exponents(self) -> Floats:
-        return self._cells.exponents(self._i, self._j, self.values)
+        self._i, self._j, self.values = listed = cells.listed()
+        self._exponents = partial(cells.exponents, *listed)
 
     def entropy(self, weight: float, mass: float) -> Entropy:
         if self._cells.barred == 0:
