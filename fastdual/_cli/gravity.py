@@ -18,6 +18,7 @@ from fastdual._cli import _networks, _plots, _zone_files
 from fastdual._cli._errors import complain
 from fastdual._cli._flags import add_solver_flags, solver_options
 from fastdual._cli._summary import conclude
+from fastdual._models.tables.gravity_model import DETERRENCES
 from fastdual.io import Matrix
 
 
@@ -32,12 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     either = group.add_mutually_exclusive_group()
     either.add_argument("--beta", type=_networks.nonnegative_number, help="its strength")
     either.add_argument("--mean-cost", type=float, metavar="C", help="find beta from this")
-    group.add_argument(
-        "--deterrence",
-        choices=("exponential", "power", "combined"),
-        default="exponential",
-        help="exp(-beta c) (default), c^-beta, or c^alpha exp(-beta c)",
-    )
+    forms = "exp(-beta c) (default), c^-beta, or c^alpha exp(-beta c)"
+    group.add_argument("--deterrence", choices=DETERRENCES, default="exponential", help=forms)
     group.add_argument("--alpha", type=float, help="for combined deterrence")
     _zone_files.add_total_flags(parser)
     _zone_files.add_table_flags(parser, "trips")
@@ -45,7 +42,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    _check_flags(args)
+    if args.observed is None and args.beta is None and args.mean_cost is None:
+        raise ValueError("give --beta, --mean-cost or --observed")
+    if not (args.observed or args.totals or args.productions or args.attractions):
+        raise ValueError("give a file of totals, --productions, --attractions or --observed")
     _zone_files.check_files(args, [args.cost, args.observed])
     cost, totals = _zone_files.read_totals(args, _zone_files.read_costs(args, args.cost))
     observed, mean_cost = None, args.mean_cost
@@ -72,7 +72,9 @@ def run(args: argparse.Namespace) -> int:
     )
     seconds = time.perf_counter() - began
 
-    facts = {"size": _zone_files.table_size(cost), "model": _model(args, totals)}
+    sides = [side for side, sums in zip(_zone_files.SIDES, totals, strict=True) if sums is not None]
+    model = f"{args.deterrence} deterrence, constrained to {' and '.join(sides)}"
+    facts = {"size": _zone_files.table_size(cost), "model": model}
     if result.success:
         facts |= _facts(result, cost, observed)
         _zone_files.write_table(args, result.x, cost)
@@ -80,16 +82,6 @@ def run(args: argparse.Namespace) -> int:
             tables = ({} if observed is None else {"observed": observed}) | {"model": result.x}
             _plots.draw(args.plot, _plots.trip_lengths(cost.values, tables), convergence)
     return conclude(args, result, seconds, facts, [args.output, args.plot])
-
-
-def _check_flags(args: argparse.Namespace) -> None:
-    if args.observed is None:
-        if args.beta is None and args.mean_cost is None:
-            raise ValueError("give --beta, --mean-cost or --observed")
-        if args.totals is None and args.productions is None and args.attractions is None:
-            raise ValueError("give a file of totals, --productions, --attractions or --observed")
-    if (args.deterrence == "combined") != (args.alpha is not None):
-        raise ValueError("--alpha and --deterrence combined go together")
 
 
 def _observed(args: argparse.Namespace, cost: Matrix) -> tuple[Matrix, Floats]:
@@ -106,11 +98,6 @@ def _observed(args: argparse.Namespace, cost: Matrix) -> tuple[Matrix, Floats]:
     if not trips.any():
         raise ValueError(f"{args.observed}: there are no trips")
     return cost, trips
-
-
-def _model(args: argparse.Namespace, totals: _zone_files.Sides) -> str:
-    sides = [side for side, sums in zip(_zone_files.SIDES, totals, strict=True) if sums is not None]
-    return f"{args.deterrence} deterrence, constrained to {' and '.join(sides)}"
 
 
 def _facts(result: fd.GravityResult, cost: Matrix, observed: Floats | None) -> dict[str, str]:

@@ -1,5 +1,7 @@
 """Survey calibration: the weights nearest to the design weights that meet known totals."""
 
+import itertools
+from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -212,12 +214,8 @@ def _unsampled(targets: KnownTotals, before: Floats, conflict: Integers) -> str 
 def _wording(targets: KnownTotals, distance: str, bounded: bool) -> Wording:
     def names(rows: Integers) -> str:
         # One level of each variable comes first, so that a list cut short names them all.
-        seen: dict[Hashable, int] = {}
-        ranks = []
-        for row in rows:
-            variable = targets.names[row].variable
-            seen[variable] = seen.get(variable, 0) + 1
-            ranks.append(seen[variable])
+        seen: dict[Hashable, Any] = defaultdict(itertools.count)
+        ranks = [next(seen[targets.names[row].variable]) for row in rows]
         kept = np.sort(rows[np.argsort(ranks, kind="stable")[:12]])
         phrase = listed([str(targets.names[row]) for row in kept], len(rows))
         return f"the total{'s' * (len(rows) > 1)} of {phrase}"
@@ -238,15 +236,9 @@ def _reported(
         ratios = w / start if start.all() else w[start > 0] / start[start > 0]
         shares = w / max(w.max(), -w.min())
         size = shares.sum() ** 2 / dot(shares, shares) if w.any() else 0.0
-        fit = {
-            "variable": [name.variable for name in targets.names],
-            "level": [name.level for name in targets.names],
-            "total": targets.values,
-            "lower": targets.lower,
-            "upper": targets.upper,
-            "before": before,
-            "after": after,
-        }
+    variables, levels = map(list, zip(*targets.names, strict=True))
+    fit = {"variable": variables, "level": levels, "total": targets.values}
+    fit |= {"lower": targets.lower, "upper": targets.upper, "before": before, "after": after}
     extremes = float(ratios.min()), float(ratios.max())
     return extended(
         solved, CalibrationResult, fit=fit, ratio_range=extremes, effective_size=float(size)

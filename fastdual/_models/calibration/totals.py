@@ -177,14 +177,11 @@ def _tabled_targets(table: Any) -> KnownTotals:
         raise ValueError(f"a table of totals must have columns among {', '.join(known)}")
     table = table.reindex(columns=known)
     levels = table["level"].astype(object).where(table["level"].notna(), "")
-    names = [
-        Name(plain(variable), None if level == "" else plain(level))
-        for variable, level in zip(table["variable"], levels, strict=True)
-    ]
+    names = map(Name, table["variable"], [None if level == "" else level for level in levels])
     columns = [table[name].to_numpy(float, na_value=np.nan) for name in known[2:]]
-    seen: set[Name] = set()
-    for name, blank in zip(names, np.isnan(columns[:3]).sum(axis=0) == 3, strict=True):
+    seen: dict[Name, None] = {}
+    for name, blank in zip(names, np.isnan(columns[:3]).all(axis=0), strict=True):
         if blank or name in seen:
             raise ValueError(f"totals gives {name} {'no number' if blank else 'twice'}")
-        seen.add(name)
-    return _targets(names, *columns)
+        seen[Name(*plain(name))] = None
+    return _targets(list(seen), *columns)

@@ -1,6 +1,5 @@
 """Iterative proportional fitting's answer, for tables of any dimension."""
 
-import math
 import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -29,6 +28,7 @@ from fastdual._solver.problem import Wording
 from fastdual._solver.result import Result, warn_unless_solved
 
 Axes = tuple[int, ...]
+_ADVICE = "Correct those totals, or give the cells that they need a small positive seed."
 _RESCALE = "Pass `rescale=True` to scale every margin to the first one's total."
 
 
@@ -59,8 +59,7 @@ def balance(
     labels : sequence, optional
         For each axis, the ids of its entries or None. Messages use them in place of positions.
     **options
-        `method`, `tol`, `max_iter`, `time_limit`, `warm_start`, `threads`, `callback` and
-        `progress`, as for `solve`.
+        Those of `solve`, from `method` to `progress`.
 
     Returns
     -------
@@ -87,16 +86,14 @@ def balance(
     tol = settings.options.tol
     scaled, mismatch = reconciled(dict(named.values()), tol, bool(rescale), _RESCALE)
     targets = dict(sorted(zip(named, scaled, strict=True), key=operator.itemgetter(0)))
-    wording = _wording(list(targets), ids)
+    wording = Wording(naming([_block(k, ids) for k in targets]), _ADVICE, "the zeros of the seed")
     settings = settings.tightened(mismatch)
     if table.ndim == 2 and set(targets) <= {(0,), (1,)}:
         cells = replace(checked_cells("seed", table, 0.0, settings.threads), power=1.0)
         problem = TwoWay(cells, targets.get((0,)), targets.get((1,)), wording, in_format_of(seed))
         result = problem.solve(settings).result
     elif sp.issparse(table):
-        raise ValueError(
-            "a sparse seed must have two dimensions, and margins for axes 0 and 1 only"
-        )
+        raise ValueError("a sparse seed must have two dimensions, and margins for axes 0 and 1")
     else:
         result = _many_way(table, targets, wording, settings)
     result = replace(result, residual=result.residual + mismatch)
@@ -108,9 +105,7 @@ def _checked_axes(key: Any, dimensions: int) -> Axes:
     try:
         axes = tuple(map(operator.index, key if isinstance(key, tuple) else (key,)))
     except TypeError:
-        raise TypeError(
-            f"a key of margins must be an axis or a tuple of axes, not {key!r}"
-        ) from None
+        raise TypeError(f"margins must be keyed by axes or tuples of them, not {key!r}") from None
     if not all(-dimensions <= axis < dimensions for axis in axes):
         raise ValueError(f"margins has the key {key!r}, but seed has {dimensions} dimensions")
     axes = tuple(axis % dimensions for axis in axes)
@@ -150,27 +145,19 @@ def _require_amounts(name: str, values: Floats) -> None:
     require(name, values >= 0, "must be nonnegative", values)
 
 
-def _wording(keys: list[Axes], ids: list[Axis]) -> Wording:
-    shape = [axis.size for axis in ids]
+def _block(axes: Axes, ids: list[Axis]) -> Block:
+    cells = np.empty([ids[axis].size for axis in axes], dtype=bool)
 
-    def block(axes: Axes) -> Block:
-        sizes = [shape[axis] for axis in axes]
+    def label(flat: int) -> str:
+        where = zip(axes, np.unravel_index(flat, cells.shape), strict=True)
+        names = ", ".join(str(ids[axis].ids[int(k)]) for axis, k in where)
+        return names if len(axes) == 1 else f"({names})"
 
-        def label(flat: int) -> str:
-            where = zip(axes, np.unravel_index(flat, sizes), strict=True)
-            names = ", ".join(str(ids[axis].ids[int(k)]) for axis, k in where)
-            return names if len(axes) == 1 else f"({names})"
-
-        if len(shape) == 2 and len(axes) == 1:
-            line = ("row", "column")[axes[0]]
-            return Block(
-                sizes[0], f"the total of {line} {{}}", f"the totals of {line}s {{}}", label
-            )
-        phrase = f"margin {axes[0] if len(axes) == 1 else axes} at {{}}"
-        return Block(math.prod(sizes), phrase, phrase, label)
-
-    advice = "Correct those totals, or give the cells that they need a small positive seed."
-    return Wording(naming([block(axes) for axes in keys]), advice, "the zeros of the seed")
+    if len(ids) == 2 and len(axes) == 1:
+        line = ("row", "column")[axes[0]]
+        return Block(cells.size, f"the total of {line} {{}}", f"the totals of {line}s {{}}", label)
+    phrase = f"margin {axes[0] if len(axes) == 1 else axes} at {{}}"
+    return Block(cells.size, phrase, phrase, label)
 
 
 def _many_way(

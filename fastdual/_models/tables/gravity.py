@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from fastdual._models.tables.gravity_model import GravityModel, GravityResult
 from fastdual._models.tables.margins import in_format_of, settings_for
-from fastdual._models.tables.trip_ends import zone_axes
+from fastdual._models.tables.trip_ends import SIDES, zone_axes
 from fastdual._oracles.cells import Cells, checked_cells, read_only
 from fastdual._problem.labels import align
-from fastdual._solver.result import Result, Status, warn_unless_solved
+from fastdual._solver.result import Status, warn_unless_solved
 
 
 def gravity(
@@ -49,8 +49,7 @@ def gravity(
     zones : sequence, or a pair of them for origins and destinations, optional
         The ids that messages use in place of positions.
     **options
-        `method`, `tol`, `max_iter`, `time_limit`, `warm_start`, `threads`, `callback` and
-        `progress`, as for `solve`.
+        Those of `solve`, from `method` to `progress`.
 
     Returns
     -------
@@ -140,18 +139,18 @@ class Gravity:
         `beta` and `mean_cost` replace each other. The zones stay the same.
         """
         with self._lock:
-            old, changes = self._model, {"productions": productions, "attractions": attractions}
-            changes = {name: value for name, value in changes.items() if value is not None}
+            old, sides = self._model, zip(SIDES, (productions, attractions), strict=True)
+            changes: dict[str, Any] = {name: side for name, side in sides if side is not None}
             if cost is not None:
                 cells, shape = self._own(cost), old.cells.values.shape
                 if cells.values.shape != shape:
                     raise ValueError(f"cost must keep its shape {shape}, not {cells.values.shape}")
                 if align("cost", cost, *old.zones) is not cost:
                     raise ValueError("cost must keep the order of its zones")
-                changes |= {"cells": cells, "finish": in_format_of(cost)}  # type: ignore[dict-item]
+                changes |= {"cells": cells, "finish": in_format_of(cost)}
             if beta is not None or mean_cost is not None:
                 changes |= {"beta": beta, "mean_cost": mean_cost}
-            model = replace(old, **changes)  # type: ignore[arg-type]
+            model = replace(old, **changes)
             model.totals(self._settings.options.tol)
             if model.lines != old.lines:
                 self._y = None
@@ -159,9 +158,7 @@ class Gravity:
                 self._y = np.append(self._y, old.beta or 0.0)
             self._model = model
 
-    def solve(
-        self, *, warm_start: Result | ArrayLike | None = None, **options: Any
-    ) -> GravityResult:
+    def solve(self, *, warm_start: Any = None, **options: Any) -> GravityResult:
         """Solve, from `warm_start` or else from the last solution.
 
         `options` replace the model's for this call alone.

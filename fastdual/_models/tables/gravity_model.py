@@ -17,7 +17,7 @@ from fastdual._problem.labels import Axis, align
 from fastdual._solver.problem import Wording
 from fastdual._solver.result import Result, extended
 
-_DETERRENCES = ("exponential", "power", "combined")
+DETERRENCES = ("exponential", "power", "combined")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -79,10 +79,8 @@ class GravityModel:
         self._check_deterrence()
 
     def _check_deterrence(self) -> None:
-        if self.deterrence not in _DETERRENCES:
-            raise ValueError(
-                f'deterrence must be "exponential", "power" or "combined", not {self.deterrence!r}'
-            )
+        if self.deterrence not in DETERRENCES:
+            raise ValueError(f"deterrence must be one of {DETERRENCES}, not {self.deterrence!r}")
         if (self.beta is None) == (self.mean_cost is None):
             raise ValueError("give either beta, or the mean_cost to find it from")
         if self.beta is not None:
@@ -90,10 +88,7 @@ class GravityModel:
         else:
             self.mean_cost = _signed("mean_cost", self.mean_cost)
         if (self.deterrence == "combined") != (self.alpha is not None):
-            raise ValueError(
-                'alpha goes with deterrence="combined", which is cost**alpha * exp(-beta * cost): '
-                "give both or neither"
-            )
+            raise ValueError('alpha goes with `deterrence="combined"`: give both or neither')
         if self.alpha is not None:
             self.alpha = _signed("alpha", self.alpha)
         if self.deterrence != "exponential" and self.cells.extremes[0] < 0:
