@@ -180,7 +180,7 @@ def _tabled_targets(table: Any) -> KnownTotals:
     names = map(Name, table["variable"], [None if level == "" else level for level in levels])
     columns = [table[name].to_numpy(float, na_value=np.nan) for name in known[2:]]
     seen: dict[Name, None] = {}
-    for name, blank in zip(names, np.isnan(columns[:3]).all(axis=0), strict=True):
+    for name, blank in zip(names, np.isnan(columns[:3]).sum(axis=0) == 3, strict=True):
         if blank or name in seen:
             raise ValueError(f"totals gives {name} {'no number' if blank else 'twice'}")
         seen[Name(*plain(name))] = None
