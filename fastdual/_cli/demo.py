@@ -12,7 +12,7 @@ import numpy as np
 import fastdual as fd
 from fastdual._arrays import Floats
 from fastdual._cli._flags import add_solver_flags, positive_integer, solver_options
-from fastdual._cli._summary import conclude, matrix_size, show
+from fastdual._cli._summary import conclude, show
 
 _SIDES = range(3, 61)
 _MOST_PASSES_TO_REPEAT = 1000
@@ -30,8 +30,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    import scipy.sparse as sp
-
     from fastdual._models.traffic.city import generate_city
 
     if args.side not in _SIDES:
@@ -39,25 +37,23 @@ def run(args: argparse.Namespace) -> int:
     show(args, {"note": "the first run after an install compiles, which takes about half a minute"})
     city = generate_city(args.side)
     zones, counts = len(city.trips), city.incidence.shape[0]
-    each, every = sp.eye_array(zones), np.ones((1, zones))
-    totals = sp.kron(each, every, format="csr"), sp.kron(every, each, format="csr")
-    A = sp.vstack([*totals, city.incidence.tocsr()], format="csr")
-    trips, prior = city.trips.ravel(), city.prior.ravel()
-    b = A @ trips
+    given = city.prior, city.incidence, city.incidence @ city.trips.ravel()
+    totals = {"productions": city.trips.sum(axis=1), "attractions": city.trips.sum(axis=0)}
     network = f"{zones:,} zones, {zones**2:,} zone pairs, {city.links:,} links, {counts:,} counts"
-    show(args, {"city": network, "size": matrix_size(A)})
+    size = 2 * zones + counts, zones**2, 2 * zones**2 + city.incidence.nnz
+    show(args, {"city": network, "size": "{:,} rows, {:,} columns, {:,} nonzeros".format(*size)})
 
     # Solving twice keeps the compiler, which runs once after an install, out of the time.
     seconds = []
     for _ in range(2):
         began = time.perf_counter()
-        result = fd.solve(fd.Entropy(prior), A, b, **solver_options(args))
+        result = fd.estimate_od(*given, **totals | solver_options(args))
         seconds.append(time.perf_counter() - began)
         if not result.success or result.nfev > _MOST_PASSES_TO_REPEAT:
             break
     facts = {
-        "counts": _errors(city.incidence @ prior, city.incidence @ result.x, b[2 * zones :]),
-        "trips": _errors(prior, result.x, trips),
+        "counts": _errors(result.prior_flow, result.flow, given[2]),
+        "trips": _errors(city.prior, result.x, city.trips),
     }
     status = conclude(args, result, seconds[-1], facts)
     if len(seconds) > 1:

@@ -153,14 +153,14 @@ class _Table:
 
     @classmethod
     def of(cls, prior: Any) -> "_Table":
-        if sp.issparse(prior):
-            return cls._of_sparse(prior)
-        given = real_array("prior", prior)
-        side = math.isqrt(given.size)
-        if not given.size or not (given.ndim == 2 or given.shape == (side * side,)):
+        given = prior if sp.issparse(prior) else real_array("prior", prior)
+        side = math.isqrt(math.prod(given.shape))
+        if not side or not (given.ndim == 2 or given.shape == (side * side,)):
             raise ValueError(
                 f"prior must be a table of zones by zones, but has shape {given.shape}"
             )
+        if sp.issparse(prior):
+            return cls._of_sparse(prior)
         if not 0 <= given.min() <= given.max() < np.inf:
             require("prior", np.isfinite(given), "must be finite", given)
             require("prior", given >= 0, "must be nonnegative", given)
@@ -175,10 +175,6 @@ class _Table:
     @classmethod
     def _of_sparse(cls, prior: Any) -> "_Table":
         matrix = checked_matrix(prior, name="prior")
-        if 0 in matrix.shape:
-            raise ValueError(
-                f"prior must be a table of zones by zones, but has shape {prior.shape}"
-            )
         origins = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.starts))
         if (matrix.data < 0).any():
             at = np.argmax(matrix.data < 0)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastdual._arrays import Floats, Integers
+from fastdual._arrays import Integers
 from fastdual._kernels import scan
 from fastdual._problem.matrix import MOST_LINES, Compressed, checked_matrix
 
@@ -40,17 +40,6 @@ def restricted(shares: Compressed, cells: Integers, threads: int) -> Compressed:
     return checked_matrix(sp.csr_array(parts, (shares.shape[0], len(cells))), threads)
 
 
-def _zone_rows(
-    shape: tuple[int, int], cells: Integers | None, axis: int
-) -> tuple[Integers, Integers]:
-    """The columns of one zone after another, and how many each has."""
-    if cells is None:
-        grid = np.arange(shape[0] * shape[1], dtype=np.int32).reshape(shape)
-        return grid.T if axis else grid, np.full(shape[axis], shape[1 - axis])
-    zone = np.divmod(cells, shape[1])[axis].astype(np.min_scalar_type(shape[axis]))
-    return np.argsort(zone, kind="stable"), np.bincount(zone, minlength=shape[axis])
-
-
 def with_zone_rows(
     shares: Compressed, shape: tuple[int, int], cells: Integers | None, axes: list[int]
 ) -> Compressed:
@@ -63,21 +52,20 @@ def with_zone_rows(
     indices, lengths = np.empty(size, kind), [np.diff(shares.starts)]
     indices[:given] = shares.indices
     for axis, part in zip(axes, indices[given:].reshape(-1, n), strict=True):
-        columns, per_zone = _zone_rows(shape, cells, axis)
-        part.reshape(columns.shape)[...] = columns
-        lengths.append(per_zone)
+        if cells is None:
+            grid = np.arange(n, dtype=kind).reshape(shape)
+            part.reshape(shape[axis], -1)[...] = grid.T if axis else grid
+            lengths.append(np.full(shape[axis], shape[1 - axis]))
+        else:
+            zone = np.divmod(cells, shape[1])[axis].astype(np.min_scalar_type(shape[axis]))
+            part[:] = np.argsort(zone, kind="stable")
+            lengths.append(np.bincount(zone, minlength=shape[axis]))
     starts = np.cumsum(np.concatenate([[0], *lengths]), dtype=kind)
     summary = np.zeros((3, len(starts) - 1))
     summary[:, :m] = shares.summary
     summary[scan.POSITIVE_SUM, m:] = np.diff(starts[m:])
     summary[scan.LARGEST, m:] = np.diff(starts[m:]) > 0
-    data = _padded_with_ones(shares, size)
+    data = np.broadcast_to(1.0, size)
+    if not (shares.all_ones and size > _MANY):
+        data = np.concatenate([shares.data, data[given:]])
     return Compressed((len(starts) - 1, n), starts, indices, data, shares.all_ones, summary)
-
-
-def _padded_with_ones(shares: Compressed, size: int) -> Floats:
-    if shares.all_ones and size > _MANY:
-        return np.broadcast_to(1.0, size)
-    data = np.empty(size)
-    data[: len(shares.data)], data[len(shares.data) :] = shares.data, 1.0
-    return data
