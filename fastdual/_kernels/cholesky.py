@@ -32,7 +32,7 @@ def routines(prefix: str) -> Any:
 
 
 @intrinsic
-def _fortran(_context: Any, address: Any, arguments: Any) -> Any:
+def fortran(_context: Any, address: Any, arguments: Any) -> Any:
     """Call a routine that takes everything by reference. An array stands for its first entry."""
 
     def build(target: Any, builder: Any, signature: Any, given: Any) -> Any:
@@ -54,12 +54,12 @@ def _finish(panels: Panels, k: int) -> None:
     potrf, trsm = addresses[0], addresses[1]
     corner, width, height = values[offsets[k] :], edges[k + 1] - edges[k], edges[-1] - edges[k]
     failure = np.zeros(1, np.int64)
-    _fortran(potrf, (_L, width, corner, height, failure))
+    fortran(potrf, (_L, width, corner, height, failure))
     if failure[0]:
         corner[0] = np.nan
     elif height > width:
         shape = height - width, width
-        _fortran(trsm, (_R, _L, _T, _N, *shape, signs, corner, height, corner[width:], height))
+        fortran(trsm, (_R, _L, _T, _N, *shape, signs, corner, height, corner[width:], height))
 
 
 @jit
@@ -75,7 +75,7 @@ def step_lane(lane: int, panels: Panels, done: int, owners: Any) -> None:
             height = edges[-1] - edges[k]
             shape = height, edges[k + 1] - edges[k], edges[done + 1] - edges[done]
             target = values[offsets[k] :], height
-            _fortran(gemm, (_N, _T, *shape, signs[1:], *source, *source, signs, *target))
+            fortran(gemm, (_N, _T, *shape, signs[1:], *source, *source, signs, *target))
         if k == done + 1:
             _finish(panels, k)
 
