@@ -6,27 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, check_length, vector
-from fastdual._oracles.base import Point
 from fastdual._oracles.minimizer import Minimizer, MinimizerOracle
 from fastdual._problem.objectives.base import positive
 from fastdual._problem.rows import Rows, stated_rows
 from fastdual._solver.api import start_from
 from fastdual._solver.driver import drive
 from fastdual._solver.options import MAX_ITER, Callback, Options
-from fastdual._solver.problem import Problem
+from fastdual._solver.problem import Problem, Refuter
 from fastdual._solver.result import Result, Status, warn_unless_solved
 from fastdual.methods import Ellipsoid
 from fastdual.methods._ellipsoid import MOST_ROWS
-
-
-class _NoProofs:
-    """A proof of infeasibility needs the minimum of ``y @ A x`` alone, which is not on offer."""
-
-    def suspects(self, before: Point, now: Point, idle: int) -> bool:
-        return False
-
-    def refute(self, before: Point, now: Point, seconds: float) -> None:
-        return None
 
 
 def solve_oracle(
@@ -99,7 +88,7 @@ def solve_oracle(
             'a matrix, or minimise the dual with `minimize` and method="universal".'
         )
     rows = stated_rows(m, b, lower, upper, sigma)
-    problem = Problem(MinimizerOracle(oracle, _row_sizes(rows, scale)), rows, rows, _NoProofs())
+    problem = Problem(MinimizerOracle(oracle, _row_sizes(rows, scale)), rows, rows, Refuter())
     result = drive(problem, options, start_from(warm_start, m), {}, None)
     if result.status == Status.STALLED and result.residual > 1e3 * tol:
         hint = "No mixture of the oracle's answers met the rows, so they may be infeasible."

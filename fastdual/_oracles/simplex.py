@@ -17,11 +17,8 @@ from fastdual._problem.scale import RowScale
 class SimplexOracle(Oracle):
     def __init__(self, inner: SparseOracle) -> None:
         self.inner, self.team, self.metrics = inner, inner.team, inner.metrics
-        self.size, self.largest, self.pass_work = (
-            inner.size - 1,
-            inner.largest[:-1],
-            inner.pass_work,
-        )
+        self.size, self.largest = inner.size - 1, inner.largest[:-1]
+        self.pass_work = inner.pass_work
         self.offset, self.rate, self.spread = inner.offset, inner.rate, inner.spread
         self.scale = RowScale(self.largest)
         self._objective = cast(Entropy, inner.objective)

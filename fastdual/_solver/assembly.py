@@ -38,16 +38,13 @@ def check_total(objective: Objective, n: int, team: Team) -> None:
             )
 
 
-def _with_ones(A: Any) -> Any:
-    return sp.vstack([A, sp.csr_array(np.ones((1, A.shape[1])))], format="csr")
-
-
 def sparse_oracle(
     matrix: Compressed, objective: Objective, threads: int, team: Team
 ) -> SparseOracle:
     """With a total, it has one more row than `matrix`."""
     if objective.total is not None:
-        matrix = checked_matrix(_with_ones(matrix.to_scipy()), threads)
+        ones = sp.csr_array(np.ones((1, matrix.shape[1])))
+        matrix = checked_matrix(sp.vstack([matrix.to_scipy(), ones], format="csr"), threads)
     return SparseOracle(Packed(matrix, threads, team), objective)
 
 

@@ -55,7 +55,7 @@ def presolve(oracle: SparseOracle, rows: Rows) -> Reduction:
         up = hard & (most == 0) & (rows.lower == 0) & (least < 0)
         if broken.any() or not (down | up).any() or len(stages) == _MOST_STAGES:
             break
-        if not _can_pin(oracle):
+        if oracle.team.max(oracle.objective._pinning_slope() is None):
             break
         push = np.where(down | up, np.where(down, 1.0, -1.0) / oracle.largest, 0.0)
         push = _one_way(oracle, push, high)
@@ -75,10 +75,6 @@ def presolve(oracle: SparseOracle, rows: Rows) -> Reduction:
     refutation = np.zeros(oracle.size) if bias is None else bias / _pinning_slope(oracle)
     refutation[row] += (1.0 if over[row] else -1.0) / (oracle.largest[row] or 1.0)
     return Reduction(settled, bias, refutation)
-
-
-def _can_pin(oracle: SparseOracle) -> bool:
-    return not oracle.team.max(oracle.objective._pinning_slope() is None)
 
 
 def _pinning_slope(oracle: SparseOracle) -> float:

@@ -1,8 +1,8 @@
 """A problem as the driver sees it, whatever stores it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,14 +16,16 @@ class Certificate(NamedTuple):
     margin: float  # by which it proves infeasibility, relative to the terms in the proof
 
 
-class Refuter(Protocol):
+class Refuter:
     """Looks for a proof of infeasibility. On an infeasible problem, y runs off along one."""
 
     def suspects(self, before: Point, now: Point, idle: int) -> bool:
         """A cheap test. `idle` counts the checks in a row at which the residual had not fallen."""
+        return False
 
     def refute(self, before: Point, now: Point, seconds: float) -> Certificate | None:
         """A checked certificate on few rows. `seconds` bounds the search roughly."""
+        return None
 
 
 def _by_index(rows: Integers) -> str:
@@ -65,4 +67,4 @@ class Problem:
     working: Rows  # without the rows that presolve has settled
     refuter: Refuter
     proof: Certificate | None = None  # of infeasibility, if presolve found one
-    wording: Wording = field(default_factory=Wording)
+    wording: Wording = Wording()  # noqa: RUF009

@@ -69,14 +69,11 @@ def minimize(
         within ``max(1, norm(x))`` of x is lower by more. If the function varies by less than that
         scale around x0, its variation takes the scale's place. Once no step makes progress, a gap
         under 1e-14 of the variation counts as rounding.
-    max_iter : int or None
-    time_limit : float, optional
-        In seconds.
+    max_iter, time_limit, progress
+        As in `solve`.
     callback : callable, optional
         ``callback(x)``, or ``callback(intermediate_result)`` as in SciPy, after each iteration.
         It stops the solve by returning True or raising StopIteration.
-    progress : bool
-        Show a bar on standard error.
     options : dict, optional
         As in SciPy: `maxiter`, `disp`, and the method's options.
     **method_options
@@ -85,11 +82,6 @@ def minimize(
     Returns
     -------
     MinimizeResult
-
-    Warns
-    -----
-    ConvergenceWarning
-        Unless the status is ``"optimal"`` or ``"stopped"``.
 
     Examples
     --------
@@ -101,7 +93,13 @@ def minimize(
     array([0.75, 0.25, 0.  ])
     """
     extra = {**(options or {}), **method_options}
-    _drop_scipy_arguments(extra)
+    # SciPy hands the Hessian and the constraints to every custom method.
+    extra = {name: value for name, value in extra.items() if name not in ("hess", "hessp")}
+    if extra.pop("constraints", None):
+        raise ValueError(
+            "minimize takes no constraints but bounds, total and prox. For linear constraints on "
+            "a separable function, use fastdual.solve."
+        )
     max_iter, progress = extra.pop("maxiter", max_iter), bool(extra.pop("disp", progress))
     tol = 1e-6 if tol is None else tol
     limits = Options("auto", tol, max_iter, time_limit, for_progress(callback), progress)
@@ -124,17 +122,6 @@ def minimize(
         result = drive_points(points, problem, judge, monitor, start.shape)
     warn_unless_solved(result)
     return result
-
-
-def _drop_scipy_arguments(extra: dict[str, Any]) -> None:
-    """SciPy hands these to every custom method."""
-    extra.pop("hess", None)
-    extra.pop("hessp", None)
-    if extra.pop("constraints", None):
-        raise ValueError(
-            "minimize takes no constraints but bounds, total and prox. For linear constraints on "
-            "a separable function, use fastdual.solve."
-        )
 
 
 def _checked_start(x0: ArrayLike) -> Floats:

@@ -30,13 +30,9 @@ class _Automatic(GradientMethod):
         yield from methods.Universal()._points(problem, calm)
 
 
-_BY_NAME: dict[str, type[GradientMethod]] = {
+_BY_NAME: dict[str, Any] = {
     "auto": _Automatic,
-    "adaptive": methods.Adaptive,
-    "fgm": methods.FGM,
-    "universal": methods.Universal,
-    "restarted": methods.Restarted,
-    "strongly-convex": methods.StronglyConvex,
+    **{name: kind for name, kind in methods._BY_NAME.items() if issubclass(kind, GradientMethod)},
     "gradient": methods.Gradient,
     "subgradient": methods.Subgradient,
 }

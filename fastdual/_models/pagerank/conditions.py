@@ -80,5 +80,6 @@ def find_multipliers(search: Search, x: Floats, solved: bool) -> tuple[Floats, f
     search.finishing = True
     if solved:
         with contextlib.suppress(Interrupted):
-            return search.classes.multipliers(x) if search.classified else search.sweeps.finish(x)
+            classified = "classes" in vars(search)
+            return search.classes.multipliers(x) if classified else search.sweeps.finish(x)
     return np.zeros(search.chain.n + 1), float(x @ x)

@@ -49,10 +49,6 @@ class Search:
         return Classes(self.chain, self.tol, self.tick)
 
     @property
-    def classified(self) -> bool:
-        return "classes" in vars(self)
-
-    @property
     def solved(self) -> bool:
         return self.best is not None and self.best.shortfall <= 1
 
@@ -66,13 +62,11 @@ class Search:
         if chain.damping < 1:
             error = chain.error(balance.norm)
         else:
-            error = self.classes.error(x) if bound or self._bounded() else np.inf
+            bounded = self.best is not None and self.best.error < np.inf
+            error = self.classes.error(x) if bound or bounded else np.inf
         ranks = Candidate(x, balance, error, max(error, balance.residual) / self.tol)
         self.monitor.offer(ranks, (ranks.shortfall, balance.norm))
         return ranks
-
-    def _bounded(self) -> bool:
-        return self.best is not None and self.best.error < np.inf
 
     def tick(self, passes: int = 0) -> None:
         """Count an iteration."""

@@ -11,14 +11,14 @@ from fastdual._oracles.sparse import SparseOracle
 from fastdual._problem.rows import Rows
 from fastdual._solver.infeasibility.farkas import Farkas
 from fastdual._solver.infeasibility.relaxation import least_violation
-from fastdual._solver.problem import Certificate
+from fastdual._solver.problem import Certificate, Refuter
 
 # Conflicts up to this size are made minimal, by trying them without each row.
 _MINIMAL = 24
 _MOST_ROWS = 2048
 
 
-class SparseRefuter:
+class SparseRefuter(Refuter):
     """`rows` are those of `sparse`, which has a last row for the total if `outer` hides one."""
 
     def __init__(self, outer: Oracle, sparse: SparseOracle, rows: Rows) -> None:
@@ -27,11 +27,8 @@ class SparseRefuter:
         self._planes: list[Floats] = []
         self._probes, self._probing = 0, False
 
-    def _direction(self, farkas: Farkas, before: Point, now: Point) -> Floats:
-        if isinstance(self._outer, SimplexOracle):
-            first = self._outer.lift(before.y)
-            return farkas.admit(self._outer.lift(now.y) - first)
-        return farkas.admit(now.y - before.y)
+    def _lifted(self, point: Point) -> Floats:
+        return self._outer.lift(point.y) if isinstance(self._outer, SimplexOracle) else point.y
 
     def suspects(self, before: Point, now: Point, idle: int) -> bool:
         if self._feasible:
@@ -55,9 +52,8 @@ class SparseRefuter:
     def _runs_off(self, before: Point, now: Point) -> bool:
         """Whether y's move would prove infeasibility if no x grew much past its present size."""
         farkas = Farkas(self._sparse, self._rows)
-        direction = self._direction(farkas, before, now)
-        lifted = self._outer.lift(now.y) if isinstance(self._outer, SimplexOracle) else now.y
-        current = self._sparse.primal(lifted)
+        direction = farkas.admit(-self._lifted(before) + self._lifted(now))
+        current = self._sparse.primal(self._lifted(now))
         slopes = self._sparse.slopes(direction)
         x, unbounded = farkas.extremes(slopes)
         at = current[unbounded]
@@ -70,7 +66,7 @@ class SparseRefuter:
         if self._feasible:
             return None
         farkas = Farkas(self._sparse, self._rows)
-        direction = self._direction(farkas, before, now)
+        direction = farkas.admit(-self._lifted(before) + self._lifted(now))
         if self._rows.cones:
             product = np.append(-now.gradient, np.zeros(len(direction) - len(now.y)))
             outside = self._rows.violation(product) / farkas.largest.max() ** 2

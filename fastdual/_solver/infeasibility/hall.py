@@ -14,7 +14,7 @@ from fastdual._kernels import table
 from fastdual._oracles.base import Point
 from fastdual._oracles.cells import Cells
 from fastdual._oracles.table import Totals
-from fastdual._solver.problem import Certificate
+from fastdual._solver.problem import Certificate, Refuter
 
 _ROUNDING = 1e-11
 # A single line that is short by less is left to the method, which may meet it to the tolerance.
@@ -26,7 +26,7 @@ class Violator(NamedTuple):
     needy: Integers
 
 
-class TableRefuter:
+class TableRefuter(Refuter):
     def __init__(self, cells: Cells, totals: Totals) -> None:
         self._cells, self._cost = cells, totals.cost
         self._bound = totals.columns is not None
