@@ -1,4 +1,4 @@
-"""Work on m-vectors: merging the lanes, the FGM update, and rows with bounds."""
+"""Work on m-vectors: merging the lanes, and rows with bounds."""
 
 from typing import Any
 
@@ -32,28 +32,6 @@ def prox(v: Any, step: Any, bounds: Any, out: Any) -> None:
     lower, upper, variance = bounds
     for i in range(len(v)):
         out[i] = _prox(v[i], step[i], lower[i], upper[i], variance[i])
-
-
-@jit
-def merge_and_couple(partials: Any, scale: float, bounds: Any, state: Any, steps: Any) -> None:
-    """Merge `A x` and take FGM's three steps in one loop.
-
-    `state` is the paper's (x, y, z), the gradient, and the weighted sum of the gradients.
-    `steps` is (1 / L, alpha, the next tau).
-    """
-    lower, upper, variance = bounds
-    x, y, z, gradient, gradients = state
-    step, alpha, tau = steps
-    for i in range(len(x)):
-        product = 0.0
-        for lane in range(len(partials)):
-            product += partials[lane, i]
-        product *= scale
-        gradient[i] = -product
-        gradients[i] -= alpha * product
-        y[i] = _prox(x[i] + step * product, step, lower[i], upper[i], variance[i])
-        z[i] = _prox(z[i] + alpha * product, alpha, lower[i], upper[i], variance[i])
-        x[i] = tau * z[i] + (1.0 - tau) * y[i]
 
 
 @inline

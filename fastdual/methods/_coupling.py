@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastdual._arrays import Floats
-from fastdual._oracles.base import Point
+from fastdual._oracles.base import Oracle, Point
 from fastdual.methods._auto.line_search import ROUNDING
 from fastdual.methods._composite import Composite, first_lipschitz
 
@@ -46,6 +46,9 @@ class Run:
         self.weights, self.growth = 0.0, 1.0
         self.steps, self.until, self.uphill = 0, Until(), 0
         self.end = start  # the last y that was evaluated
+        # The oracle that sums alpha * x(y), if one does, and A times that sum.
+        self.averaging: Oracle | None = None
+        self.product = 0 * start.y
 
     @classmethod
     def scaled(cls, problem: Composite, start: Point, last: "Run | None" = None) -> "Run":
@@ -63,9 +66,13 @@ class Run:
 
     def couple(self, tau: float) -> Point:
         """Step 1."""
-        if not self.weights:
-            return self.start
-        return self.problem.evaluate(tau * self.z + (1 - tau) * self.y)
+        at, alpha = tau * self.z + (1 - tau) * self.y, 1 / (tau * self.L)
+        if self.averaging is None:
+            return self.problem.evaluate(at) if self.weights else self.start
+        partials, scale, value, mean = self.averaging.shares(at, alpha)
+        gradient = -scale * partials[:, : len(at)].sum(axis=0)
+        self.product = self.product - alpha * gradient
+        return Point(at, value, gradient, mean)
 
     def descend(self, x: Point) -> Floats:
         """Step 2."""
@@ -98,39 +105,21 @@ def restarts(problem: Composite, start: Point) -> Iterator[Run]:
         yield (run := Run.scaled(problem, run.end, run))
 
 
-class Averaged:
-    """The point of inequality (9), whose sum starts at k = 1 so that its weights add up to 1."""
+def constant_steps(run: Run, exact: bool) -> Iterator[Floats]:
+    """The paper's box, at one gradient a step. Yields the averaged point of inequality (9).
 
-    def __init__(self, size: int) -> None:
-        self._sum, self._count = np.zeros(size), 0
-
-    def including(self, y: Floats) -> Floats:
-        N = self._count = self._count + 1
-        mean = (self._sum + (N + 1) ** 2 * y) / (N * (N + 3))
-        self._sum += y
-        return mean
-
-
-def simplified_steps(run: Run) -> Iterator[Floats]:
-    """The paper's box, at one gradient a step. Yields the averaged point."""
-    averaged = Averaged(len(run.y))
+    The `exact` sequence also takes mu, and yields y.
+    """
+    total = 0 * run.y  # from k = 1, so that the weights add up to 1
     while not run.ended:
-        x = run.couple(2 / (run.steps + 2))
-        if not math.isfinite(x.value):
-            return
-        run.advance(x, run.descend(x), (run.steps + 2) / (2 * run.L))
-        yield averaged.including(run.y)
-
-
-def exact_steps(run: Run) -> Iterator[Floats]:
-    """The same with the exact sequence, which also takes mu. Yields y."""
-    while not run.ended:
-        alpha = run.exact_alpha()
+        N = run.steps + 1
+        alpha = run.exact_alpha() if exact else (N + 1) / (2 * run.L)
         x = run.couple(1 / (alpha * run.L))
         if not math.isfinite(x.value):
             return
         run.advance(x, run.descend(x), alpha)
-        yield run.y
+        yield run.y if exact else (total + (N + 1) ** 2 * run.y) / (N * (N + 3))
+        total += run.y
 
 
 def backtracked_steps(run: Run, accuracy: float = 0.0) -> Iterator[Point]:

@@ -1,24 +1,13 @@
 """The paper's fast gradient method: section 2, and its primal-dual form (Theorem 2)."""
 
-import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
-import numpy as np
-
-from fastdual._arrays import Floats
-from fastdual._kernels import steps
-from fastdual._oracles.base import Oracle, Point
+from fastdual._oracles.base import Point
 from fastdual.methods._base import Average, Context, Step
-from fastdual.methods._composite import Composite, GradientMethod, first_lipschitz
-from fastdual.methods._coupling import (
-    Averaged,
-    Run,
-    backtracked_steps,
-    exact_steps,
-    simplified_steps,
-)
+from fastdual.methods._composite import Composite, GradientMethod, dual, first_lipschitz
+from fastdual.methods._coupling import Run, backtracked_steps, constant_steps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,56 +56,25 @@ class FGM(GradientMethod):
     def _points(self, problem: Composite, start: Point) -> Iterator[Point]:
         if self.L is None:
             return backtracked_steps(Run(problem, start, first_lipschitz(start)))
-        sequence = exact_steps if self.steps == "exact" else simplified_steps
-        return map(problem.evaluate, sequence(Run(problem, start, self.L)))
+        run = Run(problem, start, self.L)
+        return map(problem.evaluate, constant_steps(run, self.steps == "exact"))
 
     def _check(self, context: Context) -> None:
-        context.memory["L"] = self.L or _global_lipschitz(context.oracle, self.p)
+        L = context.memory["L"] = self.L or context.oracle.lipschitz(self.p) or 1.0
+        if math.isinf(L) and self.p == 1:
+            raise ValueError("p=1 needs entropy on a simplex: give Entropy(total=...), or use p=2")
+        if math.isinf(L):
+            raise ValueError(
+                '"fgm" needs a global Lipschitz constant L, and this objective has none. Give '
+                "Entropy a total= or an upper bound (Separable: strong_convexity=), or use "
+                'method="adaptive".'
+            )
 
     def _steps(self, context: Context) -> Iterator[Step]:
-        """The steps of `_points`, fused with the pass that also averages x(y)."""
-        oracle, rows, L = context.oracle, context.rows, float(context.memory["L"])
-        x, y, z = (context.start.y.copy() for _ in range(3))
-        gradients, weights, averaged = np.zeros(oracle.size), 0.0, Averaged(oracle.size)
+        oracle = context.oracle
+        run = Run(dual(oracle, context.rows), context.start, float(context.memory["L"]))
+        run.averaging = oracle
         oracle.clear_sum()
-        for scaled_alpha, following in itertools.pairwise(self._scaled_alphas()):
-            alpha, next_tau = scaled_alpha / L, 1 / following
-            at, gradient, weights = x.copy(), np.empty(oracle.size), weights + alpha
-            partials, scale, value, mean = oracle.shares(at, alpha)
-            if not np.isfinite(value):
-                return
-            z_before = z.copy() if rows.cones else z
-            state = x, y, z, gradient, gradients
-            steps.merge_and_couple(partials, scale, rows.bounds, state, (1 / L, alpha, next_tau))
-            if rows.cones:
-                y = rows.prox(at - gradient / L, 1 / L)
-                z = rows.prox(z_before - alpha * gradient, alpha)
-                x = next_tau * z + (1 - next_tau) * y
-            multipliers = y.copy() if self.steps == "exact" else averaged.including(y)
-            average = Average(gradients / -weights, partial(_mean, oracle, weights), multipliers)
-            yield Step(Point(at, value, gradient, mean), average)
-
-    def _scaled_alphas(self) -> Iterator[float]:
-        """``L * alpha``, which is also ``1 / tau``."""
-        scaled = 1.0
-        while True:
-            yield scaled
-            scaled = 0.5 + ((0.25 + scaled**2) ** 0.5 if self.steps == "exact" else scaled)
-
-
-def _mean(oracle: Oracle, weights: float) -> Floats:
-    return oracle.running_sum() / weights
-
-
-def _global_lipschitz(oracle: Oracle, p: int | None) -> float:
-    """The paper's L, or an error that says why there is none."""
-    L = oracle.lipschitz(p)
-    if np.isfinite(L):
-        return L or 1.0
-    if p == 1:
-        raise ValueError("p=1 needs entropy on a simplex: give Entropy(total=...), or use p=2")
-    raise ValueError(
-        '"fgm" needs a global Lipschitz constant L, and this objective has none. Give '
-        "Entropy a total= or an upper bound (Separable: strong_convexity=), or use "
-        'method="adaptive".'
-    )
+        for y in constant_steps(run, self.steps == "exact"):
+            mean = Average(run.product / run.weights, lambda: oracle.running_sum() / run.weights, y)
+            yield Step(run.x, mean)

@@ -8,7 +8,7 @@ from fastdual._oracles.base import Point
 from fastdual.methods._auto.annealing import annealed
 from fastdual.methods._base import Context, Method, Step
 from fastdual.methods._composite import Composite, dual, first_lipschitz
-from fastdual.methods._coupling import Run, Until, backtracked_steps, exact_steps, restarts
+from fastdual.methods._coupling import Run, Until, backtracked_steps, constant_steps, restarts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +69,7 @@ class Regularized(Method):
         while 0 < R < 1e100:
             mu = 0.5 * min(eps / R / R, eps_tilde / R)
             run = Run(problem, point, run.L, mu=mu, center=start.y)
-            for _ in exact_steps(run) if math.isfinite(L) else backtracked_steps(run):
+            for _ in constant_steps(run, True) if math.isfinite(L) else backtracked_steps(run):
                 # From here on, (5) puts the regularised gradient under mu * R.
                 if run.growth >= 1 + run.L / mu:
                     break

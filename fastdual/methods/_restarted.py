@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from fastdual._oracles.base import Point
 from fastdual.methods._composite import Composite, GradientMethod
-from fastdual.methods._coupling import Run, Until, backtracked_steps, restarts, simplified_steps
+from fastdual.methods._coupling import Run, Until, backtracked_steps, constant_steps, restarts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +56,7 @@ class Restarted(GradientMethod):
 
 def _with_constant(run: Run) -> Iterator[Point]:
     """One pass a step: each point is where the next gradient is taken."""
-    for averaged in simplified_steps(run):
+    for averaged in constant_steps(run, exact=False):
         if run.steps > 1:
             yield run.x
         if run.ended:

@@ -36,17 +36,6 @@ def test_prox():
     assert np.isnan(out).all()
 
 
-def test_merge_and_couple():
-    rng = np.random.default_rng(2)
-    partials, state = rng.normal(size=(2, M + 5)), rng.normal(size=(5, M))
-    x, _, z, _, gradients = state.copy()
-    steps.merge_and_couple(partials, 1.5, BOUNDS, tuple(state), (0.2, 0.7, 0.3))
-    product = 1.5 * partials.sum(axis=0)[:M]
-    y, z = prox(x + 0.2 * product, 0.2), prox(z + 0.7 * product, 0.7)
-    expected = 0.3 * z + 0.7 * y, y, z, -product, gradients - 0.7 * product
-    assert_allclose(state, expected, atol=1e-14)
-
-
 def test_face():
     out, free = np.empty((3, M)), np.empty(M, dtype=bool)
     value, size = steps.face(Y, -PRODUCT, BOUNDS, out, free)

@@ -9,7 +9,7 @@ import fastdual as fd
 from fastdual._oracles.base import Point
 from fastdual.methods import FGM, Gradient, Subgradient, Universal
 from fastdual.methods._composite import Composite
-from fastdual.methods._coupling import Run, exact_steps, simplified_steps
+from fastdual.methods._coupling import Run, constant_steps
 
 n, L = 200, 4.0
 SOLUTION = 1 - np.arange(1, n + 1) / (n + 1)
@@ -83,11 +83,11 @@ def test_that_bound_is_beyond_plain_descent():
     assert worst(last)[0] > 4 * L * R**2 / 1501**2
 
 
-@pytest.mark.parametrize("steps", [simplified_steps, exact_steps])
-def test_all_three_sequences_stay_within_r(steps):
+@pytest.mark.parametrize("exact", [False, True])
+def test_all_three_sequences_stay_within_r(exact):
     problem = Composite(lambda x: Point(x, *worst(x), 0.0), lambda v, _: v, lambda _: 0.0)
     run = Run(problem, problem.evaluate(START), L)
-    for _ in itertools.islice(steps(run), 1000):
+    for _ in itertools.islice(constant_steps(run, exact), 1000):
         assert np.linalg.norm([run.x.y, run.y, run.z] - SOLUTION, axis=1).max() <= R + 1e-12
 
 
