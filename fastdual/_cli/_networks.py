@@ -8,9 +8,7 @@ from fastdual._arrays import Floats
 from fastdual._cli._flags import nonnegative_number
 from fastdual._ids import locate
 from fastdual._network import paths
-from fastdual.io import Matrix, Network, read_flows, read_network
-from fastdual.io._formats.gmns import beside
-from fastdual.io._network_files import _network_file
+from fastdual.io import Matrix, Network, _network_files, read_flows, read_network
 
 NETWORK_HELP = "a TNTP network, a GMNS link.csv, or the folder of either"
 
@@ -38,10 +36,7 @@ def add_path_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
 
 def network_files(args: argparse.Namespace) -> list[Path | None]:
     """Every file that `read_priced_network` reads."""
-    path = Path(args.network)
-    path = _network_file(path) if path.is_dir() else path
-    path.stat()
-    return [path, beside(path, "node"), beside(path, "config"), args.flows]
+    return [*_network_files.network_files(args.network), args.flows]
 
 
 def read_priced_network(args: argparse.Namespace) -> tuple[Network, Floats]:

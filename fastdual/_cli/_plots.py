@@ -10,7 +10,7 @@ import numpy as np
 from fastdual._arrays import Floats
 from fastdual._ids import quote
 from fastdual._solver.result import Progress
-from fastdual.io._atomic import atomic_write
+from fastdual.io._atomic import atomic_stream
 
 Panel = Callable[[Any], None]
 
@@ -42,8 +42,8 @@ def draw(path: str, *panels: Panel) -> None:
     for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
         panel(axes)
         axes.spines[["top", "right"]].set_visible(False)
-    with atomic_write(path) as scratch:
-        figure.savefig(scratch, format=_format(path), dpi=110)
+    with atomic_stream(path) as file:
+        figure.savefig(file, format=_format(path), dpi=110)
 
 
 class Convergence:

@@ -7,6 +7,7 @@ example: fastdual solve A.npz b.npy --prior prior.npy -o x.npy
 """
 
 import argparse
+import contextlib
 import os
 import time
 from typing import Any
@@ -60,9 +61,8 @@ def run(args: argparse.Namespace) -> int:
     sources = [args.A, *(getattr(args, name) for name in _ROW_VECTORS + _COLUMN_VECTORS)]
     sources += args.bounds or []
     check_outputs(outputs.values(), [split_name(text)[0] for text in sources if text is not None])
-    for path in outputs.values():
-        if path is not None:
-            output_format(path, "write_array")
+    for path in filter(None, outputs.values()):
+        output_format(path, "write_array")
 
     A = read_array(*split_name(args.A))
     m, n = A.shape
@@ -96,16 +96,14 @@ def _objective(args: argparse.Namespace, n: int) -> Objective:
 
 
 def _vectors(args: argparse.Namespace, names: tuple[str, ...], size: int, of: str) -> dict:
-    given = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
-    return {name: _vector(name, text, size, of) for name, text in given.items()}
+    given = ((name, getattr(args, name)) for name in names)
+    return {name: _vector(name, text, size, of) for name, text in given if text is not None}
 
 
 def _vector(name: str, text: str, size: int, of: str) -> Any:
     if not os.path.isfile(text):
-        try:
+        with contextlib.suppress(ValueError):
             return float(text)
-        except ValueError:
-            pass
     values = read_vector(*split_name(text))
     if len(values) != size:
         raise ValueError(f"{text}: {name} has length {len(values):,}, but A has {size:,} {of}")

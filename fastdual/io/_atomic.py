@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import gzip
 import os
 import shutil
 from collections.abc import Iterator
@@ -12,34 +13,24 @@ from fastdual.io._errors import Source
 
 
 @contextlib.contextmanager
-def atomic_write(path: Source) -> Iterator[Path]:
-    """Yield a scratch path with the same extension, which replaces `path` if all goes well."""
-    check_destination(path)
-    if os.path.exists(path) and not os.path.isfile(path):
-        yield Path(path)  # A pipe or a device must be written to, not replaced.
-        return
-    target = Path(os.path.realpath(path))
-    scratch = target.with_name(f".{os.urandom(6).hex()}{Path(path).suffix}")
-    try:
-        yield scratch
-        if target.exists():
-            shutil.copymode(target, scratch)
-        os.replace(scratch, target)
-    finally:
-        scratch.unlink(missing_ok=True)
-
-
-@contextlib.contextmanager
 def atomic_stream(path: Source) -> Iterator[IO[bytes]]:
-    """`atomic_write` as a binary stream, compressed if the name ends in .gz."""
-    import gzip
-
-    with atomic_write(path) as scratch, open(scratch, "wb") as file:
-        if scratch.suffix.lower() == ".gz":
-            with gzip.GzipFile("", "wb", 6, file, mtime=0) as packed:
-                yield packed  # type: ignore[misc]
-        else:
-            yield file
+    """A stream that replaces `path` if all goes well. It is compressed if the name ends in .gz."""
+    check_destination(path)
+    target = Path(os.path.realpath(path))
+    special = os.path.exists(path) and not os.path.isfile(path)  # A pipe is written, not replaced.
+    scratch = Path(path) if special else target.with_name(f".{os.urandom(6).hex()}.part")
+    try:
+        with open(scratch, "wb") as file:
+            packed = os.fspath(path).lower().endswith(".gz")
+            with gzip.GzipFile("", "wb", 6, file, mtime=0) if packed else file as stream:
+                yield stream  # type: ignore[misc]
+        if not special:
+            if target.exists():
+                shutil.copymode(target, scratch)
+            os.replace(scratch, target)
+    finally:
+        if not special:
+            scratch.unlink(missing_ok=True)
 
 
 def check_destination(path: Source) -> None:

@@ -8,6 +8,7 @@ from fastdual._arrays import Floats
 from fastdual._ids import Ids, factorize, locate
 from fastdual.io._errors import Source, broken
 from fastdual.io._registry import reader
+from fastdual.io._text.columns import end_columns
 from fastdual.io._text.numbers import looks_numeric
 from fastdual.io._text.table import Table, read_table
 
@@ -45,21 +46,15 @@ def read_graph(path: Source, weight: str | None = None) -> Graph:
 def _from_edges(table: Table, weight: str | None) -> Graph:
     import scipy.sparse as sp
 
-    source, target = table.find(*_SOURCE), table.find(*_TARGET)
-    if source is None or target is None:
-        if source not in (None, 0) or target not in (None, 1):
-            table.column(*(_SOURCE if source is None else _TARGET))
-        source, target = 0, 1
+    source, target = end_columns(table, _SOURCE, _TARGET)
     nodes, (rows, columns) = factorize(table.ids(source), table.ids(target))
     column = table.find(*_WEIGHT) if weight is None else table.column(weight)
     if column is None and table.width > 2 and not table.names:
         column = 2
     elif column is None and table.width == 3 and 2 not in (source, target):
         column = 2 if looks_numeric(table.select(slice(1)).text(2)[0]) else None
-    if table.delimiter == ",":
-        most = len(table.names) or 3
-        for extra in range(most, min(table.width, most + 1)):
-            table.require(table.blank(extra), f"expected at most {most} cells")
+    if table.delimiter == "," and table.width > (most := len(table.names) or 3):
+        table.require(table.blank(most), f"expected at most {most} cells")
     weights = np.ones(len(table))
     if column is not None:
         given = table.text(column) != ""

@@ -42,9 +42,7 @@ def read_network(path: Source, *, through_zones: bool | None = None) -> Network:
     ...     read_network(path)
     <Network: 2 zones, 3 nodes, 2 links>
     """
-    read, source = reader(
-        _network_file(Path(path)) if Path(path).is_dir() else path, "read_network"
-    )
+    read, source = reader(_network_file(path), "read_network")
     network: Network = read(source)
     if through_zones is not None:
         network._topology.through[network._topology.zone_nodes] = through_zones
@@ -53,12 +51,14 @@ def read_network(path: Source, *, through_zones: bool | None = None) -> Network:
 
 def network_files(path: Source) -> list[Path | None]:
     """Every file that `read_network` may read."""
-    links = _network_file(Path(path)) if Path(path).is_dir() else Path(path)
+    links = _network_file(path)
     links.stat()
     return [links, beside(links, "node"), beside(links, "config")]
 
 
-def _network_file(folder: Path) -> Path:
+def _network_file(path: Source) -> Path:
+    if not (folder := Path(path)).is_dir():
+        return folder
     names = sorted(path.name for path in folder.iterdir() if not path.name.startswith("."))
     for pattern in _NAMES:
         found = [name for name in names if re.fullmatch(rf"{pattern}(\.gz)?", name, re.I)]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastdual.io._atomic import atomic_write
+from fastdual.io._atomic import atomic_stream
 from fastdual.io._report import write_report
 
 
@@ -14,8 +14,8 @@ def test_text_stays_text(tmp_path):
 
 def test_a_failed_write_leaves_the_old_file(file):
     path = file("old")
-    with pytest.raises(KeyboardInterrupt), atomic_write(path) as scratch:
-        scratch.write_text("half")
+    with pytest.raises(KeyboardInterrupt), atomic_stream(path) as scratch:
+        scratch.write(b"half")
         raise KeyboardInterrupt
     assert [each.read_text() for each in path.parent.iterdir()] == ["old"]
 
@@ -23,8 +23,8 @@ def test_a_failed_write_leaves_the_old_file(file):
 def test_a_write_keeps_permissions_and_follows_a_link(file, tmp_path):
     (path := file("old")).chmod(0o640)
     (link := tmp_path / "link.csv").symlink_to(path)
-    with atomic_write(link) as scratch:
-        scratch.write_text("new")
+    with atomic_stream(link) as scratch:
+        scratch.write(b"new")
     assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", 0o640)
 
 

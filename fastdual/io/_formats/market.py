@@ -67,11 +67,10 @@ def _read_banner(path: Source, content: bytes) -> tuple[str, str, int]:
 
 
 def _read_dense(words: Words, rows: int, columns: int, mirror: int) -> Floats:
+    count = rows * (rows + mirror) // 2 if mirror else rows * columns
+    values = words.numbers(_entries(words, count, 1))
     if not mirror:
-        return np.ascontiguousarray(
-            words.numbers(_entries(words, rows * columns, 1)).reshape(columns, rows).T
-        )
-    values = words.numbers(_entries(words, rows * (rows + mirror) // 2, 1))
+        return np.ascontiguousarray(values.reshape(columns, rows).T)
     matrix = np.zeros((rows, rows))
     j, i = np.triu_indices(rows, 0 if mirror > 0 else 1)
     matrix[j, i], matrix[i, j] = mirror * values, values
@@ -80,11 +79,10 @@ def _read_dense(words: Words, rows: int, columns: int, mirror: int) -> Floats:
 
 def _write(path: Source, values: Floats, name: str) -> None:
     """Write every cell, so that a zero is not taken for an unlisted pair."""
-    values = values.reshape(len(values), -1)
+    from scipy.io import mmwrite
+
     with atomic_stream(path) as file:
-        file.write(b"%%%%MatrixMarket matrix array real general\n%d %d\n" % values.shape)
-        for column in values.T:
-            file.writelines(b"%r\n" % value for value in column.tolist())
+        mmwrite(file, values.reshape(len(values), -1), symmetry="general")
 
 
 FORMATS = [

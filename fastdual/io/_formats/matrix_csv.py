@@ -11,7 +11,7 @@ from fastdual.io._errors import Source, check_size
 from fastdual.io._matrix import Matrix, Wanted, aligned, from_pairs, numbered
 from fastdual.io._registry import Format
 from fastdual.io._report import write_rows
-from fastdual.io._text.columns import SUMS, value_column, without_sum_row
+from fastdual.io._text.columns import SUMS, end_columns, value_column, without_sum_row
 from fastdual.io._text.layout import is_header, key, usual_width
 from fastdual.io._text.numbers import MISSING, looks_numeric
 from fastdual.io._text.table import Table, headed, labels_as_ids, read_table, squared
@@ -109,11 +109,7 @@ def _lists_pairs(table: Table) -> bool:
 
 
 def _read_long(table: Table, name: str | None, fill: float) -> Matrix:
-    origin, destination = table.find(*ORIGIN), table.find(*DESTINATION)
-    if origin is None or destination is None:
-        if origin not in (None, 0) or destination not in (None, 1):
-            table.column(*(ORIGIN if origin is None else DESTINATION))
-        origin, destination = 0, 1
+    origin, destination = end_columns(table, ORIGIN, DESTINATION)
     column = value_column(table, name, (origin, destination), _VALUE)
     table = without_sum_row(table, origin)
     table.require(table.cells.widths[table.rows] > column, "the row ends early", column)

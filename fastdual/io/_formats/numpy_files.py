@@ -74,10 +74,9 @@ def choose(path: Source, names: list[str], name: str | None, what: str) -> str:
     """The one of `names` that the user asked for, or the only one."""
     if not names:
         raise broken(path, f"the file holds no {what}")
-    if name is None:
-        if len(names) > 1:
-            raise unchosen(path, f"name the {what} to read:", names)
-        return names[0]
+    if name is None and len(names) > 1:
+        raise unchosen(path, f"name the {what} to read:", names)
+    name = names[0] if name is None else name
     alike = [other for other in names if other.casefold() == name.casefold()]
     if name not in names and len(alike) != 1:
         raise broken(path, f"no {what} is named {quote(name)}; there are {listing(names, 30)}")

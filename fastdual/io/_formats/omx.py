@@ -1,12 +1,13 @@
 """Open Matrix (OMX) files, and HDF5 files that hold plain 2-D datasets."""
 
+import io
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from fastdual._ids import Ids, as_ids, from_text, listing, quote
-from fastdual.io._atomic import atomic_write
+from fastdual.io._atomic import atomic_stream
 from fastdual.io._errors import Source, broken, check_size, log
 from fastdual.io._formats.numpy_files import choose, real
 from fastdual.io._matrix import Matrix, Wanted, numbered
@@ -107,7 +108,7 @@ def _write(path: Source, matrices: Mapping[str, Matrix], layout: str | None) -> 
     for name in matrices:
         if name in ("", ".") or "/" in name:
             raise ValueError(f"{quote(name)} cannot name an OMX matrix")
-    with atomic_write(path) as scratch, h5py.File(scratch, "w") as file:
+    with h5py.File(image := io.BytesIO(), "w") as file:  # HDF5 crashes on a full disk.
         file.attrs["OMX_VERSION"] = np.bytes_("0.2")
         file.attrs["OMX_CREATED_WITH"] = np.bytes_("fastdual")
         file.attrs["SHAPE"] = np.array(first.values.shape, np.int32)
@@ -120,6 +121,8 @@ def _write(path: Source, matrices: Mapping[str, Matrix], layout: str | None) -> 
         file[f"lookup/{_ROWS}"] = _stored(first.zones)
         if not np.array_equal(first.zones, first.column_zones):
             file[f"lookup/{_COLUMNS}"] = _stored(first.column_zones)
+    with atomic_stream(path) as stream:
+        stream.write(image.getbuffer())
 
 
 def _stored(ids: Ids) -> Ids:

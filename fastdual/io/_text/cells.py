@@ -40,28 +40,25 @@ class Grid:
 
     def take(self, rows: Integers, columns: Integers | int) -> NDArray[np.bytes_]:
         """The cells, trimmed and unquoted. A cell past the end of its row is empty."""
-        present = columns < self.widths[rows]
-        index = np.where(present, self.first[rows] + columns, 0).ravel()
-        starts = self.starts[index]
-        ends = np.where(present.ravel(), self.ends[index], starts)
-        cells = np.strings.strip(gather(self.data, starts, ends - starts))
+        starts, lengths = self.spans(rows, columns)
+        cells = np.strings.strip(gather(self.data, starts.ravel(), lengths.ravel()))
         quoted = np.flatnonzero(np.strings.startswith(cells, b'"'))
         quoted = quoted[np.strings.endswith(cells[quoted], b'"')]
         if len(quoted):
             inner = [cell[1:-1].replace(b'""', b'"').strip() for cell in cells[quoted].tolist()]
             cells[quoted] = inner
-        return cells.reshape(present.shape)
+        return cells.reshape(starts.shape)
 
     def row(self, row: int) -> list[str]:
         cells = slice(self.first[row], self.first[row] + self.widths[row])
         spans = zip(self.starts[cells].tolist(), self.ends[cells].tolist(), strict=True)
         return [_unquoted(self.data[start:end].tobytes().decode()) for start, end in spans]
 
-    def lengths(self, rows: Integers, columns: Integers | int) -> Integers:
-        """The length in bytes of each cell."""
+    def spans(self, rows: Integers, columns: Integers | int) -> tuple[Integers, Integers]:
+        """The offset and the length in bytes of each cell."""
         present = columns < self.widths[rows]
         index = np.where(present, self.first[rows] + columns, 0)
-        return (self.ends[index] - self.starts[index]) * present
+        return self.starts[index], (self.ends[index] - self.starts[index]) * present
 
 
 def gather(data: NDArray[np.uint8], starts: Integers, lengths: Integers) -> NDArray[np.bytes_]:

@@ -69,3 +69,9 @@ def without_sum_row(table: Table, column: int) -> Table:
     return (
         table.select(slice(-1)) if len(table) > 1 and key(last.text(column)[0]) in SUMS else table
     )
+
+
+def end_columns(table: Table, start: tuple[str, ...], end: tuple[str, ...]) -> tuple[int, int]:
+    """The columns with those names, or else the first two."""
+    plain = table.find(*start) in (None, 0) and table.find(*end) in (None, 1)
+    return (0, 1) if plain else (table.column(*start), table.column(*end))

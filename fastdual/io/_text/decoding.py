@@ -69,19 +69,17 @@ def read_text(path: Source) -> Text:
 
 
 def _read_bytes(path: Source) -> bytes:
-    too_large = broken(path, f"the text is over the limit of {MAX_TEXT_BYTES:,} bytes")
-    if Path(path).stat().st_size > MAX_TEXT_BYTES:
-        raise too_large
-    parts, size = [], 0
+    parts, size = [], Path(path).stat().st_size
     with open(path, "rb") as file:
         stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
         try:
-            while part := stream.read(1 << 24):
+            while size <= MAX_TEXT_BYTES and (part := stream.read(1 << 24)):
                 parts.append(part)
-                if (size := size + len(part)) > MAX_TEXT_BYTES:
-                    raise too_large
+                size = sum(map(len, parts))
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise broken(path, f"the gzip file is damaged: {error}") from None
+    if size > MAX_TEXT_BYTES:
+        raise broken(path, f"the text is over the limit of {MAX_TEXT_BYTES:,} bytes")
     return b"".join(parts)
 
 

@@ -105,8 +105,7 @@ class Table:
         self, column: Column, *, blank: float | None = None, infinite: bool = False
     ) -> Floats:
         """A column as floats. An empty cell is an error unless `blank` gives its value."""
-        column = self._position(column)
-        return self.block([column], blank=blank, infinite=infinite)[:, 0]
+        return self.block([self._position(column)], blank=blank, infinite=infinite)[:, 0]
 
     def amounts(
         self, column: Column, *, blank: float | None = None, infinite: bool = False
@@ -133,7 +132,7 @@ class Table:
             return self.error(cause, index // len(columns), int(columns[index % len(columns)]))
 
         rows = self.rows[:, None]
-        if (long := self.cells.lengths(rows, columns).ravel() > 400).any():
+        if (long := self.cells.spans(rows, columns)[1].ravel() > 400).any():
             raise complain(int(long.argmax()), "the cell is too long to be a number")
         raw = self.cells.take(rows, columns).ravel()
         values = parse_numbers(
@@ -151,7 +150,7 @@ class Table:
     def _raw(self, column: int) -> NDArray[np.bytes_]:
         # Every cell of a column is padded to the longest.
         room = MAX_TEXT_BYTES // 4 // max(len(self), 1)
-        if (long := self.cells.lengths(self.rows, column) > max(room, 100)).any():
+        if (long := self.cells.spans(self.rows, column)[1] > max(room, 100)).any():
             raise self.error("the cell is too long to be a label", int(long.argmax()), column)
         return self.cells.take(self.rows, column)
 
