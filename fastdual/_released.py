@@ -48,11 +48,13 @@ class _OldPaths:
         vars(module)["__getattr__"] = released_class
 
 
-def publish(names: dict[str, Any], package: str) -> None:
-    """Have these classes pickled, and shown, as the package's own."""
-    for name, value in names.items():
-        if isinstance(value, type) and name[0] != "_" and value.__module__.startswith("fastdual."):
+def publish(namespace: dict[str, Any], package: str) -> list[str]:
+    """The public names. Their classes are from now on pickled, and shown, as the package's own."""
+    names = sorted(name for name in namespace if name[0] != "_")
+    for value in map(namespace.get, names):
+        if isinstance(value, type) and value.__module__.startswith("fastdual."):
             value.__module__ = package
+    return names
 
 
 sys.meta_path.append(_OldPaths())

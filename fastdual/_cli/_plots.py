@@ -51,14 +51,11 @@ class Convergence:
 
     def __init__(self, args: argparse.Namespace) -> None:
         self._tol, self._seen = args.tol or 1e-6, list[tuple[int, float, float]]()
-        self._earlier = 0
         self.options: dict[str, Any] = {"callback": self._record} if args.plot else {}
 
     def _record(self, step: Progress) -> None:
-        if self._seen and self._earlier + step.nfev < self._seen[-1][0]:
-            self._earlier = self._seen[-1][0]  # A search for beta has begun another solve.
         gap = abs(step.gap) / (abs(step.fun) or np.inf)
-        self._seen.append((self._earlier + step.nfev, step.residual, gap))
+        self._seen.append((step.nfev, step.residual, gap))
 
     def __call__(self, axes: Any) -> None:
         axes.set(title="Convergence", xlabel="passes", ylabel="relative error", yscale="log")

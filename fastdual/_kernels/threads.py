@@ -31,18 +31,11 @@ def _layer() -> str | None:
 
 def _may_have_inherited_threads() -> bool:
     """Whether we were first imported in a worker whose parent may have run OpenMP's threads."""
+    # Linux's PF_FORKNOEXEC also marks the workers of servers that call fork themselves.
+    with contextlib.suppress(OSError, ValueError, IndexError), open("/proc/self/stat", "rb") as f:
+        return bool(int(f.read().rpartition(b")")[2].split()[6]) & 0x40)
     multiprocessing = sys.modules.get("multiprocessing")
-    worker = multiprocessing and multiprocessing.parent_process()
-    return bool(_layer() and worker) or _forked_without_exec()
-
-
-def _forked_without_exec() -> bool:
-    """Linux's PF_FORKNOEXEC, which also marks the workers of servers that call fork themselves."""
-    try:
-        with open("/proc/self/stat", "rb") as file:
-            return bool(int(file.read().rpartition(b")")[2].split()[6]) & 0x40)
-    except (OSError, ValueError, IndexError):
-        return False
+    return bool(_layer() and multiprocessing and multiprocessing.parent_process())
 
 
 class _State:
