@@ -16,16 +16,7 @@ from fastdual._cli._errors import flags, guarded
 from fastdual._cli._flags import Parser
 
 # In the order of the help. The module of "a-b" is a_b.
-COMMANDS = [
-    "demo",
-    "solve",
-    "skim",
-    "gravity",
-    "balance",
-    "estimate-od",
-    "calibrate",
-    "pagerank",
-]
+COMMANDS = ["demo", "solve", "skim", "gravity", "balance", "estimate-od", "calibrate", "pagerank"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:

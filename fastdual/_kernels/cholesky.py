@@ -13,7 +13,7 @@ from numba.core.cgutils import alloca_once_value
 from numba.extending import get_cython_function_address, intrinsic
 
 from fastdual._kernels.compiler import inline, jit, parallel
-from fastdual._kernels.foreign import call_at
+from fastdual._kernels.intrinsics import call_at
 
 
 class Panels(NamedTuple):

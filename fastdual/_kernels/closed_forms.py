@@ -1,4 +1,4 @@
-"""The responses of the built-in objectives."""
+"""The responses of the built-in objectives, and of a Hessian."""
 
 from typing import Any
 
@@ -82,3 +82,12 @@ def logit(block: Any, count: int, table: Any, slots: Any, first: int, at_bound: 
         x = low[j] + span[j] * (larger if u > 0 else smaller)
         s[j] = x if at_bound < 0 else span[j] * rate[j] * (larger * smaller + 1e-3 * at_bound)
     return value
+
+
+@response
+def scaled_slopes(block: Any, count: int, table: Any, slots: Any, first: int, _: float) -> float:
+    """Turns the pass into a product with ``A diag(weights) A.T``."""
+    s, weights = carray(block, count), parameter(table, slots, 0, first, count)
+    for j in range(count):
+        s[j] *= weights[j]
+    return 0.0

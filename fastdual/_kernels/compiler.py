@@ -38,25 +38,18 @@ def uncached(function: Callable[..., Any], **options: Any) -> Any:
     return _Kernel(function, {}, {"nopython": True, "error_model": "numpy", **options})
 
 
-def _kernel(function: Callable[..., Any], **options: Any) -> Any:
+def jit(function: Callable[..., Any], **options: Any) -> Any:
+    """A kernel that releases the GIL, compiled at its first call."""
     cache = cache_for(function)
     kernel = uncached(function, nogil=True, **OPTIONS, **options)
     kernel._cache = cache
     return kernel
 
 
-def jit(function: Callable[..., Any]) -> Any:
-    """A serial kernel that releases the GIL, compiled at its first call."""
-    return _kernel(function)
-
-
 def parallel(function: Callable[..., Any]) -> Any:
     """A kernel with a `prange` loop. Launch it through `threads.launch` only."""
-    loops_only = dict.fromkeys(
-        ("comprehension", "reduction", "inplace_binop", "setitem", "numpy", "stencil", "fusion"),
-        False,
-    )
-    return _kernel(function, parallel={**loops_only, "prange": True})
+    others = "comprehension", "reduction", "inplace_binop", "setitem", "numpy", "stencil", "fusion"
+    return jit(function, parallel={**dict.fromkeys(others, False), "prange": True})
 
 
 def inline(function: Callable[..., Any]) -> Any:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from fastdual._kernels.compiler import inline, jit
-from fastdual._kernels.prefetch import prefetch
+from fastdual._kernels.intrinsics import prefetch
 from fastdual._kernels.response import BLOCK, PRIMAL, respond
 from fastdual._kernels.steps import _prox
 

@@ -15,7 +15,7 @@ from numba import carray, float64, int64, types
 from numba.extending import intrinsic
 
 from fastdual._kernels.compiler import callback, inline
-from fastdual._kernels.foreign import call_at
+from fastdual._kernels.intrinsics import call_at
 
 # The most columns in a block, and so the length to which a scalar parameter is repeated.
 BLOCK = 1024

@@ -11,7 +11,7 @@ from numba import uint64
 
 from fastdual._kernels.arithmetic import PLAIN, entry, store, term
 from fastdual._kernels.compiler import inline, jit
-from fastdual._kernels.prefetch import prefetch
+from fastdual._kernels.intrinsics import prefetch
 
 WIDTH = 8
 SLICES_BLOCK = 256

@@ -11,7 +11,7 @@ import numpy as np
 
 from fastdual._kernels.arithmetic import add, entry
 from fastdual._kernels.compiler import inline, jit
-from fastdual._kernels.prefetch import prefetch
+from fastdual._kernels.intrinsics import prefetch
 
 # Links by which a fetch runs ahead. A mispredicted end of a row stops the processor's own.
 _AHEAD: Any = np.uint64(64)

@@ -8,7 +8,7 @@ import numpy as np
 from fastdual._arrays import Floats, Integers
 from fastdual._kernels import triangle
 from fastdual._kernels.arithmetic import PLAIN
-from fastdual._kernels.linear import scaled_slopes
+from fastdual._kernels.closed_forms import scaled_slopes
 from fastdual._kernels.response import PRIMAL
 from fastdual._kernels.sweep import RESPONSE, Program, Task
 from fastdual._kernels.threads import each_lane, lanes_for

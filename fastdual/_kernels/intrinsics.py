@@ -1,5 +1,6 @@
-"""A hint that an array's entry will soon be needed."""
+"""What numba has no word for: prefetching, and calling compiled code at an address."""
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -10,7 +11,7 @@ from numba.extending import intrinsic
 
 @intrinsic
 def prefetch(_context: Any, array: Any, position: Any) -> Any:
-    """`position` counts entries of the flat, contiguous `array`. It need not be in range."""
+    """Hint that an entry of the flat, contiguous `array` is needed. It need not exist."""
     if isinstance(array, types.NoneType):
         return types.void(array, types.int64), lambda target, *_: target.get_dummy_value()
 
@@ -25,3 +26,18 @@ def prefetch(_context: Any, array: Any, position: Any) -> Any:
         return target.get_dummy_value()
 
     return types.void(array, types.int64), build
+
+
+def call_at(
+    target: Any, builder: Any, signature: Any, given: Any, returns: Any, scalar: Callable[..., Any]
+) -> Any:
+    """An array is passed as a pointer to its first entry, and anything else through `scalar`."""
+    values = []
+    for position, kind in enumerate(signature.args[1]):
+        value = builder.extract_value(given[1], position)
+        is_array = isinstance(kind, types.Array)
+        values.append(
+            target.make_array(kind)(target, builder, value).data if is_array else scalar(value)
+        )
+    prototype = ir.FunctionType(returns, [value.type for value in values])
+    return builder.call(builder.inttoptr(given[0], prototype.as_pointer()), values)
