@@ -44,10 +44,7 @@ def _in_flags(text: str) -> str:
     alternative = rf", or [\w ]*{_ARGUMENT.pattern}[\w ]*"
     text = re.sub(alternative, lambda found: found[0] * (found[1] in known), text)
     return _ARGUMENT.sub(
-        lambda found: (
-            f"{known[found[1]]} {found[2] or ''}".strip() if found[1] in known else found[0]
-        ),
-        text,
+        lambda m: f"{known[m[1]]} {m[2] or ''}".strip() if m[1] in known else m[0], text
     )
 
 

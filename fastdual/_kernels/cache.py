@@ -89,10 +89,6 @@ class _Entries:
         finally:
             draft.unlink(missing_ok=True)
 
-    def flush(self) -> None:
-        for path in self._folder.glob(f"{self._name}-*.nbc"):
-            path.unlink(missing_ok=True)
-
 
 class _KernelCache(FunctionCache):
     def __init__(self, function: Any) -> None:

@@ -38,7 +38,7 @@ def _may_have_inherited_threads() -> bool:
     return bool(_layer() and multiprocessing and multiprocessing.parent_process())
 
 
-class _State:
+class _Host:
     forked = _may_have_inherited_threads()
     lock = threading.Lock()
     blas_users = 0
@@ -46,11 +46,11 @@ class _State:
 
 
 def _after_fork() -> None:
-    _State.forked = True  # Any library of the host may have used the OpenMP that numba shares.
-    _State.lock = threading.Lock()
-    if _State.blas_users:
-        _State.blas_users = 0
-        _State.blas_limit.restore_original_limits()
+    _Host.forked = True  # Any library of the host may have used the OpenMP that numba shares.
+    _Host.lock = threading.Lock()
+    if _Host.blas_users:
+        _Host.blas_users = 0
+        _Host.blas_limit.restore_original_limits()
 
 
 if hasattr(os, "register_at_fork"):
@@ -59,7 +59,7 @@ if hasattr(os, "register_at_fork"):
 
 def default_threads() -> int:
     """What the host has told numba, or else every core."""
-    if _layer() and not _State.forked:
+    if _layer() and not _Host.forked:
         return int(numba.get_num_threads())
     return int(numba.config.NUMBA_NUM_THREADS)
 
@@ -72,7 +72,7 @@ def lanes_for(work: float, threads: int) -> int:
 def _numba_threads_are_safe() -> bool:
     # GNU OpenMP kills a forked child at its first launch, TBB must start in the main thread
     # to survive a fork, and workqueue aborts if any other thread launches at the same time.
-    if _State.forked or threading.current_thread() is not threading.main_thread():
+    if _Host.forked or threading.current_thread() is not threading.main_thread():
         return False
     if _layer() is None:
         _start_numba_threads()
@@ -202,16 +202,16 @@ def _release_blas() -> None:
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Idle BLAS threads spin against ours. The last solve to end restores the host's setting."""
-    with _State.lock:
-        if _State.blas_users == 0:
-            _State.blas_limit = _blas().limit(limits=1)
+    with _Host.lock:
+        if _Host.blas_users == 0:
+            _Host.blas_limit = _blas().limit(limits=1)
             _release_blas()
-        _State.blas_users += 1
+        _Host.blas_users += 1
     try:
         yield
     finally:
-        with _State.lock:
-            if _State.blas_users == 1:
-                _State.blas_limit.restore_original_limits()
+        with _Host.lock:
+            if _Host.blas_users == 1:
+                _Host.blas_limit.restore_original_limits()
                 _release_blas()
-            _State.blas_users = max(0, _State.blas_users - 1)
+            _Host.blas_users = max(0, _Host.blas_users - 1)

@@ -46,10 +46,8 @@ class PackedHessian(Hessian):
         packed.space = packed.space._replace(x=np.empty(packed.n))
 
     def matvec(self, v: Floats) -> Floats:
-        packed, program = (
-            self._packed,
-            Program(scaled_slopes().address, self.weights, _ONE_A_COLUMN),
-        )
+        packed = self._packed
+        program = Program(scaled_slopes().address, self.weights, _ONE_A_COLUMN)
         packed.space.y[: packed.m] = v
         return packed.merged(packed.run(program, Task(RESPONSE, PRIMAL, PLAIN, False, 0.0)))
 

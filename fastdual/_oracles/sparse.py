@@ -106,10 +106,12 @@ class SparseOracle(Oracle):
         self._settle()
         return self.packed.product(x, kind)
 
-    def hessian(self, y: Floats, at_bound: float = 1.0) -> PackedHessian:
+    def curvature(self, y: Floats, at_bound: float = 1.0) -> Floats:
         kind = PLAIN if self.packed.all_ones else SQUARED
-        diagonal = self.packed.merged(self._run(y, kind, True, float(at_bound)))
-        return PackedHessian(self.packed, diagonal, self.metrics)
+        return self.packed.merged(self._run(y, kind, True, float(at_bound)))
+
+    def hessian(self, y: Floats, at_bound: float = 1.0) -> PackedHessian:
+        return PackedHessian(self.packed, self.curvature(y, at_bound), self.metrics)
 
     def weigh(self, weights: Floats) -> PackedHessian:
         return PackedHessian(self.packed, self.product(weights, SQUARED), self.metrics)

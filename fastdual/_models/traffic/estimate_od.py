@@ -96,7 +96,7 @@ def estimate_od(
            [100.,  40.]])
     """
     settings = settings_for("estimate_od", options)
-    table = _Table.of(prior)
+    table = _PriorCells.of(prior)
     shares = checked_shares(incidence, table.shape, settings.threads)
     pathless = np.logical_not(shares.summary.sum(axis=0))
     if isinstance(counts, Counts):
@@ -143,7 +143,7 @@ def estimate_od(
 
 
 @dataclass(frozen=True)
-class _Table:
+class _PriorCells:
     """The prior as the solver's variables: every pair, or only `cells`."""
 
     given: Any
@@ -152,7 +152,7 @@ class _Table:
     cells: Integers | None
 
     @classmethod
-    def of(cls, prior: Any) -> "_Table":
+    def of(cls, prior: Any) -> "_PriorCells":
         given = prior if sp.issparse(prior) else real_array("prior", prior)
         side = math.isqrt(math.prod(given.shape))
         if not side or not (given.ndim == 2 or given.shape == (side * side,)):
@@ -173,7 +173,7 @@ class _Table:
         return cls(given, shape, values, None)
 
     @classmethod
-    def _of_sparse(cls, prior: Any) -> "_Table":
+    def _of_sparse(cls, prior: Any) -> "_PriorCells":
         matrix = checked_matrix(prior, name="prior")
         origins = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.starts))
         if (matrix.data < 0).any():
