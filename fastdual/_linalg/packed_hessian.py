@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from fastdual._arrays import Floats, Integers
-from fastdual._kernels import triangle
+from fastdual._kernels import dense, triangle
 from fastdual._kernels.arithmetic import PLAIN
 from fastdual._kernels.closed_forms import scaled_slopes
 from fastdual._kernels.response import PRIMAL
 from fastdual._kernels.sweep import RESPONSE, Program, Task
 from fastdual._kernels.threads import each_lane, lanes_for
 from fastdual._linalg import costs
+from fastdual._linalg.dense_gram import dense_gram, gram_work, sample_size
 from fastdual._linalg.hessian import Hessian
 from fastdual._linalg.metrics.choice import Metrics
 from fastdual._linalg.metrics.dense import DenseCholesky, dense_work
@@ -26,10 +27,15 @@ _ONE_A_COLUMN = np.array([0, 1])
 
 def _sampling(packed: Packed) -> int:
     """Where columns far outnumber rows, one in so many gives nearly the same Hessian."""
+    if packed.kernels is dense:
+        return packed.n // sample_size(packed)
     return max(1, min(10, packed.columns // max(500 * packed.m, 30_000)))
 
 
 def packed_metrics(packed: Packed) -> Metrics:
+    if packed.kernels is dense:
+        return Metrics(DenseCholesky(lambda rows: gram_work(packed, rows), packed.threads))
+
     def work(rows: int) -> float:
         terms = packed.pairs * rows / max(packed.m, 1) / _sampling(packed)
         return dense_work(rows, terms + 2 * packed.pass_work, packed.workers)
@@ -65,6 +71,9 @@ class PackedHessian(Hessian):
     def _fill(self, matrix: Triangle, place: Integers, scales: Floats, every: int) -> None:
         """From one stretch of columns in `every`. Each lane adds to a copy of its own."""
         packed, values = self._packed, matrix.values
+        if packed.kernels is dense:
+            rows = np.flatnonzero(place >= 0)
+            return dense_gram(packed, self.weights, matrix, rows, scales[rows], every > 1)
         chosen = np.append(place, -1), np.append(math.sqrt(every) * scales, 0.0), matrix.base
         work = costs.UNCACHED_TERM * packed.pairs / packed.team.size / every
         room = costs.FACTOR_BYTES // values.nbytes

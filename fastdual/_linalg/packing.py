@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastdual._arrays import Integers
-from fastdual._kernels import columns, forest, joint, slices
+from fastdual._kernels import columns, dense, forest, joint, slices
 from fastdual._kernels.response import BLOCK
 from fastdual._kernels.threads import each_lane, lanes_for
 from fastdual._linalg.crossing import crossed
+from fastdual._problem.dense import DenseMatrix
 from fastdual._problem.matrix import Compressed
 
 # Columns are sorted within windows, so that reordering a vector stays in cache.
@@ -30,9 +31,15 @@ class Packing(NamedTuple):
     nodes: int  # the most in one block
 
 
-def pack(matrix: Compressed, threads: int) -> Packing:
-    size, n = len(matrix.data), matrix.shape[1]
+def pack(matrix: Compressed | DenseMatrix, threads: int, keep_blocks: bool = False) -> Packing:
+    """With `keep_blocks`, the response sees each `BLOCK` of neighbouring columns together."""
+    size, (m, n) = len(matrix.data), matrix.shape
+    if isinstance(matrix, DenseMatrix):
+        edges = np.minimum(np.arange(0, n + BLOCK, BLOCK), n)
+        return Packing(dense, matrix.layout(BLOCK), None, (0.5 * m + 2) * edges, size * m / 2, 0)
     lanes = lanes_for(0.3 * size, threads)
+    if keep_blocks:
+        return _slices(matrix, lanes, keep_blocks)
     if layout := crossed(matrix, lanes):
         pairs = size * (0.5 * (size / n + 1) + _CELL_COST)
         return Packing(joint, layout, None, _slices_work(layout.cells, 0.9), pairs, 0)
@@ -71,17 +78,17 @@ def _column_lengths(matrix: Compressed, lanes: int) -> Any:
     return lengths
 
 
-def _slices(matrix: Compressed, lanes: int) -> Packing:
+def _slices(matrix: Compressed, lanes: int, keep_blocks: bool = False) -> Packing:
     (m, n), size, width = matrix.shape, len(matrix.data), slices.WIDTH
     # Every window visits every row, so windows grow where rows are short.
     window = _WINDOW * max(1, round(2 * m * n / max(size, 1) / _WINDOW))
+    window, block = (BLOCK, BLOCK) if keep_blocks else (window, slices.SLICES_BLOCK)
 
     lengths = _column_lengths(matrix, lanes)
     order, cursor = np.empty(n, dtype=np.int32), np.empty(n, dtype=np.int64)
     starts = np.empty(-(-n // width) + 1, dtype=np.int64)
     pairs = slices.arrange(lengths, window, order, starts, cursor)
     rows = np.empty(starts[-1], dtype=_row_type(matrix))
-    block = slices.SLICES_BLOCK
     layout = slices.Slices(n, block, starts, rows, rows.view(np.uint64), _values(matrix, len(rows)))
 
     windows = -(-n // window)

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from fastdual._arrays import Floats, check_length, count, vector
 from fastdual._kernels.threads import default_threads
 from fastdual._problem.cones import Cone
-from fastdual._problem.matrix import checked_matrix
 from fastdual._problem.objectives.base import Objective
 from fastdual._problem.rows import Rows, stated_rows
 from fastdual._problem.team import team_for
@@ -54,6 +53,7 @@ class Solver:
     """
 
     _wording = Wording()
+    _borrows = False  # whether a dense A may stay in the caller's memory
 
     def __init__(
         self,
@@ -80,7 +80,7 @@ class Solver:
             self._options = Options(method, tol, max_iter, time_limit, callback, progress)
             self._set_up = Monitor(self._options)  # for a call that includes this work
             threads = thread_count(1 if threads is None and self._team.size > 1 else threads)
-            matrix = checked_matrix(A, threads)
+            matrix = assembly.stated_matrix(A, threads, self._team, self._borrows)
             m, self._n = matrix.shape
             assembly.check_objective(objective, self._n)
             rows = stated_rows(m, b, lower, upper, sigma, cones)
@@ -189,6 +189,12 @@ class Solver:
             return value, rows.slope(point.y, point.gradient)
 
 
+class _Once(Solver):
+    """For a single call, which ends before the caller can change A."""
+
+    _borrows = True
+
+
 def solve(
     objective: Objective,
     A: Any,
@@ -258,7 +264,7 @@ def solve(
     >>> fd.solve(fd.Entropy(total=1), [[1, 2, 3, 4, 5, 6]], [4.5]).x.round(3)
     array([0.054, 0.079, 0.114, 0.165, 0.24 , 0.347])
     """
-    solver = Solver(**locals())
+    solver = _Once(**locals())
     result = solver._solve(solver._set_up)
     warn_unless_solved(result)
     return result
@@ -279,6 +285,6 @@ def solve_with_product(
     if options.get("comm") is not None:
         raise ValueError("a model runs in one process; only solve and Solver take comm")
     monitor = options.pop("monitor", None)
-    solver = Solver(*arguments, **options)
+    solver = _Once(*arguments, **options)
     solver._wording = wording
     return solver._solve(monitor or solver._set_up), solver._sparse.product

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from fastdual._kernels import dense
 from fastdual._linalg.packed import Packed
 from fastdual._oracles.base import Oracle
 from fastdual._oracles.simplex import SimplexOracle
 from fastdual._oracles.sparse import SparseOracle
+from fastdual._problem.dense import DenseMatrix, dense_matrix, densified
 from fastdual._problem.matrix import Compressed, checked_matrix
 from fastdual._problem.objectives.base import Objective, summed
 from fastdual._problem.rows import Rows
@@ -38,13 +40,28 @@ def check_total(objective: Objective, n: int, team: Team) -> None:
             )
 
 
+def stated_matrix(A: Any, threads: int, team: Team, borrow: bool) -> Compressed | DenseMatrix:
+    """Ranks always compress, as they must all build their Hessians in the same way."""
+    if team.size > 1:
+        return checked_matrix(A, threads)
+    if (array := dense_matrix(A, threads)) is not None:
+        return array if borrow else array.copy()
+    return densified(checked_matrix(A, threads))
+
+
+def _with_ones(matrix: Compressed | DenseMatrix) -> Any:
+    ones = np.ones((1, matrix.shape[1]))
+    if isinstance(matrix, DenseMatrix):
+        return np.vstack([matrix.values, ones])
+    return sp.vstack([matrix.to_scipy(), sp.csr_array(ones)], format="csr")
+
+
 def sparse_oracle(
-    matrix: Compressed, objective: Objective, threads: int, team: Team
+    matrix: Compressed | DenseMatrix, objective: Objective, threads: int, team: Team
 ) -> SparseOracle:
     """With a total, it has one more row than `matrix`."""
     if objective.total is not None:
-        ones = sp.csr_array(np.ones((1, matrix.shape[1])))
-        matrix = checked_matrix(sp.vstack([matrix.to_scipy(), ones], format="csr"), threads)
+        matrix = stated_matrix(_with_ones(matrix), threads, team, True)
     return SparseOracle(Packed(matrix, threads, team), objective)
 
 
@@ -54,8 +71,12 @@ def with_objective(oracle: SparseOracle, objective: Objective) -> SparseOracle:
         oracle.adopt(objective)
         return oracle
     packed = oracle.packed
-    A = packed.to_scipy().tocsr()
-    matrix = checked_matrix(A if oracle.objective.total is None else A[:-1])
+    if packed.kernels is dense:
+        A = packed.layout.lines.T if packed.layout.by_columns else packed.layout.lines
+    else:
+        A = packed.to_scipy().tocsr()
+    A = A if oracle.objective.total is None else A[:-1]
+    matrix = stated_matrix(A, packed.threads, packed.team, True)
     return sparse_oracle(matrix, objective, packed.threads, packed.team)
 
 

@@ -16,6 +16,7 @@ from fastdual._models.calibration.distances import objective_for
 from fastdual._models.calibration.sample import Sample, column_names, design
 from fastdual._models.calibration.totals import KnownTotals, Name, shown
 from fastdual._problem.by_columns import transposed
+from fastdual._problem.dense import dense_matrix
 from fastdual._problem.labels import Axis, align, labels_of
 from fastdual._problem.matrix import checked_matrix
 from fastdual._problem.objectives.base import Bounds
@@ -120,7 +121,9 @@ def calibrate(
         targets = stated.listed_targets(names, totals, lower, upper, sigma)
     start = _design_weights(weights, X, sample, matrix.shape[0])
     by_columns = sp.issparse(matrix) and matrix.format == "csc"
-    A = checked_matrix(matrix.T, threads, "X.T") if by_columns else transposed(matrix, threads, "X")
+    A = dense_matrix(matrix, threads, "X", transpose=True) or (
+        checked_matrix(matrix.T, threads, "X.T") if by_columns else transposed(matrix, threads, "X")
+    )
     if rescale:
         targets = _rescaled(targets, margins)
     objective = objective_for(distance, start, bounds)

@@ -11,10 +11,12 @@ from fastdual._oracles.base import Point
 from fastdual.methods._adaptive import restarting
 from fastdual.methods._auto.annealing import WIDE, annealed, start_error
 from fastdual.methods._auto.descent import Descent
+from fastdual.methods._auto.elimination import by_elimination
 from fastdual.methods._auto.interior import interior_steps, interior_work
 from fastdual.methods._auto.line_search import ROUNDING
 from fastdual.methods._auto.multipliers import by_envelopes, by_orthants
 from fastdual.methods._auto.quasi_newton import InverseHessian
+from fastdual.methods._auto.scaling import by_scaling
 from fastdual.methods._auto.schedule import Schedule
 from fastdual.methods._base import Context, Method, Step
 
@@ -57,7 +59,7 @@ def descend(context: Context, price: float | None = None) -> Iterator[Step]:
     with contextlib.closing(_alternate(inner, price)) as steps:
         for step in steps:
             point, exact = lifted.project(step.point, step.exact)
-            yield Step(point, exact=exact)
+            yield step._replace(point=point, exact=exact)
 
 
 def _alternate(context: Context, price: float | None) -> Generator[Step, None, None]:
@@ -71,6 +73,8 @@ def _alternate(context: Context, price: float | None) -> Generator[Step, None, N
         context.memory["metric"] = InverseHessian(oracle)
         context = context._replace(start=_better_start(context))
     if rows.cones is None and price is None:
+        context = context._replace(start=(yield from by_scaling(context)))
+        context = context._replace(start=(yield from by_elimination(context, _direct)))
         point = yield from _while_cheaper_than_interior(context)
         context = context._replace(start=(yield from _interior(context, point)))
     point = yield from annealed(context, price)

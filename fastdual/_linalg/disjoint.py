@@ -1,0 +1,119 @@
+"""Finding rows that share no column, and what is left of A when their sums are fixed."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastdual._arrays import Flags, Floats, Integers
+from fastdual._kernels.response import BLOCK
+from fastdual._linalg.packed import Packed
+from fastdual._problem.by_columns import transposed
+
+_SAMPLE = 1000  # of the columns, to see whether differences are shorter
+
+
+class Groups(NamedTuple):
+    """Rows of equal positive entries. The columns of `rows[g]` begin at `members[starts[g]]`."""
+
+    rows: Integers
+    starts: Integers  # one more than there are rows
+    members: Integers
+    others: Integers  # the columns in none of them
+
+
+def most_disjoint(packed: Packed, eligible: Flags) -> int:
+    """A bound that needs no look at A: disjoint rows have n entries at most."""
+    lengths = packed.positive[eligible] / packed.largest[eligible]
+    return int(np.searchsorted(np.cumsum(np.sort(lengths[lengths <= BLOCK])), packed.n + 0.5))
+
+
+def disjoint_rows(packed: Packed, A: Any, eligible: Flags) -> Groups:
+    """Many of the `eligible` rows, each of which fits a block. A is `packed.unpacked()`.
+
+    Each column votes for one of its rows, and a row wins if it has the votes of all its columns.
+    Users stack such rows first or last; if they have not, short rows are the best guess.
+    """
+    m, n = A.shape
+    lengths = np.bincount(A.indices, minlength=m)
+    level = np.abs(packed.positive - lengths * packed.largest) <= 1e-13 * packed.positive
+    candidates = np.flatnonzero(eligible & level & (lengths > 0) & (lengths <= BLOCK))
+    used = np.flatnonzero(np.diff(A.indptr))
+    best: tuple[Any, Any] = np.zeros(m + 1, dtype=bool), np.full(n, m)
+    for key in candidates, -candidates, lengths[candidates]:
+        ranked = np.append(candidates[np.argsort(key, kind="stable")], m)
+        ranks = np.full(m + 1, len(candidates), dtype=np.int32)
+        ranks[ranked] = np.arange(len(ranked))
+        votes = np.full(n, m)
+        votes[used] = ranked[np.minimum.reduceat(ranks[A.indices], A.indptr[used])]
+        won = np.bincount(votes, minlength=m + 1) == np.append(lengths, -1)
+        won[:m] &= lengths > 0
+        if won.sum() > best[0].sum():
+            best = won, votes
+        if 2 * won.sum() > len(candidates) and won[votes[votes < m]].all():
+            break
+    won, votes = best
+    rows, members = np.flatnonzero(won), np.flatnonzero(won[votes])
+    members = members[np.argsort(votes[members], kind="stable")]
+    starts = np.append(0, np.cumsum(lengths[rows]))
+    return Groups(rows, starts, members, np.flatnonzero(~won[votes]))
+
+
+class ReducedMatrix:
+    """The `kept` rows of A on the columns that can still move, and below them a row for each group.
+
+    A group of one column is a constant, and is left out. Where it shortens them, the columns of a
+    group are taken less its first: routes of one pair differ in few of their links.
+    """
+
+    def __init__(self, whole: Packed, A: Any, groups: Groups, kept: Integers) -> None:
+        self.kept, n = kept, whole.n
+        sizes, firsts = np.diff(groups.starts), groups.members[groups.starts[:-1]]
+        self.chosen = np.flatnonzero(sizes > 1)  # the groups that have a row here
+        places, self.numbers = _in_blocks(sizes[self.chosen], len(groups.others))
+        grouped = places[: len(places) - len(groups.others)]
+        # Each column's original and its group's row. Padding is an empty column, the n-th.
+        self.columns, self.owners = np.full(len(self.numbers), n), np.full(len(self.numbers), -1)
+        self.columns[places] = np.append(groups.members[np.repeat(sizes > 1, sizes)], groups.others)
+        self.owners[grouped] = np.repeat(np.arange(len(self.chosen)), sizes[self.chosen])
+
+        A = sp.csc_array((A.data, A.indices, np.append(A.indptr, A.indptr[-1])), (whole.m, n + 1))
+        references = np.append(firsts[self.chosen], n)[self.owners]
+        sample = slice(None, None, 1 + len(references) // _SAMPLE)
+        plain = A[:, self.columns[sample]]
+        differenced = (plain - A[:, references[sample]]).nnz < 0.6 * plain.nnz
+        moving = A[:, self.columns] - A[:, references] if differenced else A[:, self.columns]
+        self._constant = np.arange(len(sizes)) if differenced else np.flatnonzero(sizes == 1)
+        shape = len(self.chosen), len(self.columns)
+        sums = sp.csc_array((np.ones(len(grouped)), (self.owners[grouped], grouped)), shape)
+        stacked = transposed(sp.hstack([moving[kept].T, sums.T], "csr"), whole.threads, "A")
+        self.packed = Packed(stacked, whole.threads, whole.team, keep_blocks=True)
+
+        # A's columns are in packed order, and callers know them in the user's.
+        users = np.full(n + 1, float(n))
+        whole.to_packed(np.arange(float(n)), users[:n])
+        user = users.astype(np.int32)
+        self.groups = groups._replace(members=user[groups.members], others=user[groups.others])
+        self.columns, self._references = user[self.columns], user[firsts[self._constant]]
+
+    def constant_part(self, totals: Floats, n: int) -> Floats:
+        """The x whose product with A this matrix leaves out, given each group's sum."""
+        x = np.zeros(n)
+        x[self._references] = totals[self._constant]
+        return x
+
+
+def _in_blocks(sizes: Integers, others: int) -> tuple[Integers, Floats]:
+    """Places for the groups' columns and then the others; and each place's group in its block."""
+    ends, first, blocks = np.cumsum(sizes), 0, 0
+    shifts, numbers = np.empty_like(sizes), np.empty_like(sizes)
+    while first < len(sizes):
+        begin = ends[first] - sizes[first]
+        last = int(np.searchsorted(ends, begin + BLOCK, side="right"))
+        shifts[first:last], numbers[first:last] = blocks * BLOCK - begin, range(1, last - first + 1)
+        first, blocks = last, blocks + 1
+    places = np.arange(sizes.sum()) + np.repeat(shifts, sizes)
+    end = places.max(initial=-1) + 1
+    by_place = np.zeros(end + others + 1)
+    by_place[places] = np.repeat(numbers, sizes)
+    return np.append(places, end + np.arange(others)), by_place

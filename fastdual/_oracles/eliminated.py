@@ -1,0 +1,161 @@
+"""Entropy with disjoint equalities solved for in each pass: x is a softmax within each such row."""
+
+from typing import Any, cast
+
+import numpy as np
+
+from fastdual._arrays import Flags, Floats, dot
+from fastdual._kernels.softmax import softmax
+from fastdual._linalg.disjoint import ReducedMatrix, disjoint_rows, most_disjoint
+from fastdual._linalg.hessian import SchurComplement
+from fastdual._linalg.metrics.choice import Metrics
+from fastdual._oracles.base import Oracle, Point, Primal
+from fastdual._oracles.sparse import SparseOracle
+from fastdual._problem.objectives.entropy import Entropy
+from fastdual._problem.rows import Rows
+
+# Elimination packs A a second time, and a softmax suits Newton's model less well than an
+# exponential does. It pays where it takes away most of the rows, and they are too many to factor.
+LEAST_SHARE, LEAST_ROWS = 0.6, 1000
+
+
+def scaling_weight(oracle: Oracle) -> float | None:
+    """The weight, if a multiplier scales all of its row's x alike, and one process holds them."""
+    if not isinstance(oracle, SparseOracle) or oracle.team.size > 1:
+        return None
+    return oracle.objective._common_weight() if isinstance(oracle.objective, Entropy) else None
+
+
+class _GroupedEntropy(Entropy):
+    """Its value leaves out a constant for each group."""
+
+    groups: list[Floats]  # each column's group within its block, and that group's sum
+
+    def _program(self, temperature: float) -> tuple[Any, list[Floats]]:
+        return softmax(), super()._program(temperature)[1] + self.groups
+
+
+class _WithMoreRows(Metrics):
+    """Prices a Schur complement's factor as that of the whole matrix."""
+
+    def __init__(self, whole: Metrics, more: int) -> None:
+        self._whole, self._more = whole, more
+
+    def cost(self, rows: int, spent: float) -> float:
+        return self._whole.cost(rows + self._more, spent)
+
+
+class EliminatedOracle(Oracle):
+    """Its y is that of the kept rows, and `rows` is what is asked of them."""
+
+    def __init__(self, whole: SparseOracle, rows: Rows, matrix: ReducedMatrix, reuse: Any) -> None:
+        self._whole, self._matrix, kept = whole, matrix, matrix.kept
+        self._objective = cast(Entropy, whole.objective)
+        self._weight = cast(float, self._objective._common_weight())
+        self._entries = whole.largest[matrix.groups.rows]
+        self._totals = rows.lower[matrix.groups.rows] / self._entries
+        if reuse is None:
+            self.inner = SparseOracle(matrix.packed, self._grouped())
+        else:
+            self.inner = reuse
+            self.inner.adopt(self._grouped())
+        inner, self.size = self.inner, len(kept)
+        self.largest, self.pass_work = whole.largest[kept], inner.pass_work
+        self.rate, self.spread, self.signed = inner.rate, inner.spread, inner.signed
+        self.overlap, self.metrics = inner.overlap, _WithMoreRows(inner.metrics, len(matrix.chosen))
+        self._constant = whole.product(matrix.constant_part(self._totals, whole.packed.n))[kept]
+        self._least_sizes = np.zeros(self.size)
+        self.rows = self._remaining(Rows(rows.lower[kept], rows.upper[kept], rows.variance[kept]))
+
+    def _grouped(self) -> Entropy:
+        whole, matrix = self._whole, self._matrix
+        prior, cost = (
+            np.append(np.broadcast_to(values, whole.packed.n), 0.0)[matrix.columns]
+            for values in (self._objective._prior, self._objective._cost)
+        )
+        if whole.bias is not None:
+            prior[np.append(whole.slopes(whole.bias), 0.0)[matrix.columns] > 0] = 0.0
+        grouped = _GroupedEntropy(prior, cost=cost, weight=self._weight)
+        grouped.groups = [matrix.numbers, np.append(self._totals[matrix.chosen], 0)[matrix.owners]]
+        return grouped
+
+    def _remaining(self, rows: Rows) -> Rows:
+        """Without the rows that the groups' sums settle, unless those break them."""
+        constant = self.inner.largest[: self.size] == 0
+        miss = np.abs(self._constant - np.clip(self._constant, rows.lower, rows.upper))
+        return rows.without(constant & (miss <= 1e-9 * np.abs(self._constant)))
+
+    @property
+    def passes(self) -> int:  # type: ignore[override]
+        return self.inner.passes
+
+    def _padded(self, y: Floats) -> Floats:
+        return np.append(y, np.zeros(self.inner.size - self.size))
+
+    def evaluate(self, y: Floats) -> Point:
+        _, value, gradient, mean = self.inner.evaluate(self._padded(y))
+        return Point(
+            y, value - dot(y, self._constant), gradient[: self.size] - self._constant, mean
+        )
+
+    def hessian(self, y: Floats, at_bound: float = 1.0) -> SchurComplement:
+        return SchurComplement(self.inner.hessian(self._padded(y)), self.size)
+
+    def set_temperature(self, factor: float) -> None:
+        self.inner.set_temperature(factor)
+
+    def recover(self, y: Floats) -> Primal:
+        raise NotImplementedError("x is recovered, and judged, on all the rows")
+
+    def sizes(self, point: Point) -> Floats:
+        return np.maximum(np.abs(point.gradient), self._least_sizes)
+
+    def measure_like(self, point: Point) -> None:
+        """Take the sizes that a product does not show from this point of the whole problem."""
+        sizes = self._whole.sizes(point)
+        self._least_sizes = np.where(sizes > np.abs(point.gradient), sizes, 0.0)[self._matrix.kept]
+
+    def restrict(self, y: Floats) -> Floats:
+        return self.rows.admit(y[self._matrix.kept])
+
+    def lift(self, y: Floats) -> Floats:
+        """All the multipliers: y, and those at which the eliminated rows hold."""
+        whole, (rows, starts, members, _) = self._whole, self._matrix.groups
+        lifted = np.zeros(whole.size)
+        lifted[self._matrix.kept] = y
+        slopes = whole.slopes(lifted if whole.bias is None else lifted + whole.bias)
+        exponents = (self._objective._exponent - slopes / self._weight)[members]
+        tops = np.maximum.reduceat(exponents, starts[:-1])
+        sums = np.add.reduceat(np.exp(exponents - np.repeat(tops, np.diff(starts))), starts[:-1])
+        lifted[rows] = self._weight * (tops + np.log(sums / self._totals)) / self._entries
+        return lifted
+
+
+def eliminated(oracle: Oracle, rows: Rows, memory: dict[str, Any]) -> EliminatedOracle | None:
+    """None unless it pays. `memory` keeps the analysis while the same rows are equalities."""
+    if oracle.size < LEAST_ROWS or rows.cones or not scaling_weight(oracle):
+        return None
+    whole = cast(SparseOracle, oracle)
+    eligible = (rows.lower == rows.upper) & (rows.lower > 0) & (rows.variance == 0)
+    eligible &= (whole.packed.negative == 0) & (whole.largest > 0)
+    kinds = eligible + 2 * rows.absent
+    if not np.array_equal(kinds, memory.get("kinds", ())):
+        memory.clear()
+        memory.update(kinds=kinds, matrix=_reduced(whole, eligible, ~rows.absent))
+    if memory["matrix"] is None:
+        return None
+    reduced = EliminatedOracle(whole, rows, memory["matrix"], memory.get("inner"))
+    memory["inner"] = reduced.inner
+    return reduced
+
+
+def _reduced(whole: SparseOracle, eligible: Flags, asked: Flags) -> ReducedMatrix | None:
+    packed, needed = whole.packed, max(1, LEAST_SHARE * np.count_nonzero(asked))
+    if most_disjoint(packed, eligible) < needed:
+        return None
+    A = packed.unpacked()
+    groups = disjoint_rows(packed, A, eligible)
+    if len(groups.rows) < needed:
+        return None
+    asked[groups.rows] = False
+    return ReducedMatrix(packed, A, groups, np.flatnonzero(asked))

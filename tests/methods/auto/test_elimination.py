@@ -1,0 +1,146 @@
+"""Disjoint rows are eliminated, and the user sees nothing of it but the speed."""
+
+import logging
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import fastdual as fd
+from fastdual._linalg.disjoint import disjoint_rows
+from fastdual._oracles.eliminated import eliminated
+from tests.reference import assert_entropy_optimal, assert_refuted, residual
+
+PAIRS, LINKS = 1500, 60
+
+
+def routes(seed=0, shared=6):
+    """A pair's routes have `shared` links in common, and some pairs have one route."""
+    rng = np.random.default_rng(seed)
+    pair = np.repeat(np.arange(PAIRS), rng.integers(1, 5, PAIRS))
+    n = len(pair)
+    links = np.c_[rng.integers(LINKS, size=(PAIRS, shared))[pair], rng.integers(LINKS, size=n)]
+    where = np.c_[pair, PAIRS + links].ravel(), np.repeat(np.arange(n), shared + 2)
+    A = sp.csr_array((np.ones(len(where[0])), where)).sign()
+    return A, rng.lognormal(0, 1.5, PAIRS)[pair] * rng.lognormal(0, 1, n), rng.uniform(0.5, 2, n)
+
+
+@pytest.fixture(autouse=True)
+def kept(caplog):
+    """The numbers of rows that the eliminations have left."""
+    caplog.set_level(logging.DEBUG, "fastdual")
+    return lambda: [r.args[0] for r in caplog.records if r.msg.startswith("eliminated")]
+
+
+@pytest.mark.parametrize("shared", [0, 6])
+@pytest.mark.parametrize("order", ["first", "last", "shuffled"])
+def test_rows_are_found_in_any_order_and_units(order, shared, kept):
+    A, truth, prior = routes(shared=shared)
+    rng, m = np.random.default_rng(1), A.shape[0]
+    rows = {"first": np.arange(m), "last": np.arange(m)[::-1], "shuffled": rng.permutation(m)}
+    A = sp.diags_array(10 ** rng.uniform(-3, 3, m)) @ A[rows[order]]
+    cost = rng.normal(size=len(prior))
+    result = fd.solve(fd.Entropy(prior, cost=cost, weight=0.7), A, A @ truth)
+    assert_entropy_optimal(result, A, A @ truth, prior, cost, 0.7)
+    assert kept() == [LINKS] and result.nfev < 45
+
+
+def test_zeros_and_columns_outside_every_pair(kept):
+    A, truth, prior = routes()
+    A = A[100:]
+    truth[(A[[3, 50, 700, -1]].sum(axis=0) > 0) | (np.arange(len(truth)) % 11 == 0)] = 0
+    prior[::11] = 0
+    result = fd.solve(fd.Entropy(prior), A, A @ truth, tol=1e-10)
+    assert_entropy_optimal(result, A, A @ truth, prior, tol=1e-10)
+    assert not result.x[truth == 0].any() and len(kept()) == 1
+
+
+@pytest.mark.parametrize("kind", ["soft", "bands", "signed", "total", "costs"])
+def test_the_remaining_rows_may_be_of_any_kind(kind, kept):
+    A, truth, prior = routes()
+    if kind == "signed":
+        A = sp.vstack([A[:-2], A[[-2]] * (A @ truth)[-1] - A[[-1]] * (A @ truth)[-2]], "csr")
+    link, rng = np.arange(A.shape[0]) >= PAIRS, np.random.default_rng(2)
+    b = np.where(np.abs(A @ truth) < 1e-4, 0, A @ truth)
+    rows = {
+        "soft": {"b": b * rng.lognormal(0, 0.1 * link), "sigma": 0.01 * b * link},
+        "bands": {"lower": b * (1 - 0.01 * link), "upper": b * (1 + 0.01 * link)},
+    }.get(kind, {"b": b})
+    extra = {"total": {"total": truth.sum()}, "costs": {"cost": rng.uniform(0, 400, len(prior))}}
+    objective = fd.Entropy(prior, **extra.get(kind, {}))
+    result = fd.solve(objective, A, **rows, tol=1e-9)
+    assert result.success and len(kept()) == 1
+    expected = fd.solve(objective, A, **rows, tol=1e-9, method="newton")
+    np.testing.assert_allclose(result.x, expected.x, rtol=1e-4, atol=1e-5)
+
+
+def test_a_conflict_names_eliminated_rows():
+    A, truth, prior = routes()
+    b = A @ truth
+    b[-1] = 1.01 * b[:PAIRS][(A[:PAIRS] @ A[[-1]].T).toarray().ravel() > 0].sum()
+    with pytest.warns(fd.ConvergenceWarning):
+        result = fd.solve(fd.Entropy(prior), A, b)
+    assert_refuted(result, A.toarray(), b, b)
+    assert result.conflict[0] < PAIRS <= result.conflict[-1]
+
+
+def test_a_row_that_the_pairs_settle_is_still_judged():
+    A, truth, prior = routes()
+    A = sp.vstack([A, A[[4]] + A[[9]]], "csr")
+    b = A @ truth
+    assert_entropy_optimal(fd.solve(fd.Entropy(prior), A, b), A, b, prior)
+    b[-1] *= 1.001
+    with pytest.warns(fd.ConvergenceWarning):
+        assert fd.solve(fd.Entropy(prior), A, b).conflict.tolist() == [4, 9, len(b) - 1]
+
+
+def test_updates_and_warm_starts(kept):
+    A, truth, prior = routes()
+    solver = fd.Solver(fd.Entropy(prior), A, A @ truth)
+    first = solver.solve()
+    assert fd.solve(fd.Entropy(prior), A, A @ truth, warm_start=first).nit == 0
+    truth[::7] *= 1.001
+    solver.update(b=A @ truth, objective=fd.Entropy(2 * prior))
+    assert_entropy_optimal(second := solver.solve(), A, A @ truth, 2 * prior)
+    assert second.nit < first.nit
+    solver.update(sigma=np.arange(A.shape[0]) < 5)
+    assert residual(A[5:], solver.solve().x, A[5:] @ truth) <= 1e-6
+    assert kept() == [LINKS, LINKS, LINKS + 5]
+
+
+def test_every_iteration_is_counted_and_shown():
+    A, truth, prior = routes()
+    problem, seen = (fd.Entropy(prior), A, A @ truth), []
+    watched = fd.solve(*problem, callback=lambda progress: seen.append(progress.nit))
+    assert seen == list(range(1, watched.nit + 1))
+    np.testing.assert_array_equal(watched.x, fd.solve(*problem).x)
+    with pytest.warns(fd.ConvergenceWarning):
+        assert fd.solve(*problem, max_iter=3).nit == 3
+
+
+def test_the_reduced_dual_is_the_least_over_the_eliminated_multipliers():
+    A, truth, prior = routes()
+    b, solver = A @ truth, fd.Solver(fd.Entropy(prior, weight=2.0), A, A @ truth)
+    reduced = eliminated(solver._problem.oracle, solver._problem.rows, {})
+    y, v = np.random.default_rng(0).normal(0, 1, (2, LINKS))
+    (near, gradient), (far, _) = (solver.dual(reduced.lift(z)) for z in (y, 900 * y))
+    np.testing.assert_allclose(gradient[:PAIRS] / b[:PAIRS], 0, atol=1e-12)
+    np.testing.assert_allclose(reduced.evaluate(y).gradient + b[PAIRS:], gradient[PAIRS:], 1e-9)
+    rise = reduced.evaluate(900 * y).value - reduced.evaluate(y).value + 899 * y @ b[PAIRS:]
+    assert rise == pytest.approx(far - near, rel=1e-9)
+    change = reduced.evaluate(y + 1e-5 * v).gradient - reduced.evaluate(y - 1e-5 * v).gradient
+    np.testing.assert_allclose(reduced.hessian(y).matvec(v), change / 2e-5, rtol=1e-5)
+
+
+def test_uneven_long_and_overlapping_rows_are_not_chosen():
+    A = np.zeros((5, 1100))
+    A[0, :2], A[1, 2:4], A[2, 1:3], A[3, 4:6], A[4, 6:] = 3, 1, 1, (1, 2), 1
+    packed = fd.Solver(fd.Entropy(), A, 1)._sparse.packed
+    assert disjoint_rows(packed, packed.unpacked(), np.ones(5, bool)).rows.tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("terms", [{"bounds": (0, 1e4)}, {"weight": "uneven"}])
+def test_other_entropies_keep_their_rows(terms, kept):
+    A, truth, prior = routes(shared=0)
+    objective = fd.Entropy(prior, **({"weight": prior} if "weight" in terms else terms))
+    assert residual(A, fd.solve(objective, A, A @ truth).x, A @ truth) <= 1e-6 and not kept()

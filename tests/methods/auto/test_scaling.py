@@ -1,0 +1,70 @@
+"""Tables under three or more margins, found from a plain matrix."""
+
+import logging
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import fastdual as fd
+from tests.reference import assert_entropy_optimal, assert_refuted
+
+
+def table(shape=(17, 23, 21), mean=20.0, holes=0.0):
+    """The margins that each sum over one axis, some counts, and a prior."""
+    rng = np.random.default_rng(0)
+    factors = [[sp.eye_array(size) for size in shape] for _ in shape]
+    for axis, size in enumerate(shape):
+        factors[axis][axis] = np.ones((1, size))
+    A = sp.vstack([sp.kron(sp.kron(a, b), c) for a, b, c in factors], format="csr")
+    A = A[:, rng.random(A.shape[1]) >= holes]
+    A.eliminate_zeros()
+    prior = rng.lognormal(size=A.shape[1])
+    means = prior * np.exp(rng.normal(size=A.shape[0]) @ A)
+    return A, rng.poisson(mean * means / means.mean()), prior
+
+
+@pytest.fixture
+def scaled(caplog):
+    caplog.set_level(logging.DEBUG, "fastdual")
+    return lambda: "fitting the margins in turn" in caplog.messages
+
+
+@pytest.mark.parametrize(("mean", "holes", "tol"), [(20, 0, 1e-6), (5, 0.2, 1e-6), (20, 0, 1e-12)])
+def test_margins_are_fitted_in_few_sweeps(mean, holes, tol, scaled):
+    A, counts, prior = table(mean=mean, holes=holes)
+    result = fd.solve(fd.Entropy(prior, cost=0.5, weight=3.0), A, A @ counts, tol=tol)
+    assert_entropy_optimal(result, A, A @ counts, prior, 0.5, 3.0, tol)
+    assert scaled() and result.nit < -6 * np.log10(tol)
+    assert not result.x[(A @ counts == 0) @ A > 0].any()
+
+
+def test_free_totals_and_a_warm_start(scaled):
+    A, counts, prior = table()
+    b, free = A @ counts, np.arange(A.shape[0]) % 9 == 0
+    rows = {"lower": np.where(free, -np.inf, b), "upper": np.where(free, np.inf, b)}
+    rough = fd.solve(fd.Entropy(prior), A, **rows, tol=1e-2)
+    result = fd.solve(fd.Entropy(prior), A, **rows, warm_start=rough)
+    assert_entropy_optimal(result, A, np.where(free, A @ result.x, b), prior)
+    assert scaled() and not result.y[free].any()
+
+
+def test_a_solution_on_the_boundary_is_left_to_newton_steps(scaled):
+    A, counts, prior = table(mean=0.3)
+    assert_entropy_optimal(fd.solve(fd.Entropy(prior), A, A @ counts), A, A @ counts, prior)
+    assert scaled()
+
+
+def test_margins_that_disagree_are_refuted():
+    A, counts, prior = table()
+    b = A @ counts
+    b[b.argmax()] *= 1.1
+    with pytest.warns(fd.ConvergenceWarning):
+        assert_refuted(fd.solve(fd.Entropy(prior), A, b), A.toarray(), b, b)
+
+
+def test_rows_that_only_count_like_margins_are_not_taken_for_them(scaled):
+    A, counts, prior = table(shape=(20, 20, 20))
+    A = A[np.random.default_rng(0).permutation(A.shape[0])]
+    assert_entropy_optimal(fd.solve(fd.Entropy(prior), A, A @ counts), A, A @ counts, prior)
+    assert not scaled()
