@@ -1,6 +1,8 @@
 """Ids of zones, nodes and links: whole numbers where they all are, and otherwise text."""
 
+import logging
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -14,7 +16,11 @@ Ids = NDArray[Any]
 
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})(?:[.,]0{1,2}|\.0{4,})?")
 _PADDED = re.compile(r"0*([0-9]+)(?:\.0+)?")
-_SCIENTIFIC = re.compile(r"[0-9]\.[0-9]{15,}e\+[01][0-9]")
+# Before a digit, a mark may change the meaning: 1-12 is not 11-2, and -1 is not 1.
+_MARKS = r"(?:[^\w+<>=]|_)++"
+_PUNCTUATION = re.compile(rf"(?<=[^\W\d_]){_MARKS}|{_MARKS}(?!\d)")
+_log = logging.getLogger("fastdual.io")
+_SCIENTIFIC = re.compile(r"[0-9](\.[0-9]+)?[eE]\+[01][0-9]")  # As NumPy, R and Excel write them.
 
 
 def quote(value: object) -> str:
@@ -26,6 +32,16 @@ def listing(values: Iterable[object], most: int = 8) -> str:
     items = list(values)
     more = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(map(quote, items[:most])) + more
+
+
+def warn_of_alike(where: object, ids: Ids) -> None:
+    """Labels that differ only in case, width, padding or punctuation are usually one, mistyped."""
+    seen: dict[str, str] = {}
+    for label in ids.tolist() if ids.dtype.kind == "U" else ():
+        if (other := seen.setdefault(_PUNCTUATION.sub("", _loose(label)) or label, label)) != label:
+            alike = f"{quote(other)} and {quote(label)} differ only in case, width or punctuation"
+            _log.warning("%s: %s, and are read as two ids", where, alike)
+            return
 
 
 def digits(cells: NDArray[np.bytes_]) -> Integers | None:
@@ -46,13 +62,15 @@ def from_text(labels: NDArray[np.str_]) -> Ids:
     """Integers if nothing is lost by that: 7.0 becomes 7, but 007 stays text."""
     numbers = []
     for label in labels.tolist():
-        if match := _WHOLE.fullmatch(label):
-            numbers.append(int(match[1]))
-        elif _SCIENTIFIC.fullmatch(label) and float(label) < 2**53 and float(label).is_integer():
-            numbers.append(int(float(label)))  # As numpy.savetxt writes them.
-        else:
+        if not (match := _WHOLE.fullmatch(_without_exponent(label))):
             return labels
+        numbers.append(int(match[1]))
     return np.array(numbers, np.int64)
+
+
+def _without_exponent(label: str) -> str:
+    whole = _SCIENTIFIC.fullmatch(label) and float(label) < 2**53 and float(label).is_integer()
+    return str(int(float(label))) if whole else label
 
 
 def as_ids(name: str, values: ArrayLike, *, distinct: bool = True) -> Ids:
@@ -85,6 +103,26 @@ def first_repeat(keys: Ids) -> tuple[int, int] | None:
     return int(order[at]), int(order[at + 1])
 
 
+def unify(*columns: list[str]) -> tuple[Ids, list[Integers]]:
+    """`factorize` for the labels of some columns of one file.
+
+    7, 7.0 and 007 are one id, unless a column has the number both with and without its zeros.
+    """
+    zeros: dict[str, set[tuple[int, int]]] = {}
+    numbers: dict[str, str] = {}
+    for k, labels in enumerate(columns):
+        for label in labels:
+            if label[:1].isdigit() and (match := _PADDED.fullmatch(_without_exponent(label))):
+                numbers[label] = match[1]
+                zeros.setdefault(match[1], set()).add((k, match.start(1)))
+    first: dict[object, str] = {}
+    for label, number in numbers.items():
+        apart = len({k for k, _ in zeros[number]}) < len(zeros[number])
+        numbers[label] = first.setdefault(label.partition(".")[0] if apart else number, label)
+    joined = np.array([numbers.get(label, label) for labels in columns for label in labels], str)
+    return factorize(*np.split(from_text(joined), np.cumsum([*map(len, columns[:-1])], dtype=int)))
+
+
 def factorize(*parts: Ids) -> tuple[Ids, list[Integers]]:
     """The distinct ids, and each part as positions among them.
 
@@ -105,10 +143,11 @@ def factorize(*parts: Ids) -> tuple[Ids, list[Integers]]:
     return ids, np.split(codes, np.cumsum([len(part) for part in parts[:-1]], dtype=int))
 
 
-def locate(wanted: Ids, among: Ids) -> Integers:
+def locate(wanted: Ids, among: Ids, *, warn: bool = True) -> Integers:
     """The position of each wanted id among distinct ids, or -1.
 
-    A spreadsheet saves 007 as 7, so the two match where neither side has both. So does case.
+    A spreadsheet saves 007 as 7, so the two match where neither side has both. So do labels
+    that differ in case or width, with a warning.
     """
     if not len(among):
         return np.full(len(wanted), -1)
@@ -124,8 +163,13 @@ def locate(wanted: Ids, among: Ids) -> Integers:
         for label in strays:
             if spellings[_loose(label)] == 2:
                 position[label] = spare.get(_loose(label), -1)
+        for label in sorted(strays) if warn else ():
+            if position.get(label, -1) >= 0 and not _loose(label).isdigit():
+                _log.warning("%s is matched to %s", quote(label), quote(known[position[label]]))
+                break
     return np.array([position.get(label, -1) for label in labels], np.int64)
 
 
 def _loose(label: str) -> str:
+    label = _without_exponent(unicodedata.normalize("NFKC", label).strip())
     return match[1] if (match := _PADDED.fullmatch(label)) else label.casefold()

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 from fastdual import methods
 from fastdual._cli._errors import Exit, complain
+from fastdual.io._text.workbook import pick_sheet, split_sheet
 
 
 class Parser(argparse.ArgumentParser):
@@ -84,6 +85,9 @@ def solver_options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def split_name(text: str) -> tuple[str, str | None]:
-    """FILE or FILE:NAME as a path and a name."""
+    """FILE or FILE:NAME as a path and a name. A sheet stays with its path."""
     path, _, name = text.rpartition(":")
-    return (path, name) if os.path.isfile(path) and not os.path.exists(text) else (text, None)
+    if os.path.exists(text) or not os.path.isfile(split_sheet(path)[0]):
+        return text, None
+    source, column = pick_sheet(path, name)
+    return os.fspath(source), column

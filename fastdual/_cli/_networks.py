@@ -2,7 +2,7 @@
 
 import argparse
 import math
-from pathlib import Path
+from typing import Any
 
 from fastdual._arrays import Floats
 from fastdual._cli._flags import nonnegative_number
@@ -31,16 +31,27 @@ def add_path_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
         action=argparse.BooleanOptionalAction,
         help="whether paths may pass through zones (default: as the network says)",
     )
+    for name, units in ("length", "m, km, ft or mi"), ("speed", "km/h, mph or m/s"):
+        group.add_argument(f"--{name}-unit", metavar="U", help=f"of a link table: {units}")
+    group.add_argument(
+        "--use", default="auto", help="close links that do not allow this (default auto), or all"
+    )
     return group
 
 
-def network_files(args: argparse.Namespace) -> list[Path | None]:
+def network_files(args: argparse.Namespace) -> list[Any]:
     """Every file that `read_priced_network` reads."""
     return [*_network_files.network_files(args.network), args.flows]
 
 
 def read_priced_network(args: argparse.Namespace) -> tuple[Network, Floats]:
-    network = read_network(args.network, through_zones=args.through_zones)
+    network = read_network(
+        args.network,
+        through_zones=args.through_zones,
+        length_unit=args.length_unit,
+        speed_unit=args.speed_unit,
+        use=args.use,
+    )
     network = network.weighted(
         time=args.time_weight, length=args.length_weight, toll=args.toll_weight
     )

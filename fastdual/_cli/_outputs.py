@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from fastdual.io._atomic import check_destination
 from fastdual.io._errors import Source
+from fastdual.io._text.workbook import split_sheet
 
 
 def check_outputs(outputs: Iterable[Source | None], inputs: Iterable[Source | None]) -> None:
@@ -12,7 +13,9 @@ def check_outputs(outputs: Iterable[Source | None], inputs: Iterable[Source | No
 
     None stands for a flag that was not given.
     """
-    taken = [(path, "an input") for path in inputs if path is not None]
+    taken: list[tuple[Source, str]] = [
+        (split_sheet(path)[0], "an input") for path in inputs if path is not None
+    ]
     for output in outputs:
         if output is None:
             continue

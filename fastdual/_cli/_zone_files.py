@@ -26,7 +26,10 @@ SIDES = "productions", "attractions"
 def add_table_flags(parser: argparse.ArgumentParser, name: str, *, reads: bool = True) -> None:
     group = parser.add_argument_group("files")
     group.add_argument(
-        "-o", "--output", metavar="FILE", help="write the table here: omx, csv, tntp, npz, npy, mtx"
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="write the table here: omx, csv, xlsx, tntp, npz, npy, mtx",
     )
     group.add_argument("--name", default=name, help="of the table written (default %(default)s)")
     group.add_argument("--square", action="store_true", help="write CSV with one row an origin")
@@ -35,7 +38,7 @@ def add_table_flags(parser: argparse.ArgumentParser, name: str, *, reads: bool =
         group.add_argument("--lookup", metavar="NAME", help="the OMX lookup with the zone ids")
         group.add_argument(
             "--layout",
-            choices=("long", "square", "bare"),
+            choices=("long", "square", "rows", "bare"),
             help="of the CSV tables read (default: detected)",
         )
 

@@ -21,11 +21,9 @@ from fastdual._cli._flags import add_solver_flags, positive_number, solver_optio
 from fastdual._cli._summary import conclude
 from fastdual._ids import listing, locate
 from fastdual.io import Counts, Matrix, Network, read_counts, read_routes
-from fastdual.io._report import write_report
-from fastdual.io._text.decoding import suffix
+from fastdual.io._report import check_report, write_report
 
 _GOOD_GEH = 5
-_REPORTS = (".csv", ".tsv", ".txt", "")
 
 
 def _band(text: str) -> tuple[float, float]:
@@ -61,8 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     inputs = [*_networks.network_files(args), args.prior, args.counts, args.routes]
     _zone_files.check_files(args, inputs, args.report)
-    if args.report and suffix(args.report) not in _REPORTS:
-        raise ValueError(f"cannot write {args.report}: use one of {' '.join(_REPORTS).strip()}")
+    check_report(args.report)
     network, link_cost = _networks.read_priced_network(args)
     given = _zone_files.read_trips(args, args.prior)
     network, prior = _on_shared_zones(args.prior, network, given)

@@ -16,16 +16,14 @@ import fastdual as fd
 from fastdual._cli._flags import add_solver_flags, positive_integer, solver_options
 from fastdual._cli._outputs import check_outputs
 from fastdual._cli._summary import conclude, show
-from fastdual._ids import quote
 from fastdual.io._graphs import read_graph, read_node_weights
-from fastdual.io._report import write_report
-from fastdual.io._text.decoding import suffix
+from fastdual.io._report import check_report, write_report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("graph", help="an edge list or a matrix")
     parser.add_argument(
-        "-o", "--output", metavar="RANKS", help="write node and pagerank here, as CSV or .tsv"
+        "-o", "--output", metavar="RANKS", help="write node and pagerank here, as csv, tsv or xlsx"
     )
     parser.add_argument(
         "--damping",
@@ -52,8 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if not 0 <= args.damping <= 1:
         raise ValueError(f"--damping must be from 0 to 1, but is {args.damping}")
-    if args.output and suffix(args.output) in (".npy", ".npz", ".mtx", ".omx", ".xlsx"):
-        raise ValueError(f"cannot write {quote(args.output)}: the ranks go to .csv, .tsv or .txt")
+    check_report(args.output)
     check_outputs([args.output], [args.graph, args.personalization])
     adjacency, nodes = read_graph(args.graph, args.weight)
     if args.unweighted:

@@ -6,14 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, real_array
-from fastdual.io._errors import Source, broken, check_size
+from fastdual.io._errors import Source, broken, check_size, reads_file
 from fastdual.io._registry import output_format, reader
+from fastdual.io._text.columns import is_remarks
 from fastdual.io._text.table import Table, read_table
+from fastdual.io._text.workbook import pick_sheet
 
 
+@reads_file
 def read_array(path: Source, name: str | None = None) -> Any:
     """A 2-D float64 array: sparse if the file is, and otherwise dense."""
-    array = _read(path, name)
+    array = _read(*pick_sheet(path, name))
     if isinstance(array, Table):
         table = array
         if table.width == 3 and None not in (
@@ -21,14 +24,16 @@ def read_array(path: Source, name: str | None = None) -> Any:
             table.find("col", "column", "j"),
         ):
             raise table.error("save a list of entries as Matrix Market, which states the size")
-        array = table.block(range(_has_index(table), table.width))
+        array = table.block(_value_columns(table))
     if array.ndim > 2:
         raise broken(path, f"expected a matrix, but the shape is {array.shape}")
     return array if array.ndim == 2 else array.reshape(1, -1)
 
 
+@reads_file
 def read_vector(path: Source, name: str | None = None) -> Floats:
     """A vector from one column or one row. `name` picks a column, or an array of an npz file."""
+    path, name = pick_sheet(path, name)
     array = _read(path, name)
     if isinstance(array, Table):
         return _table_vector(array, name)
@@ -45,25 +50,27 @@ def _read(path: Source, name: str | None) -> Any:
     return read(source, name) if read else read_table(source, [name] if name else [], comments="#%")
 
 
-def _has_index(table: Table) -> bool:
-    """Whether the first column labels the rows, as pandas and R write it."""
+def _value_columns(table: Table) -> list[int]:
+    """All but remarks, and a first column that labels the rows, as pandas and R write it."""
+    columns = list(range(table.width))
     if table.width < 2 or not table.names:
-        return False
-    return not table.names[0] or table.find("index", "id", "name", "label") == 0
+        return columns
+    indexed = not table.names[0] or table.find("index", "id", "name", "label") == 0
+    return [column for column in columns[indexed:] if not is_remarks(table, column)] or columns
 
 
 def _table_vector(table: Table, name: str | None) -> Floats:
     if name is not None and table.names:
         return table.numbers(name, infinite=True)
-    start = int(_has_index(table))
+    columns = _value_columns(table)
     if table.width == 2 and table.cells.row(table.rows[0]) == ["", "0"]:
         return table.select(slice(1, None)).numbers(1, infinite=True)  # An unnamed pandas Series.
-    if len(table) > 1 and table.width - start > 1:
+    if len(table) > 1 and len(columns) > 1:
         commas = table.delimiter == "," and table.width == 2
         advice = "; if the commas mark decimals, save them as points" * commas
         shape = f"{len(table)} rows of {table.width}"
         raise table.error(f"expected one column or one row of numbers, not {shape}{advice}", 0)
-    return table.block(range(start, table.width)).reshape(-1)
+    return table.block(columns).reshape(-1)
 
 
 def write_vector(path: Source, values: ArrayLike, name: str = "x") -> None:

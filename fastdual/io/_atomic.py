@@ -28,6 +28,9 @@ def atomic_stream(path: Source) -> Iterator[IO[bytes]]:
             if target.exists():
                 shutil.copymode(target, scratch)
             os.replace(scratch, target)
+    except OSError as error:
+        error.filename, error.filename2 = os.fspath(path), None
+        raise
     finally:
         if not special:
             scratch.unlink(missing_ok=True)

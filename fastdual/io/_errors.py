@@ -1,14 +1,19 @@
 """The error for a broken file, and the sizes beyond which a file is refused."""
 
 import contextlib
+import functools
 import logging
 import math
 import os
-from collections.abc import Iterator
+import unicodedata
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar, cast
 
 from fastdual._arrays import MAX_CELLS
-from fastdual._ids import listing
+from fastdual._ids import listing, quote
+from fastdual.io._memory import free_memory
 
+Reader = TypeVar("Reader", bound=Callable[..., Any])
 Source = str | os.PathLike[str]
 
 MAX_SIDE = 100_000_000
@@ -21,6 +26,10 @@ class FileError(ValueError):
     """A file is broken or ambiguous. The message gives the file, the line and the cause."""
 
 
+class FileMemoryError(FileError, MemoryError):
+    """What a file holds does not fit in memory."""
+
+
 class ChoiceError(FileError):
     """A file holds several matrices or columns, and the argument `name` must pick one."""
 
@@ -31,6 +40,19 @@ def unchosen(path: Source, cause: str, names: list[str], line: int | None = None
     error = ChoiceError(*broken(path, f"{cause} one of {listing(names, 30)}", line).args)
     error.where, error.choices = os.fspath(path), listing(names, 30)
     return error
+
+
+def choose(path: Source, names: list[str], name: str | None, what: str) -> str:
+    """The one of `names` that the user asked for, or the only one."""
+    if not names:
+        raise broken(path, f"the file holds no {what}")
+    if name is None and len(names) > 1:
+        raise unchosen(path, f"name the {what} to read:", names)
+    name = names[0] if name is None else name
+    alike = [other for other in names if other.casefold() == name.casefold()]
+    if name not in names and len(alike) != 1:
+        raise broken(path, f"no {what} is named {quote(name)}; there are {listing(names, 30)}")
+    return name if name in names else alike[0]
 
 
 def broken(path: Source, cause: str, line: int | None = None) -> FileError:
@@ -47,11 +69,16 @@ def blamed_on(path: Source) -> Iterator[None]:
         raise broken(path, str(error)) from None
 
 
-def printable(text: str) -> str:
+def printable(text: str, allowed: str = "") -> str:
     """`text` with control characters spelled out, so that a terminal does not obey them."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+    def controls(c: str) -> bool:
+        reorders = "\u202a" <= c <= "\u202e" or "\u2066" <= c <= "\u2069"
+        return c not in allowed and (reorders or unicodedata.category(c) in ("Cc", "Cs"))
+
+    return (
+        text if text.isprintable() else "".join(repr(c)[1:-1] if controls(c) else c for c in text)
+    )
 
 
 def check_size(
@@ -65,3 +92,30 @@ def check_size(
         raise broken(path, f"the size {size} is over the limit of {MAX_CELLS:,} cells", line)
     if len(shape) > 1 and max(shape) > MAX_SIDE:
         raise broken(path, f"the size {size} is over the limit of {MAX_SIDE:,} a side", line)
+    if not sparse:
+        check_memory(path, 8 * math.prod(shape), f"a table of {size}", line)
+
+
+def check_memory(path: Source, size: int, what: str, line: int | None = None) -> None:
+    if size > 1 << 26 and size > (free := free_memory()):
+        cause = (
+            f"{what} needs {size / 1e6:,.0f} MB of memory, but only {free / 1e6:,.0f} MB is free"
+        )
+        raise FileMemoryError(*broken(path, cause, line).args)
+
+
+def reads_file(read: Reader) -> Reader:
+    """Name the file, which is the first argument, when a reader runs out of memory."""
+
+    @functools.wraps(read)
+    def guarded(path: Source, *args: Any, **options: Any) -> Any:
+        try:
+            return read(path, *args, **options)
+        except MemoryError as error:
+            if isinstance(error, FileError):
+                raise
+            size = f" of {os.path.getsize(path):,} bytes" if os.path.isfile(path) else ""
+            cause = f"there is not enough memory to read this file{size}. {error}".strip()
+        raise FileMemoryError(*broken(path, cause).args)
+
+    return cast(Reader, guarded)

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastdual._arrays import Floats
-from fastdual._ids import Ids, factorize, locate
-from fastdual.io._errors import Source, broken
+from fastdual._ids import Ids, locate
+from fastdual.io._errors import Source, broken, reads_file
 from fastdual.io._registry import reader
-from fastdual.io._text.columns import end_columns
+from fastdual.io._text.columns import end_columns, without_sum_row
 from fastdual.io._text.numbers import looks_numeric
 from fastdual.io._text.table import Table, read_table
 
@@ -26,6 +26,7 @@ class Graph(NamedTuple):
     nodes: Ids
 
 
+@reads_file
 def read_graph(path: Source, weight: str | None = None) -> Graph:
     """Read an edge list, or a matrix whose nodes are numbered from 1. Repeated edges add up.
 
@@ -47,7 +48,9 @@ def _from_edges(table: Table, weight: str | None) -> Graph:
     import scipy.sparse as sp
 
     source, target = end_columns(table, _SOURCE, _TARGET)
-    nodes, (rows, columns) = factorize(table.ids(source), table.ids(target))
+    if table.select([-1]).blank(source)[0] or table.select([-1]).blank(target)[0]:
+        table = without_sum_row(table, source)
+    nodes, (rows, columns) = table.coded(source, target)
     column = table.find(*_WEIGHT) if weight is None else table.column(weight)
     if column is None and table.width > 2 and not table.names:
         column = 2

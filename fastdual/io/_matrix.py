@@ -157,6 +157,7 @@ def aligned(values: Floats, rows: Ids, columns: Ids) -> Matrix:
 
 def from_pairs(zones: Ids, cells: Integers, values: Floats, fill: float) -> Matrix:
     """A table from the values of distinct cells ``origin * len(zones) + destination``."""
-    table = np.full(len(zones) ** 2, fill) if fill else np.zeros(len(zones) ** 2)
-    table[cells] = values
-    return Matrix(table.reshape(len(zones), -1), zones, zones, True, fill)
+    shape = len(zones), len(zones)
+    table = np.full(shape, fill) if fill else np.zeros(shape)
+    table.put(cells, values)
+    return Matrix(table, zones, zones, True, fill)

@@ -1,20 +1,22 @@
 """Read and write zone tables in every format."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._ids import as_ids, quote
-from fastdual.io._errors import Source, blamed_on, broken, log
+from fastdual.io._errors import Source, blamed_on, broken, log, reads_file
 from fastdual.io._matrix import Matrix, Wanted, labelled
 from fastdual.io._registry import output_format, reader
+from fastdual.io._text.workbook import pick_sheet
 
-Layout = Literal["long", "square", "bare"]
+Layout = Literal["long", "square", "rows", "bare"]
 _ID_ARRAYS = ("zones", "column_zones")
 
 
+@reads_file
 def read_matrix(
     path: Source,
     name: str | None = None,
@@ -24,23 +26,24 @@ def read_matrix(
     lookup: str | None = None,
     layout: Layout | None = None,
 ) -> Matrix:
-    """Read a table of zones by zones from TNTP, OMX, CSV, Matrix Market, npy or npz.
+    """Read a table of zones by zones from any format that has one.
 
     Parameters
     ----------
     path : str or path
-        The file. Its content decides the format.
+        Delimited text, a workbook, OMX, TNTP, Matrix Market, npy, npz, or a text matrix of Visum,
+        Emme or SUMO. Its content decides the format.
     name : str, optional
-        The matrix of an OMX or npz file, or the column of a long CSV, if there are several.
+        The matrix, sheet, interval or column of values, if there are several.
     zones : array_like, optional
         Return the table for these ids, in their order, as `Matrix.reorder` does.
     fill : float
         The value of pairs that are unlisted, empty or NaN. Use ``numpy.inf`` for costs.
     lookup : str, optional
         The OMX lookup that holds the zone ids, if there are several.
-    layout : {"long", "square", "bare"}, optional
+    layout : {"long", "square", "rows", "bare"}, optional
         How a CSV is laid out, if that should not be detected: one row a pair; one row an origin,
-        with ids along the top and the left; or values alone.
+        with ids along the top and the left; the same with no header; or values alone.
 
     Returns
     -------
@@ -63,6 +66,7 @@ def read_matrix(
     ([10, 20], [[0.0, 4.0], [2.5, 0.0]])
     """
     _check_layout(layout)
+    path, name = pick_sheet(path, name)
     read, source = reader(path, "read_matrix")
     matrix = read(source, Wanted(name, float(fill), lookup, layout))
     if not matrix.values.size:
@@ -75,8 +79,8 @@ def read_matrix(
 
 
 def _check_layout(layout: str | None) -> None:
-    if layout not in (None, "long", "square", "bare"):
-        raise ValueError(f"layout must be 'long', 'square' or 'bare', not {layout!r}")
+    if layout not in (None, *get_args(Layout)):
+        raise ValueError(f"layout must be 'long', 'square', 'rows' or 'bare', not {layout!r}")
 
 
 def write_matrix(
@@ -93,17 +97,18 @@ def write_matrix(
     Parameters
     ----------
     path : str or path
-        The extension decides the format: .omx, .csv, .tsv, .txt, .tntp, .mtx, .npy or .npz.
-        Matrix Market and npy have no place for ids.
+        The extension decides the format: .omx, .csv, .tsv, .txt, .xlsx, .tntp, .mtx, .npy or
+        .npz. Matrix Market and npy have no place for ids.
     values : array_like, sparse array, Matrix or dict
-        The table. For OMX and npz, a dict of names to tables writes several.
+        The table. For OMX, npz and workbooks, a dict of names to tables writes several.
     zones, column_zones : array_like, optional
         Ids of the rows, and of the columns if they differ. By default a `Matrix` keeps its own,
         and an array is numbered from 1.
     name : str
-        The name of the matrix in OMX and npz, or of the column of a long CSV.
-    layout : {"long", "square", "bare"}, optional
-        For CSV. The default is long, or square if rows and columns are different zones.
+        The name of the matrix in OMX and npz, of the sheet, or of the column of a long CSV.
+    layout : {"long", "square", "rows", "bare"}, optional
+        As for `read_matrix`. The default is long for CSV, unless rows and columns are different
+        zones, and square for a workbook.
 
     Examples
     --------
@@ -121,7 +126,9 @@ def write_matrix(
     kind = output_format(path, "write_matrices", "write_array")
     tables = values if isinstance(values, Mapping) else {name: values}
     if not tables or (len(tables) > 1 and not kind.several):
-        raise ValueError(f"got {len(tables)} tables; OMX and npz hold several, the others one")
+        raise ValueError(
+            f"got {len(tables)} tables; OMX, npz and workbooks hold several, the others one"
+        )
     matrices = {key: labelled(table, zones, column_zones) for key, table in tables.items()}
     name, first = next(iter(matrices.items()))
     for key, other in matrices.items():

@@ -1,18 +1,35 @@
 """Read a network from TNTP or GMNS."""
 
+import os
 import re
 from pathlib import Path
 
 from fastdual._ids import listing
 from fastdual._network.network import Network
-from fastdual.io._errors import Source, broken
+from fastdual.io._errors import Source, broken, reads_file
 from fastdual.io._formats.gmns import beside
+from fastdual.io._formats.tntp_network import node_file
+from fastdual.io._link_attributes import LinkOptions
 from fastdual.io._registry import reader
+from fastdual.io._text.workbook import pick_sheet, split_sheet
 
-_NAMES = (r"links?\.csv", r"(.*[_.-])?net\.(tntp|txt)", r"(.*[_.-])?links?\.(csv|tsv|txt)")
+_NAMES = (
+    r"links?\.csv",
+    r"(.*[_.-])?net\.(tntp|txt)",
+    r"(.*[_.-])?links?\.(csv|tsv|txt)",
+    r"(.*[_.-])?links?\.xlsx",
+)
 
 
-def read_network(path: Source, *, through_zones: bool | None = None) -> Network:
+@reads_file
+def read_network(
+    path: Source,
+    *,
+    through_zones: bool | None = None,
+    length_unit: str | None = None,
+    speed_unit: str | None = None,
+    use: str = "auto",
+) -> Network:
     """Read a road network from TNTP or GMNS.
 
     Parameters
@@ -22,6 +39,11 @@ def read_network(path: Source, *, through_zones: bool | None = None) -> Network:
         come from the ``node.csv`` beside the link table.
     through_zones : bool, optional
         Whether paths may pass through the nodes of zones. By default the file says.
+    length_unit, speed_unit : str, optional
+        Such as ``"m"`` and ``"km/h"``, for a link table whose times follow from its lengths and
+        speeds. By default its header or ``config.csv`` says.
+    use : str
+        Links whose ``allowed_uses`` lack this are closed. ``"all"`` keeps every link open.
 
     Returns
     -------
@@ -43,22 +65,26 @@ def read_network(path: Source, *, through_zones: bool | None = None) -> Network:
     <Network: 2 zones, 3 nodes, 2 links>
     """
     read, source = reader(_network_file(path), "read_network")
-    network: Network = read(source)
+    network: Network = read(source, LinkOptions(length_unit, speed_unit, use))
     if through_zones is not None:
         network._topology.through[network._topology.zone_nodes] = through_zones
     return network
 
 
-def network_files(path: Source) -> list[Path | None]:
+def network_files(path: Source) -> list[Source | None]:
     """Every file that `read_network` may read."""
     links = _network_file(path)
-    links.stat()
-    return [links, beside(links, "node"), beside(links, "config")]
+    os.stat(split_sheet(links)[0])
+    return [
+        links,
+        node_file(links),
+        *(beside(links, kind) for kind in ("node", "config", "use_group")),
+    ]
 
 
-def _network_file(path: Source) -> Path:
+def _network_file(path: Source) -> Source:
     if not (folder := Path(path)).is_dir():
-        return folder
+        return pick_sheet(pick_sheet(path, "link")[0], "links")[0]
     names = sorted(path.name for path in folder.iterdir() if not path.name.startswith("."))
     for pattern in _NAMES:
         found = [name for name in names if re.fullmatch(rf"{pattern}(\.gz)?", name, re.I)]

@@ -17,6 +17,7 @@ from fastdual._ids import quote
 from fastdual._network.network import Network
 from fastdual.io import _formats
 from fastdual.io._errors import Source
+from fastdual.io._link_attributes import LinkOptions
 from fastdual.io._matrix import Matrix, Wanted
 from fastdual.io._text.decoding import read_text, suffix
 
@@ -36,7 +37,7 @@ class Format:
     requires: Callable[[], object] | None = None
     read_matrix: Callable[[Source, Wanted], Matrix] | None = None
     read_array: Callable[[Source, str | None], Any] | None = None
-    read_network: Callable[[Source], Network] | None = None
+    read_network: Callable[[Source, LinkOptions], Network] | None = None
     write_matrices: Callable[[Source, Mapping[str, Matrix], str | None], None] | None = None
     write_array: Callable[[Source, Floats, str], None] | None = None
 
@@ -59,7 +60,8 @@ def reader(path: Source, job: str) -> tuple[Any, Source]:
         if kind.magic and re.match(kind.magic, start, re.S):
             return getattr(kind, job), path
     text, formats = read_text(path), [kind for kind in formats if not kind.magic]
-    found = [k for k in formats if k.signature and re.search(k.signature, text.data[:4000], re.I)]
+    top = text.data[: 1 << 15].replace(b"\r", b"\n")
+    found = [k for k in formats if k.signature and re.search(k.signature, top, re.I)]
     found += [kind for kind in formats if suffix(path) in kind.extensions]
     found += [kind for kind in formats if not kind.signature]
     return getattr(found[0], job) if found else None, text
@@ -69,7 +71,7 @@ def output_format(path: Source, *jobs: str) -> Format:
     """The format that the name of an output file asks for, of those that do one of `jobs`."""
     allowed = {extension: kind for kind in _able(jobs) for extension in kind.extensions}
     kind = allowed.get(suffix(path))
-    if kind is None or (kind.magic and os.fspath(path).lower().endswith(".gz")):
+    if kind is None or ((kind.magic or kind.several) and os.fspath(path).lower().endswith(".gz")):
         choices = " ".join(sorted(filter(None, allowed)))
         raise ValueError(f"cannot write {quote(os.path.basename(path))}: use one of {choices}")
     if kind.requires:

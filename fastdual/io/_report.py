@@ -1,6 +1,7 @@
 """Write tables as CSV: numbers at full precision, and text that stays text."""
 
 import functools
+import os
 import re
 from collections.abc import Iterable, Mapping
 from itertools import chain, islice
@@ -9,24 +10,31 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastdual._ids import quote
 from fastdual.io._atomic import atomic_stream
 from fastdual.io._errors import Source, printable
+from fastdual.io._text import workbook
 from fastdual.io._text.decoding import suffix
 from fastdual.io._text.numbers import looks_numeric
+
+_OTHER_FORMATS = r"\.(np[yz]|mtx|omx|h5|tntp|xls[mb]?|ods|parquet|json)"
 
 
 def text_cell(text: str) -> str:
     """`text` as a cell that neither a spreadsheet nor a terminal will act on."""
-    text = printable(text)
+    text = printable(text, "\t\n")
     if re.match(r"\s*'*[-+=@]", text) and not looks_numeric(text):
         text = "'" + text
-    if re.search(r'[",;|]|^[#%\s]', text):
+    if re.search(r'[",;|\t\n]|^[#%\s]', text):
         return '"' + text.replace('"', '""') + '"'
     return text
 
 
 def write_rows(path: Source, rows: Iterable[Iterable[Any]]) -> None:
-    """Write Python's numbers and text as UTF-8 CSV, or with tabs for .tsv. NaN is left empty."""
+    """Write Python's numbers and text as CSV, TSV or a workbook. NaN is left empty."""
+    if suffix(path) == ".xlsx":
+        workbook.write_sheets(path, {"Sheet1": rows})
+        return
     join = ("\t" if suffix(path) in (".tsv", ".tab") else ",").join
     label = functools.lru_cache(1 << 16)(text_cell)
     lines = (
@@ -38,6 +46,14 @@ def write_rows(path: Source, rows: Iterable[Iterable[Any]]) -> None:
     with atomic_stream(path) as file:
         while part := list(islice(lines, 256)):
             file.write("\n".join(part).encode() + b"\n")
+
+
+def check_report(path: Source | None) -> None:
+    """Refuse a name that promises another format than `write_report` writes."""
+    if path is not None and suffix(path) == ".xlsx":
+        workbook.library()
+    elif path is not None and re.fullmatch(_OTHER_FORMATS, suffix(path)):
+        raise ValueError(f"cannot write {quote(os.fspath(path))}: use one of .csv .tsv .txt .xlsx")
 
 
 def write_report(path: Source, columns: Mapping[str, ArrayLike]) -> None:

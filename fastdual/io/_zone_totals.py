@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats
 from fastdual._ids import Ids, as_ids, listing, locate
-from fastdual.io._errors import Source, broken
+from fastdual.io._errors import Source, broken, reads_file
 from fastdual.io._matrix import Matrix
 from fastdual.io._text.columns import value_column, without_sum_row
 from fastdual.io._text.table import Table, read_table
@@ -47,6 +47,7 @@ class ZoneTotals:
     attractions: Floats | None
 
 
+@reads_file
 def read_zone_totals(
     path: Source,
     zones: ArrayLike | None = None,
@@ -141,6 +142,7 @@ class _Side(NamedTuple):
         return np.append(values, fill or 0.0)[found]
 
 
+@reads_file
 def _read_sides(
     path: Source, productions: str | None, attractions: str | None, read: _Read
 ) -> dict[int, _Side]:
@@ -157,6 +159,7 @@ def _read_sides(
     return {k: _by_zone(table, c, read) for k, c in enumerate(columns) if c is not None}
 
 
+@reads_file
 def _read_side(path: Source, name: str | None, read: _Read) -> _Side:
     table = read_table(path, (*_ZONE, *_TOTAL, *([name] if name else [])))
     if table.width == 1:
@@ -170,7 +173,7 @@ def _by_zone(table: Table, column: int, read: _Read) -> _Side:
         table.column(*_ZONE)
     if table.find("node_id") is not None:
         table = table.select(~table.blank(zone))  # Most rows of a GMNS node table have no zone.
-    table = without_sum_row(table, zone)
+    table = without_sum_row(table, zone, [column])
     ids = table.ids(zone)
     table.require_distinct(ids, "zone")
     return _Side(table, ids, read(table, column))

@@ -224,9 +224,55 @@ def test_pickles_are_never_loaded(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "zones", "message"),
-    [("m.xlsx", None, "use one of"), ("m.csv", [1, 2], "2 zones"), ("m.tntp", [*"abc"], "whole")],
+    [("m.xls", None, "use one of"), ("m.csv", [1, 2], "2 zones"), ("m.tntp", [*"abc"], "whole")],
 )
 def test_what_cannot_be_written_leaves_no_file(tmp_path, name, zones, message):
     with pytest.raises(ValueError, match=message):
         write_matrix(tmp_path / name, VALUES, zones)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("dims", [(0, 1), (np.bytes_("row"), "col"), (None, np.array([1]))])
+def test_omx_lookups_for_one_side(tmp_path, dims):
+    with h5py.File(path := tmp_path / "m.omx", "w") as hdf:
+        hdf["data/trips"], hdf["lookup/taz"], hdf["lookup/stops"] = VALUES, ZONES, [7, 8, 9]
+        for name, dim in zip(("taz", "stops"), dims, strict=True):
+            if dim is not None:
+                hdf["lookup"][name].attrs["DIM"] = dim
+    table = read_matrix(path)
+    assert (table.zones.tolist(), table.column_zones.tolist()) == (ZONES, [7, 8, 9])
+    write_matrix(path, table)
+    with h5py.File(path) as hdf:
+        assert [hdf["lookup"][side].attrs["DIM"] for side in ("zones", "column_zones")] == [0, 1]
+
+
+@pytest.mark.parametrize(("marker", "kind"), [([-1], "i4"), (1e20, "f4"), (np.bytes_("-9"), "f8")])
+def test_omx_markers_of_missing_cells(tmp_path, marker, kind):
+    with h5py.File(path := tmp_path / "m.omx", "w") as hdf:
+        hdf["data/time"] = np.array([[0, float(np.ravel(marker)[0])], [3, 0]], kind)
+        hdf["data/time"].attrs["NA"] = marker
+    assert read_matrix(path, fill=np.inf).values.tolist() == [[0, np.inf], [3, 0]]
+
+
+@pytest.mark.parametrize(
+    ("stored", "zones"),
+    [([b"10 ", b" 20", b"35"], ZONES), ([b"K\xf6ln", b"Ulm  ", b"Hof"], ["Köln", "Ulm", "Hof"])],
+)
+def test_omx_lookups_of_text(tmp_path, stored, zones):
+    with h5py.File(path := tmp_path / "m.omx", "w") as hdf:
+        hdf["data/trips"], hdf["lookup/zone"] = VALUES, np.array(stored)
+    assert read_matrix(path).zones.tolist() == zones
+
+
+def test_matrix_market_reads_back_what_is_not_finite(tmp_path):
+    write_matrix(tmp_path / "m.mtx", [[1 / 3, np.nan], [np.inf, 0]])
+    assert read_matrix(tmp_path / "m.mtx", fill=7).values.tolist() == [[1 / 3, 7], [np.inf, 0]]
+
+
+@pytest.mark.parametrize(
+    ("symmetry", "entry", "message"),
+    [("symmetric", "1 2 4", "both triangles"), ("skew-symmetric", "2 2 4", "no diagonal")],
+)
+def test_matrix_market_that_is_not_what_it_says(file, symmetry, entry, message):
+    with pytest.raises(ValueError, match=f"line 4.*{message}"):
+        read_matrix(file(MARKET.replace("general", symmetry) + f"2 2 2\n2 1 4\n{entry}\n"))

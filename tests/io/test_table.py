@@ -114,3 +114,9 @@ def test_padded_ids_match_only_when_that_is_unambiguous():
     assert locate(np.array([12, 7, 5]), np.array(["007", "012"])).tolist() == [1, 0, -1]
     assert locate(np.array([7]), np.array(["07", "007"])).tolist() == [-1]
     assert locate(np.array(["7", "007"]), np.array([7])).tolist() == [0, -1]
+
+
+def test_a_point_among_decimal_commas_is_not_taken_for_a_decimal_mark(file):
+    assert read_table(file("a\tv\n0,5\t1.900\n")).numbers("v").tolist() == [1900]
+    with pytest.raises(ValueError, match="ambiguous"):
+        read_table(file('a,v\n"0,5",1.900\n')).numbers("v")

@@ -13,15 +13,16 @@ from fastdual.io._registry import Format
 from fastdual.io._text.decoding import read_text
 from fastdual.io._text.words import Words
 
-_BANNER = re.compile(rb"\s*%+ *MatrixMarket[ \t]+([^\n]*)", re.I)
+_BANNER = re.compile(rb"\s*%+ *MatrixMarket[ \t\xc2\xa0]+([^\n]*)", re.I)
+_BOTH = "this entry is in both triangles; list one, or end the first line with 'general'"
 _MIRROR = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 
 
 def _read(path: Source, *, dense: bool = False) -> Any:
-    """A dense array or a COO array. With `dense`, a size too large to make dense is refused."""
+    """A dense array or a COO array. With `dense`, NaN is allowed, and a huge size is not."""
     import scipy.sparse as sp
 
-    content = read_text(path).unix()
+    content = read_text(path).unix().replace("\xa0".encode(), b" ")
     storage, field, mirror = _read_banner(path, content)
     words = Words(path, re.sub(rb"%[^\n]*", b"", content))
     sides = 3 if storage == "coordinate" else 2
@@ -31,15 +32,21 @@ def _read(path: Source, *, dense: bool = False) -> Any:
     check_size(path, (rows, columns), words.line(0), sparse=bool(count) and not dense)
     if mirror and rows != columns:
         raise words.error(0, f"a symmetric matrix must be square, not {rows} by {columns}")
+    blank = np.nan if dense else None
     if not count:
-        return _read_dense(words, rows, columns, mirror)
+        return _read_dense(words, rows, columns, mirror, blank)
     at = _entries(words, count[0], 2 if field == "pattern" else 3)
     i, j = (words.whole(at + axis, "an index") - 1 for axis in (0, 1))
     cause = f"the row must be from 1 to {rows}, and the column from 1 to {columns}"
     words.require((i >= 0) & (i < rows) & (j >= 0) & (j < columns), at, cause)
-    values = np.ones(len(i)) if field == "pattern" else words.numbers(at + 2)
+    values = np.ones(len(i)) if field == "pattern" else words.numbers(at + 2, blank)
     if mirror:
         off = i != j
+        words.require(
+            off | (values == 0) | (mirror > 0), at, "a skew-symmetric matrix has no diagonal"
+        )
+        below, above = (i * rows + j)[i > j], j * rows + i
+        words.require((i >= j) | ~np.isin(above, below), at, _BOTH)
         i, j, values = np.r_[i, j[off]], np.r_[j, i[off]], np.r_[values, mirror * values[off]]
     return sp.coo_array((values, (i.astype(np.int32), j.astype(np.int32))), shape=(rows, columns))
 
@@ -66,9 +73,9 @@ def _read_banner(path: Source, content: bytes) -> tuple[str, str, int]:
     raise broken(path, f"expected a first line such as {example!r}", 1)
 
 
-def _read_dense(words: Words, rows: int, columns: int, mirror: int) -> Floats:
+def _read_dense(words: Words, rows: int, columns: int, mirror: int, blank: float | None) -> Floats:
     count = rows * (rows + mirror) // 2 if mirror else rows * columns
-    values = words.numbers(_entries(words, count, 1))
+    values = words.numbers(_entries(words, count, 1), blank)
     if not mirror:
         return np.ascontiguousarray(values.reshape(columns, rows).T)
     matrix = np.zeros((rows, rows))

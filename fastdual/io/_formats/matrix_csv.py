@@ -1,184 +1,196 @@
 """Zone tables as delimited text: one row a pair (long), or one row an origin (square)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fastdual._ids import Ids, factorize, first_repeat, locate, quote
-from fastdual.io._errors import Source, check_size
+from fastdual._arrays import Floats
+from fastdual._ids import Ids, first_repeat, from_text, locate, quote, warn_of_alike
+from fastdual.io._errors import Source, check_size, log
 from fastdual.io._matrix import Matrix, Wanted, aligned, from_pairs, numbered
 from fastdual.io._registry import Format
 from fastdual.io._report import write_rows
-from fastdual.io._text.columns import SUMS, end_columns, value_column, without_sum_row
+from fastdual.io._text import workbook
+from fastdual.io._text.columns import end_columns, is_remarks, value_column, without_sum_row
 from fastdual.io._text.layout import is_header, key, usual_width
+from fastdual.io._text.matrix_layout import (
+    CORNER,
+    DESTINATION,
+    ORIGIN,
+    VALUE,
+    guess_layout,
+    mirrored_column,
+    names_both_ends,
+)
 from fastdual.io._text.numbers import MISSING, looks_numeric
-from fastdual.io._text.table import Table, headed, labels_as_ids, read_table, squared
+from fastdual.io._text.sums import adds_up, names_sums, without_margins
+from fastdual.io._text.table import Table, headed, read_table, squared
 
-
-def _zone_names(*stems: str) -> tuple[str, ...]:
-    endings = ("", "_zone_id", "_zone", "_id", "_taz", "_zone_no")
-    return tuple(stem + ending for stem in stems for ending in endings)
-
-
-ORIGIN = (*_zone_names("origin", "o", "from", "orig", "source"), "row", "i")
-DESTINATION = (*_zone_names("destination", "d", "to", "dest", "target"), "column", "col", "j")
-_VALUE = ("volume", "trips", "demand", "flow", "value")
+_REMARKS = ("remark", "remarks", "note", "notes", "comment", "comments", "name", "description")
 
 
 def _read(path: Source, wanted: Wanted) -> Matrix:
-    name, fill, _, layout = wanted
     table = read_table(path, ORIGIN + DESTINATION, header=False, ragged=True)
     top = table.cells.row(table.rows[0])[: table.width]
-    layout = layout or _guess_layout(table, top)
+    layout = wanted.layout or guess_layout(table, top)
     if layout == "long":
-        sample = [table.cells.row(row) for row in table.rows[:6]]
-        if _names_both_ends(top) or is_header(sample):
-            return _read_long(squared(headed(table)), name, fill)
-        return _read_long(squared(replace(table, width=usual_width(sample))), name, fill)
-    widths = table.cells.widths[table.rows[1:]]
-    if len(widths):
-        usual = min(int(np.median(widths)), table.width)
-        table.select(slice(1, None)).require(widths >= usual, f"expected {usual} cells or more")
-    if layout == "square":
-        return _read_square(table, top, fill)
-    table.require(table.cells.widths[table.rows] >= table.width, f"expected {table.width} cells")
-    return numbered(table.block(range(table.width), blank=fill))
+        matrix = _read_long(table, top, wanted)
+    else:
+        widths = table.cells.widths[table.rows]
+        usual = min(int(np.median(widths[1:])), table.width) if len(table) > 1 else 0
+        table.select(slice(1, None)).require(widths[1:] >= usual, f"expected {usual} cells or more")
+        if layout != "square":
+            table.require(widths >= table.width, f"expected {table.width} cells")
+        read = {"square": _read_square, "rows": _read_rows, "bare": _read_bare}[layout]
+        matrix = read(table, top, wanted.fill)
+    found = without_margins(table.source.path, matrix, sure=wanted.layout is not None)
+    if found.fill is not None and found.zones.dtype != matrix.zones.dtype:
+        order = np.sort(found.zones) if found.zones.dtype.kind == "i" else found.zones
+        return found.reorder(order, fill=wanted.fill)
+    return aligned(found.values, found.zones, found.column_zones) if layout == "square" else found
 
 
-def _names_both_ends(top: list[str]) -> bool:
-    keys = {key(cell) for cell in top}
-    return all(keys.intersection(map(key, names)) for names in (ORIGIN, DESTINATION))
-
-
-def _guess_layout(table: Table, top: list[str]) -> str:
-    if _names_both_ends(top):
-        body = table.select(slice(1, table.width + 1))
-        # Zones may be called A to Z, and so include D and O.
-        return "square" if set(top[1:]) == set(body.text(0).tolist()) else "long"
-    if not any(cell not in MISSING and not looks_numeric(cell) for cell in top) and top[0]:
-        return _guess_without_words(table, top)
-    body = table.select(slice(1, None))
-    if table.width >= 3 and top[0] and len(body):
-        left, right = body.text(0), body.text(1)
-        ids_on_top = set(top[1:]) == set(left.tolist()) or all(map(looks_numeric, top[1:]))
-        bare = len(body) == table.width and looks_numeric(left[0]) and len(body) > 3
-        paired = first_repeat(left) is not None or set(left.tolist()) == set(right.tolist())
-        labelled = right[0] not in MISSING and not looks_numeric(right[0])
-        valued = len(top) == 3 and key(top[2]) in (*_VALUE, "cost", "time", "distance")
-        if (paired or labelled or valued) and not ids_on_top and not bare:
-            return "long"
-    return "square"
-
-
-def _guess_without_words(table: Table, top: list[str]) -> str:
-    rows, width = len(table), table.width
-    if len(top) == width - 1 == rows - 1:
-        return "square"
-    if rows == width:
-        ids = labels_as_ids(np.array(top[1:], str))
-        distinct = ids.dtype.kind == "i" and len(ids) > 2 and (np.diff(ids) > 0).all()
-        if distinct and top[1:] == table.text(0)[1:].tolist():
-            raise table.error(
-                "the first row and column may be zone ids or values; "
-                "empty the corner cell if they are ids, and add ids if they are values",
-                0,
-            )
-        return "bare"
-    counts_up = top in ([str(i + start) for i in range(len(top))] for start in (0, 1))
-    if rows == width + 1 and counts_up and width > 3:
-        return "square"
-    return "long" if width == 3 and _lists_pairs(table) else "bare"
-
-
-def _lists_pairs(table: Table) -> bool:
-    """Whether the first two of three unnamed columns behave like ids of the same zones."""
-    if (table.blank(0) | table.blank(1)).any():
-        return False
-    left, right = table.ids(0), table.ids(1)
-    if not left.dtype.kind == right.dtype.kind == "i":
-        return False
-    if len(table) < 10 and len(set(zip(left, right, strict=True))) < len(table):
-        return False
-    origins, destinations = np.unique(left), np.unique(right)
-    shared = len(np.intersect1d(origins, destinations))
-    if shared == len(origins) == len(destinations):
-        return True
-    return len(origins) < len(table) > 3 and 2 * shared >= min(len(origins), len(destinations))
-
-
-def _read_long(table: Table, name: str | None, fill: float) -> Matrix:
+def _read_long(table: Table, top: list[str], wanted: Wanted) -> Matrix:
+    sample, name = [table.cells.row(row) for row in table.rows[:6]], wanted.name
+    if names_both_ends(top) or is_header(sample):
+        table = squared(headed(table))
+    else:
+        table = squared(replace(table, width=usual_width(sample)))
+        if name is None and all(len(table.labels(c)[0]) == 1 for c in range(2, table.width - 1)):
+            name = str(max(table.width, 3))  # The columns between name one class or period.
     origin, destination = end_columns(table, ORIGIN, DESTINATION)
-    column = value_column(table, name, (origin, destination), _VALUE)
-    table = without_sum_row(table, origin)
+    column = value_column(table, name, (origin, destination), VALUE)
+    if not all(table.select([-1]).text(end)[0] for end in (origin, destination)):
+        table = without_sum_row(table, origin, [column])
     table.require(table.cells.widths[table.rows] > column, "the row ends early", column)
-    zones, (rows, columns) = factorize(table.ids(origin), table.ids(destination))
+    zones, (rows, columns) = table.coded(origin, destination)
     check_size(table.source.path, (len(zones), len(zones)))
     cells = rows.astype(np.int64) * len(zones) + columns
     table.require_distinct(cells, "pair of zones")
     values = table.numbers(column, blank=np.nan, infinite=True)
     if np.isnan(values).all():
         raise table.error("every cell is empty", None, column)
-    return from_pairs(zones, cells, np.where(np.isnan(values), fill, values), fill)
+    return from_pairs(zones, cells, np.where(np.isnan(values), wanted.fill, values), wanted.fill)
+
+
+def _read_bare(table: Table, top: list[str], fill: float) -> Matrix:
+    columns = [column for column in range(table.width) if not is_remarks(table, column)]
+    return numbered(
+        table.block(columns if len(table) > 1 and columns else range(table.width), blank=fill)
+    )
+
+
+def _read_rows(table: Table, top: list[str], fill: float) -> Matrix:
+    """Ids on the left and none on top: the columns are the same zones, if they are as many."""
+    table.require_distinct(zones := table.ids(0), "zone")
+    plain = numbered(table.block(range(1, table.width), blank=fill))
+    return Matrix(
+        plain.values, zones, zones if len(zones) == table.width - 1 else plain.column_zones
+    )
 
 
 def _read_square(table: Table, top: list[str], fill: float) -> Matrix:
     body = headed(table)
     while not top[-1]:
         top = top[:-1]
-    if top[0] and len(top) == table.width - 1 == len(body):
+    if top[0] and len(top) == table.width - 1 == len(body) and not body.blank(0)[-1]:
         top = ["", *top]  # R leaves the corner out.
-    if len(top) < table.width:
-        beyond = np.logical_and.reduce([body.blank(c) for c in range(len(top), table.width)])
-        body.require(beyond, f"the header has only {len(top)} cells")
-    body = replace(body, names=top)
-    if top[0] and len(top) == len(body) and _only_columns_are_named(body, top):
-        zones = _header_ids(body, top)
-        return Matrix(body.block(range(len(top)), blank=fill), zones, zones)
-    if key(top[-1]) in SUMS:
-        top = top[:-1]
-    body = without_sum_row(body, 0)
-    rows, columns = body.ids(0), _header_ids(body, top[1:])
+    body = replace(body, names=top + [""] * (table.width - len(top)))
+    side = _id_column(body, top)
+    columns = _value_columns(body, top, side)
+    if side is None:
+        zones = _header_ids(body, columns)
+        rows = zones if len(zones) == len(body) else np.arange(1, len(body) + 1)
+        return Matrix(body.block(columns, blank=fill), rows, zones)
+    body = without_sum_row(body, side, columns) if body.select([-1]).blank(side)[0] else body
+    rows, across = body.ids(side), _header_ids(body, columns)
     body.require_distinct(rows, "zone")
-    if columns.dtype.kind == "U" and rows.dtype.kind == "i":
+    if across.dtype.kind == "U" and rows.dtype.kind == "i":
         # R turns the column 101 into X101.
-        bare = labels_as_ids(np.array([label.removeprefix("X") for label in columns.tolist()]))
-        columns = bare if (locate(bare, rows) >= 0).all() else columns
-    return aligned(body.block(range(1, len(top)), blank=fill), rows, columns)
+        bare = from_text(np.array([label.removeprefix("X") for label in across.tolist()]))
+        across = bare if (locate(bare, rows) >= 0).all() else across
+    return Matrix(body.block(columns, blank=fill), rows, across)
 
 
-def _only_columns_are_named(body: Table, top: list[str]) -> bool:
-    """Whether n names above n rows of n cells leave no room for the ids of the rows."""
-    left = body.text(0).tolist()
-    if not all(looks_numeric(cell) or cell in MISSING for cell in left):
-        return False
-    if len({label.rstrip("0123456789") for label in top}) == 1:
-        return True
+def _id_column(body: Table, top: list[str]) -> int | None:
+    """The column with the ids of the rows, or None if only the columns are named."""
+    if (mirrored := mirrored_column(body, top)) is not None:
+        return mirrored
+    named = [column for column, name in enumerate(top) if key(name) in CORNER]
+    if len(named) == 1 and (len(top[named[0]]) > 2 or not named[0]):
+        return named[0]
+    left = body.labels(0)[0]
+    if not top[0] or not all(looks_numeric(cell) or cell in MISSING for cell in left):
+        return 0
+    last = len(top) - 1
     counts_up = all(map(str.isdecimal, left)) and (np.diff(body.numbers(0)) > 0).all()
-    corner = counts_up or all(map(looks_numeric, top[1:]))
-    return not corner and key(top[0]) not in {*map(key, ORIGIN), "zone", "zoneid", "taz", "id"}
+    if not counts_up and key(top[last]) not in _REMARKS and is_remarks(body, last):
+        return last
+    if len(top) != len(body):
+        return 0
+    alike = len({label.rstrip("0123456789") for label in top}) == 1
+    return 0 if not alike and (counts_up or all(map(looks_numeric, top[1:]))) else None
 
 
-def _header_ids(body: Table, labels: list[str]) -> Ids:
-    if not labels or not all(labels):
-        raise body.error("a zone id is missing from the header")
-    ids = labels_as_ids(np.array(labels, str))
+def _value_columns(body: Table, top: list[str], side: int | None) -> list[int]:
+    """All but the ids, remarks, sums with no label, and what stands left of the ids."""
+    zones = set() if side is None else set(body.labels(side)[0])
+    columns = []
+    for column, name in enumerate(body.names):
+        if column == side or (not name and body.blank(column).all()):
+            continue
+        if (name in zones and name) or looks_numeric(name) or names_sums(name):
+            columns.append(column)
+        elif is_remarks(body, column) or (key(name) in _REMARKS and body.blank(column).all()):
+            continue
+        elif side is not None and column < side < len(top) // 2 + 1 < len(top):
+            log.warning("%s: column %s is left out", body.source.path, quote(name or column + 1))
+        elif name:
+            columns.append(column)
+        else:
+            parts, sums = (body.block(some, blank=np.nan) for some in (columns, [column]))
+            if column < body.width - 1 or not adds_up(parts.T, sums):
+                body.require(
+                    body.blank(column) | (column < len(top)),
+                    f"the header has only {len(top)} cells",
+                )
+                raise body.error("a zone id is missing from the header")
+    return columns
+
+
+def _header_ids(body: Table, columns: list[int]) -> Ids:
+    if not columns:
+        raise body.error("there is no column of values")
+    ids = from_text(np.array([body.names[column] for column in columns], str))
     if twice := first_repeat(ids):
         raise body.error(f"zone {quote(ids[twice[0]])} heads two columns")
+    warn_of_alike(body.source.path, ids)
     return ids
 
 
 def _rows(name: str, matrix: Matrix, layout: str | None) -> Iterator[Sequence[Any]]:
     destinations = matrix.column_zones.tolist()
     layout = layout or ("long" if matrix.zones.tolist() == destinations else "square")
-    if layout != "bare":
+    if layout in ("long", "square"):
         yield ["origin", "destination", name] if layout == "long" else ["", *destinations]
     for origin, row in zip(matrix.zones.tolist(), matrix.values, strict=True):
         if layout == "long":
             yield from zip([origin] * len(row), destinations, row.tolist(), strict=True)
-        else:
-            yield [origin] * (layout == "square") + row.tolist()
+        elif layout == "square":
+            yield [origin, *row.tolist()]
+        else:  # With no header, an empty row or column would be skipped.
+            yield [origin] * (layout == "rows") + [v if v == v else "NaN" for v in row.tolist()]
+
+
+def _write_sheets(path: Source, matrices: Mapping[str, Matrix], layout: str | None) -> None:
+    sheets = {name: _rows(name, matrix, layout or "square") for name, matrix in matrices.items()}
+    workbook.write_sheets(path, sheets)
+
+
+def _write_vector(path: Source, vector: Floats, name: str) -> None:
+    write_rows(path, zip(vector.tolist()))
 
 
 FORMATS = [
@@ -188,6 +200,13 @@ FORMATS = [
         write_matrices=lambda path, one, layout: write_rows(
             path, _rows(*next(iter(one.items())), layout)
         ),
-        write_array=lambda path, vector, name: write_rows(path, zip(vector.tolist())),
-    )
+        write_array=_write_vector,
+    ),
+    Format(
+        (".xlsx",),
+        several=True,
+        requires=workbook.library,
+        write_matrices=_write_sheets,
+        write_array=_write_vector,
+    ),
 ]

@@ -12,9 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastdual._arrays import MAX_CELLS, Floats
-from fastdual._ids import listing, quote
+from fastdual._ids import quote
 from fastdual.io._atomic import atomic_stream
-from fastdual.io._errors import FileError, Source, blamed_on, broken, check_size, unchosen
+from fastdual.io._errors import (
+    FileError,
+    Source,
+    blamed_on,
+    broken,
+    check_memory,
+    check_size,
+    choose,
+)
 from fastdual.io._matrix import Matrix, Wanted, from_array, labelled
 from fastdual.io._registry import Format
 
@@ -33,10 +41,9 @@ def _members(path: Source) -> Arrays:
     try:
         with zipfile.ZipFile(path) as archive:
             members = [item for item in archive.infolist() if item.filename.endswith(".npy")]
-            if not members:
-                raise broken(path, "this is a workbook or zip archive; save the table as CSV")
             if sum(item.file_size for item in members) > 16 * MAX_CELLS:
                 raise broken(path, f"the arrays are over the limit of {16 * MAX_CELLS:,} bytes")
+            check_memory(path, sum(item.file_size for item in members), "the arrays")
             arrays = {}
             for item in members:
                 with archive.open(item) as file:
@@ -68,19 +75,6 @@ def real(path: Source, array: NDArray[Any]) -> Floats:
     if array.dtype.kind not in "biuf":
         raise broken(path, f"expected real numbers, but the type is {array.dtype}")
     return np.asarray(array, np.float64)
-
-
-def choose(path: Source, names: list[str], name: str | None, what: str) -> str:
-    """The one of `names` that the user asked for, or the only one."""
-    if not names:
-        raise broken(path, f"the file holds no {what}")
-    if name is None and len(names) > 1:
-        raise unchosen(path, f"name the {what} to read:", names)
-    name = names[0] if name is None else name
-    alike = [other for other in names if other.casefold() == name.casefold()]
-    if name not in names and len(alike) != 1:
-        raise broken(path, f"no {what} is named {quote(name)}; there are {listing(names, 30)}")
-    return name if name in names else alike[0]
 
 
 def _read_npz(path: Source, name: str | None) -> Any:
@@ -151,7 +145,7 @@ FORMATS = [
     ),
     Format(
         (".npz",),
-        magic=b"PK\x03\x04",
+        magic=rb"PK\x03\x04.{26}[^\0]{1,250}?\.npy",
         several=True,
         read_matrix=_read_npz_matrix,
         read_array=_read_npz,

@@ -1,17 +1,20 @@
 """Open Matrix (OMX) files, and HDF5 files that hold plain 2-D datasets."""
 
+import contextlib
 import io
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from fastdual._ids import Ids, as_ids, from_text, listing, quote
+from fastdual._ids import Ids, as_ids, from_text, listing, quote, warn_of_alike
 from fastdual.io._atomic import atomic_stream
-from fastdual.io._errors import Source, broken, check_size, log
-from fastdual.io._formats.numpy_files import choose, real
+from fastdual.io._errors import Source, broken, check_size, choose, log
+from fastdual.io._formats.numpy_files import real
 from fastdual.io._matrix import Matrix, Wanted, numbered
 from fastdual.io._registry import Format
+from fastdual.io._text.decoding import decode
 
 _ROWS, _COLUMNS = "zones", "column_zones"
 _USUAL_LOOKUPS = (_ROWS, "zone", "zone_id", "zone_number", "taz", "no", "main_index")
@@ -41,13 +44,39 @@ def _read(path: Source, wanted: Wanted) -> Matrix:
                 if item.ndim == 1 and (where.startswith("lookup/") or where in _USUAL_LOOKUPS)
             }
             ids = _zone_ids(path, lookups, lookup, dataset.shape)
-            values = real(path, dataset[()])
-            if isinstance(absent := dataset.attrs.get("NA"), np.number) and absent != 0:
-                values[values == absent] = fill
+            stored = dataset[()]
+            absent = _absent(stored, dataset.attrs.get("NA"))
+            values = real(path, stored)
+            values[absent] = fill
     except (OSError, RuntimeError, KeyError) as error:
         raise broken(path, f"the HDF5 file cannot be read: {error}") from None
     values[np.isnan(values)] = fill
     return numbered(values) if ids is None else Matrix(values, *ids)
+
+
+def _absent(stored: Any, marker: Any) -> Any:
+    """The cells that hold the NA marker, which R and Java store as an array of one number."""
+    with contextlib.suppress(TypeError, ValueError), np.errstate(over="ignore"):
+        (value,) = np.ravel(marker).astype(float)
+        if value:  # Writers that set no marker of their own leave 0.
+            return stored == (stored.dtype.type(value) if stored.dtype.kind == "f" else value)
+    return np.False_
+
+
+def _axis(lookup: Any) -> int | None:
+    """From the attribute DIM: 0 if the lookup is for rows only, and 1 if for columns only."""
+    given = np.ravel(lookup.attrs.get("DIM", "")).astype(str).tolist()
+    return {"0": 0, "r": 0, "1": 1, "c": 1}.get(given[0][:1].lower()) if len(given) == 1 else None
+
+
+def _ids(path: Source, name: str, stored: Any) -> Ids:
+    if stored.dtype.kind in "SO" and all(isinstance(label, bytes) for label in stored.tolist()):
+        data, encoding = decode(path, b"\0".join(x.partition(b"\0")[0] for x in stored.tolist()))
+        if encoding != "utf-8":
+            log.warning("%s: lookup %s is not Unicode; read as %s", path, quote(name), encoding)
+        labels = unicodedata.normalize("NFC", data.decode()).split("\0")
+        stored = from_text(np.strings.strip(np.array(labels)))
+    return as_ids(f"lookup {quote(name)}", stored)
 
 
 def _datasets(file: Any) -> dict[str, Any]:
@@ -73,8 +102,7 @@ def _zone_ids(
     for name, item in lookups.items():
         try:
             if len(item) in shape and item.dtype.itemsize <= 1000:
-                ids = as_ids(f"lookup {quote(name)}", item[()])
-                usable[name] = from_text(ids) if ids.dtype.kind == "U" else ids
+                usable[name] = _ids(path, name, item[()])
         except ValueError as error:
             # A lookup with repeats maps zones to districts, and is not their ids.
             if name == lookup or name.lower() in _USUAL_LOOKUPS:
@@ -83,14 +111,21 @@ def _zone_ids(
         if lookups:
             log.warning("%s: no lookup holds one id a zone; zones are numbered from 1", path)
         return None
-    rows = _pick(path, usable, shape[0], lookup)
-    if len(usable.get(_COLUMNS, ())) == shape[1]:
-        return rows, usable[_COLUMNS]
-    return rows, _pick(path, usable, shape[1], lookup)
+    axes = {name: 1 if name == _COLUMNS else _axis(lookups[name]) for name in usable}
+    sides = []
+    for axis, size in enumerate(shape):
+        fitting = {name: ids for name, ids in usable.items() if len(ids) == size}
+        own = {name: ids for name, ids in fitting.items() if axes[name] == axis}
+        shared = {name: ids for name, ids in fitting.items() if axes[name] is None}
+        asked = lookup in shared and _COLUMNS not in own
+        # A square table with a lookup for one side only has the same zones on both.
+        sides.append(_pick(path, shared if asked else own or shared or fitting, size, lookup))
+    warn_of_alike(path, sides[0])
+    return sides[0], sides[1]
 
 
 def _pick(path: Source, lookups: dict[str, Ids], size: int, asked: str | None) -> Ids:
-    names = [name for name, ids in lookups.items() if len(ids) == size and name != _COLUMNS]
+    names = list(lookups)
     if asked in names:
         return lookups[asked]
     names = [name for name in names if name.lower() in _USUAL_LOOKUPS] or names
@@ -121,6 +156,8 @@ def _write(path: Source, matrices: Mapping[str, Matrix], layout: str | None) -> 
         file[f"lookup/{_ROWS}"] = _stored(first.zones)
         if not np.array_equal(first.zones, first.column_zones):
             file[f"lookup/{_COLUMNS}"] = _stored(first.column_zones)
+            for axis, name in enumerate((_ROWS, _COLUMNS)):
+                file[f"lookup/{name}"].attrs["DIM"] = np.int32(axis)
     with atomic_stream(path) as stream:
         stream.write(image.getbuffer())
 

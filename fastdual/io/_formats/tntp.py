@@ -6,8 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from fastdual._arrays import Floats
-from fastdual._ids import factorize, first_repeat, locate, quote
+from fastdual._arrays import Floats, number
+from fastdual._ids import factorize, locate, quote
 from fastdual.io._atomic import atomic_stream
 from fastdual.io._errors import FileError, Source, broken, check_size, log
 from fastdual.io._matrix import Matrix, Wanted, from_pairs
@@ -53,6 +53,13 @@ class Sections:
             raise self.error(tag, f"<{tag}> must be a whole number, but is {quote(value)}")
         return None if match[1] == "-1" else int(match[1])
 
+    def weight(self, tag: str) -> float:
+        """A tag's factor in the cost of a link, or 0."""
+        try:
+            return number(tag, float(self.tags.get(tag, (0, ""))[1].strip("; \t") or 0), zero=True)
+        except ValueError:
+            raise self.error(tag, f"<{tag}> must be a number that is not negative") from None
+
     def error(self, tag: str, cause: str) -> FileError:
         return broken(self.path, cause, self.tags[tag][0])
 
@@ -78,12 +85,7 @@ def _read(path: Source, wanted: Wanted) -> Matrix:
         zones = np.arange(1, declared + 1)
     elif declared and declared != len(zones):
         log.warning("%s declares %d zones, but names %d", text.path, declared, len(zones))
-    check_size(text.path, (len(zones), len(zones)))
-    cells = locate(origins, zones) * len(zones) + locate(destinations, zones)
-    if twice := first_repeat(cells):
-        pair = f"{origins[twice[0]]} to {destinations[twice[0]]}"
-        cause = f"the pair {pair} is also on line {words.line(at[twice[0]])}"
-        raise words.error(at[twice[1]], cause)
+    cells = words.cells(zones, locate(origins, zones), locate(destinations, zones), at)
     _check_total(sections, values, complete=len(blocks) >= (declared or 0))
     return from_pairs(zones, cells, values, wanted.fill)
 

@@ -1,6 +1,7 @@
 """TNTP network files, and the rows of numbers that they share with flow files."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from fastdual._arrays import Floats, Integers
 from fastdual._ids import factorize, locate
 from fastdual._network.network import Network
 from fastdual._network.paths import Topology
-from fastdual.io._errors import MAX_SIDE, Source, broken, check_size, log
+from fastdual.io._errors import MAX_SIDE, FileError, Source, broken, check_size, log
 from fastdual.io._formats.tntp import SIGNATURE, Sections
+from fastdual.io._link_attributes import LinkOptions
 from fastdual.io._registry import Format
 from fastdual.io._text.decoding import read_text
 from fastdual.io._text.layout import key
@@ -46,21 +48,21 @@ class LinkRows:
             words = Words(sections.path, b"\n".join(lines), b";:")
         self.words, self.lines = words, np.searchsorted(words.breaks, words.first, "right") + 1
 
-    def _column(self, column: int, name: str) -> Integers:
+    def column(self, column: int, name: str) -> Integers:
         words, cause = self.words, f"expected {name} in column {column + 1}"
         words.require(words.widths > column, words.first, cause)
         return words.first + column
 
     def nodes(self, column: int) -> Integers:
-        return self.words.whole(self._column(column, "a node"), "a node number")
+        return self.words.whole(self.column(column, "a node"), "a node number")
 
     def numbers(self, column: int, name: str, blank: float | None = None) -> Floats:
-        values = self.words.numbers(at := self._column(column, name), blank)
+        values = self.words.numbers(at := self.column(column, name), blank)
         self.words.require(~(values < 0) | (name == "toll"), at, f"{name} is negative")
         return values
 
 
-def _read(path: Source) -> Network:
+def _read(path: Source, options: LinkOptions) -> Network:
     sections = Sections(text := read_text(path))
     if "TOTAL OD FLOW" in sections.tags:
         raise sections.error("TOTAL OD FLOW", "this is a trip table, not a network")
@@ -92,7 +94,30 @@ def _read(path: Source) -> Network:
     through = nodes >= min(sections.count("FIRST THRU NODE") or 0, 2**62)
     topology = Topology(tails, heads, through, at, np.arange(len(zones)), len(zones))
     ids = np.arange(1, len(tail) + 1)
+    values["length_weight"] = sections.weight("DISTANCE FACTOR")
+    values["toll_weight"] = sections.weight("TOLL FACTOR")
+    values["coordinates"] = _coordinates(node_file(path), nodes)
     return Network(tail, head, ids, zones, nodes, time, **values, _topology=topology)
+
+
+def node_file(network: Source) -> Path | None:
+    """town_node.tntp, if it is beside town_net.tntp."""
+    path = Path(network)
+    name = re.sub(r"net(?=\.\w+(\.gz)?$)", "node", path.name.lower())
+    others = path.parent.iterdir() if name != path.name.lower() else ()
+    return next((other for other in others if other.name.lower() == name), None)
+
+
+def _coordinates(path: Path | None, nodes: Integers) -> Floats | None:
+    if path is None:
+        return None
+    try:
+        rows = LinkRows(Sections(read_text(path)))
+        points = np.transpose([rows.words.numbers(rows.column(k, "a coordinate")) for k in (1, 2)])
+        return np.vstack([points, [np.nan, np.nan]])[locate(nodes, rows.nodes(0))]
+    except FileError as error:
+        log.warning("%s; coordinates are not read", error)
+        return None
 
 
 def _places(headings: list[str], width: int) -> dict[str, int]:
@@ -119,7 +144,11 @@ def _zones(sections: Sections, nodes: Integers) -> Integers:
         raise sections.error("NUMBER OF ZONES", f"there are {count} zones, but only {most} nodes")
     zones = np.arange(count) + (nodes[0] != 0)
     # Zones are the lowest nodes. Some may have no links, unless the ids are of another kind.
-    return zones if 2 * (locate(zones, nodes) >= 0).sum() >= count else nodes[:count]
+    numbered = nodes[-1] <= most or sections.count("FIRST THRU NODE") == zones[-1] + 1
+    if numbered or 2 * (locate(zones, nodes) >= 0).sum() >= count:
+        return zones
+    log.warning("%s: nodes are not numbered from 1; the lowest %d are zones", sections.path, count)
+    return nodes[:count]
 
 
 FORMATS = [Format((".tntp",), signature=SIGNATURE, read_network=_read)]

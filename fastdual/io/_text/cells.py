@@ -54,6 +54,15 @@ class Grid:
         spans = zip(self.starts[cells].tolist(), self.ends[cells].tolist(), strict=True)
         return [_unquoted(self.data[start:end].tobytes().decode()) for start, end in spans]
 
+    def distinct(self, rows: Integers, column: int) -> tuple[list[str], Integers]:
+        """A column's labels, and each row's place among them. One long cell pads no other."""
+        starts, lengths = self.spans(rows, column)
+        data, seen = self.data.data, dict[bytes, int]()
+        spans = zip(starts.data, (starts + lengths).data, strict=True)
+        codes = (seen.setdefault(data[start:end].tobytes(), len(seen)) for start, end in spans)
+        places = np.fromiter(codes, np.int64, len(rows))
+        return [_unquoted(cell.decode()) for cell in seen], places
+
     def spans(self, rows: Integers, columns: Integers | int) -> tuple[Integers, Integers]:
         """The offset and the length in bytes of each cell."""
         present = columns < self.widths[rows]
@@ -74,7 +83,9 @@ def gather(data: NDArray[np.uint8], starts: Integers, lengths: Integers) -> NDAr
 
 def _unquoted(cell: str) -> str:
     cell = unicodedata.normalize("NFC", cell.strip())
-    return cell[1:-1].replace('""', '"').strip() if cell[:1] == '"' == cell[-1:] else cell
+    cell = cell[1:-1].replace('""', '"').strip() if cell[:1] == '"' == cell[-1:] else cell
+    # An apostrophe keeps a cell from being a formula.
+    return cell[1:] if cell[:1] == "'" and re.match(r"'+[-+=@]", cell) else cell
 
 
 def split(text: Text, delimiter: str) -> Grid:

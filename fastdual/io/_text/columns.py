@@ -1,13 +1,17 @@
 """Columns and rows that several kinds of table share: values, bands and sums."""
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 
 from fastdual._arrays import Floats
 from fastdual.io._errors import unchosen
-from fastdual.io._text.layout import key
+from fastdual.io._text.layout import has_number, key
+from fastdual.io._text.numbers import MISSING, looks_numeric
+from fastdual.io._text.sums import adds_up, names_sums
 from fastdual.io._text.table import Table
 
-SUMS = ("total", "totals", "sum", "grandtotal")
 SIGMA = ("sigma", "sd", "std", "se", "standard_error")
 LOWER = ("lower", "lower_bound")
 UPPER = ("upper", "upper_bound")
@@ -40,15 +44,27 @@ def read_targets(
     return values, sigma, lower, upper
 
 
+def is_remarks(table: Table, column: int) -> bool:
+    """Whether a column has words, and no number."""
+    if has_number(table.select(slice(20)).labels(column)[0]):
+        return False
+    words = [label for label in table.labels(column)[0] if label not in MISSING]
+    return bool(words) and not any(re.match(r"[-+#(]|[$€£]? ?[\d.]", word) for word in words)
+
+
 def value_column(
     table: Table, name: str | None, taken: tuple[int, ...], usual: tuple[str, ...]
 ) -> int:
     """The column called `name`, or else the only one that can be meant."""
     if name is not None and table.names:
         return table.column(name)
+    if name is not None and name.isdecimal() and 0 < int(name) <= table.width:
+        return int(name) - 1
     free = [column for column in range(table.width) if column not in taken]
     if table.names:
         free = [column for column in free if table.names[column]] or free
+    if len(free) > 1:
+        free = [column for column in free if not is_remarks(table, column)] or free
     likely = [column for column in free if table.names and key(table.names[column]) in usual]
     for choice in (free, likely):
         if len(choice) == 1:
@@ -56,7 +72,8 @@ def value_column(
     if not free:
         raise table.error("there is no column of values", None if table.names else 0)
     if not table.names:
-        raise table.error(f"there are {len(free)} columns of values and no header", 0)
+        cause = f"there are {len(free)} columns of values and no header; name"
+        raise unchosen(table.source, cause, [str(c + 1) for c in free], int(table.lines[0]))
     names, line = (
         [table.names[column] for column in free],
         int(table.cells.lines[table.header or 0]),
@@ -64,11 +81,25 @@ def value_column(
     raise unchosen(table.source.path, "there are several columns of values; name", names, line)
 
 
-def without_sum_row(table: Table, column: int) -> Table:
-    last = table.select(slice(-1, None))
-    return (
-        table.select(slice(-1)) if len(table) > 1 and key(last.text(column)[0]) in SUMS else table
-    )
+def without_sum_row(table: Table, column: int, values: Sequence[int] = ()) -> Table:
+    """Leave out a last or first row of sums, known by its label or by adding up in `values`."""
+    for at, rest in (-1, slice(-1)), (0, slice(1, None)):
+        if len(table) < 2:
+            break
+        row, others = table.cells.row(table.rows[at]), table.select(rest)
+        own = "".join(row[column : column + 1])
+        label = own or next(filter(None, row), "")
+        odd = not own or (looks_numeric(others.select([0]).text(column)[0]) > looks_numeric(own))
+        named = names_sums(label) and own not in (others.labels(column)[0] if own else ())
+        if named and (odd or (at == -1 and names_sums(label, surely=True))):
+            return others
+        if not (named or odd):
+            continue
+        if values and adds_up(
+            *(t.block(values, blank=np.nan) for t in (others, table.select([at])))
+        ):
+            return others
+    return table
 
 
 def end_columns(table: Table, start: tuple[str, ...], end: tuple[str, ...]) -> tuple[int, int]:

@@ -9,13 +9,47 @@ from fastdual.io._text.numbers import MISSING, looks_numeric
 
 _DELIMITERS = ("\t", ";", "|", ",")
 SAMPLE_ROWS = 60
-FAILED = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!)")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[-%#$€£]|[^\W\d]{1,9} ?(/| per ) ?[^\W\d]{1,6}(/\w+)?(?<!n/a)|"
+    r"units?|id|no\.|text|k?m|mi|ft|[hst]|hrs?|sec|kg|[km]ph|kmh|vph|vpd|pcu|pax|usd|eur|gbp|chf|"
+    r"(min|minute|hour|second|mile|(kilo)?met(er|re)|trip|veh|vehicle|person|year|tonne|job)s?|"
+    r"percent|number|count",
+    re.I,
+)
+_NOTE = re.compile(r"^(\*|©|(sources?|notes?|quelle|fuente|fonte)\b)|^[^:]+: \S|( \S+){6}", re.I)
+FAILED = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|formula)")
 
 
 def key(name: str) -> str:
     """A column's name without case, spacing, punctuation or a unit in brackets."""
     name = re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]\s*$", "", name)
     return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def unit(name: str) -> str:
+    """The unit in brackets at the end of a column's name, or ""."""
+    return match[1].strip() if (match := re.search(r"[(\[]([^()\[\]]*)[)\]]\s*$", name)) else ""
+
+
+def units_row(rows: list[list[str]]) -> int | None:
+    """The row of units, or of dashes, between a header and the numbers below it."""
+    for index, row in enumerate(rows[1:-1][:20], 1):
+        filled = [column for column, cell in enumerate(row) if cell]
+        above, below = dict(enumerate(rows[index - 1])), dict(enumerate(rows[index + 1]))
+        if len(row) > 1 and all(_UNIT.fullmatch(row[column]) for column in filled):
+            measured = [c for c in filled if row[c] != "-"] or filled
+            headed = all(above.get(column) for column in filled if column)
+            if headed and any(looks_numeric(below.get(column, "")) for column in measured):
+                return index
+        if has_number(row) and has_number(rows[index - 1]):
+            break
+    return None
+
+
+def is_note(row: list[str]) -> bool:
+    """Whether a last row is a remark on the table, which has only its first cell."""
+    filled = [cell for cell in row if cell]
+    return len(filled) == 1 and _NOTE.search(filled[0]) is not None
 
 
 def find_delimiter(content: bytes, known: Collection[str], comments: str) -> str:

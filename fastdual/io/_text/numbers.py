@@ -10,7 +10,22 @@ from fastdual._arrays import Floats
 from fastdual._ids import quote
 from fastdual.io._errors import FileError
 
-MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NAN", "NULL", "null", "None")
+MISSING = (
+    "",
+    "NA",
+    "N/A",
+    "n/a",
+    "#N/A",
+    "NaN",
+    "nan",
+    "NAN",
+    "NULL",
+    "null",
+    "None",
+    "-",
+    "\u2013",
+    "\u2014",
+)
 _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\u221e": "inf", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
     | {chr(code + 0xFEE0): chr(code) for code in b"+,-.0123456789"}  # Full-width forms.
@@ -56,6 +71,8 @@ def parse_numbers(
     `blank` is the value of an empty cell, and `hint` the decimal mark of the rest of the file.
     `complain` makes the error from a cell's index and the cause.
     """
+    if hint == "," and delimiter != ";":  # A point may then mark thousands, as between semicolons.
+        delimiter, hint = ";", None if delimiter == "," and b"." in cells.tobytes() else hint
     missing = (cells == b"") | np.strings.startswith(cells, b"#N/A")
     if not missing.any() and (plain := _plain(cells, delimiter)) is not None:
         values = plain

@@ -1,7 +1,6 @@
 """The one reader of delimited tables."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -12,7 +11,14 @@ from numpy.typing import NDArray
 from fastdual import _ids
 from fastdual._arrays import Flags, Floats, Integers
 from fastdual._ids import listing, quote
-from fastdual.io._errors import MAX_TEXT_BYTES, FileError, Source, broken, check_size, log
+from fastdual.io._errors import (
+    FileError,
+    Source,
+    broken,
+    check_size,
+    log,
+    reads_file,
+)
 from fastdual.io._text import layout as _layout
 from fastdual.io._text.cells import SPACES, Grid, split
 from fastdual.io._text.decoding import Text, read_text
@@ -20,6 +26,8 @@ from fastdual.io._text.layout import SAMPLE_ROWS, key
 from fastdual.io._text.numbers import MISSING, parse_numbers, proven_mark
 
 Column = int | str
+_SHORT = 32
+_MISSING = [word.encode() for word in MISSING]
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,7 @@ class Table:
     width: int
     delimiter: str
     decimal: str | None
+    units: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -42,7 +51,7 @@ class Table:
     def lines(self) -> Integers:
         return self.cells.lines[self.rows]
 
-    def select(self, rows: Flags | Integers | slice) -> Self:
+    def select(self, rows: Flags | Integers | slice | list[int]) -> Self:
         return replace(self, rows=self.rows[rows])
 
     def error(self, cause: str, row: int | None = None, column: int | None = None) -> FileError:
@@ -86,20 +95,49 @@ class Table:
         has = f"the header has {listing(self.names, 20)}" if self.names else "there is no header"
         raise self.error(f"no column is named {' or '.join(map(quote, names[:3]))}; {has}")
 
+    def unit(self, column: int) -> str:
+        """A column's unit, from brackets in its name or from a row of units."""
+        below = self.units[column].strip("()[]-") if column < len(self.units) else ""
+        return _layout.unit(self.names[column]) or below
+
     def blank(self, column: Column) -> Flags:
         """Where the cell is empty, or a word such as NA."""
-        return np.isin(self._raw(self._position(column)), [word.encode() for word in MISSING])
+        column = self._position(column)
+        blank = self.cells.spans(self.rows, column)[1] <= _SHORT
+        blank[blank] = np.isin(self.cells.take(self.rows[blank], column), _MISSING)
+        return blank
+
+    def labels(self, column: Column) -> tuple[list[str], Integers]:
+        """A column's labels, and each row's place among them."""
+        labels, places = self.cells.distinct(self.rows, self._position(column))
+        if not self.source.encoding.startswith("utf") and not all(map(str.isascii, labels)):
+            log.warning("%s is not Unicode; read as %s", self.source.path, self.source.encoding)
+        return labels, places
 
     def text(self, column: Column) -> NDArray[np.str_]:
-        return self._decoded(self._raw(self._position(column)))
+        labels, places = self.labels(column)
+        self._check_padding(labels, places, len(self), column)
+        return np.array(labels, str)[places]
 
     def ids(self, column: Column) -> _ids.Ids:
-        column = self._position(column)
-        raw = self._raw(column)
-        if (numbers := _ids.digits(raw)) is not None:
+        if (numbers := self._digits(column)) is not None:
             return numbers
-        self.require(raw != b"", "an id is missing", column)
-        return labels_as_ids(self._decoded(raw))
+        ids, (places,) = self.coded(column, padded=len(self))
+        return ids[places]
+
+    def coded(self, *columns: Column, padded: int = 0) -> tuple[_ids.Ids, list[Integers]]:
+        """The distinct ids of some columns, and each column as positions among them."""
+        numbers = [found for found in map(self._digits, columns) if found is not None]
+        if len(numbers) == len(columns):
+            return _ids.factorize(*numbers)
+        parts = [self.labels(column) for column in columns]
+        for column, (labels, places) in zip(columns, parts, strict=True):
+            given = np.array(list(map(bool, labels)), bool)[places]
+            self.require(given, "an id is missing", self._position(column))
+            self._check_padding(labels, places, padded or len(labels), column)
+        ids, codes = _ids.unify(*(labels for labels, _ in parts))
+        _ids.warn_of_alike(self.source.path, ids)
+        return ids, [code[places] for code, (_, places) in zip(codes, parts, strict=True)]
 
     def numbers(
         self, column: Column, *, blank: float | None = None, infinite: bool = False
@@ -147,29 +185,24 @@ class Table:
     def _position(self, column: Column) -> int:
         return self.column(column) if isinstance(column, str) else column
 
-    def _raw(self, column: int) -> NDArray[np.bytes_]:
-        # Every cell of a column is padded to the longest.
-        room = MAX_TEXT_BYTES // 4 // max(len(self), 1)
-        if (long := self.cells.spans(self.rows, column)[1] > max(room, 100)).any():
-            raise self.error("the cell is too long to be a label", int(long.argmax()), column)
-        return self.cells.take(self.rows, column)
+    def _digits(self, column: Column) -> Integers | None:
+        column = self._position(column)
+        if self.cells.spans(self.rows, column)[1].max(initial=0) > _SHORT:
+            return None
+        return _ids.digits(self.cells.take(self.rows, column))
 
-    def _decoded(self, raw: NDArray[np.bytes_]) -> NDArray[np.str_]:
-        if raw.tobytes().isascii():
-            return raw.astype(str)
-        if not self.source.encoding.startswith("utf"):
-            log.warning("%s is not Unicode; read as %s", self.source.path, self.source.encoding)
-        labels = [unicodedata.normalize("NFC", cell.decode().strip()) for cell in raw.tolist()]
-        return np.array(labels, str)
-
-
-def labels_as_ids(labels: NDArray[np.str_]) -> _ids.Ids:
-    """Ids from cells, without the apostrophe that keeps a cell from being a formula."""
-    for index in np.flatnonzero(np.strings.startswith(labels, "'")):
-        labels[index] = re.sub(r"^'(?='*[-+=@])", "", labels[index])
-    return _ids.from_text(labels)
+    def _check_padding(
+        self, labels: list[str], places: Integers, count: int, column: Column
+    ) -> None:
+        """An array of text pads every label to the longest."""
+        lengths = np.array(list(map(len, labels)), int)[places]
+        room = max(1 << 23, 4 * len(self.source.data), 30 * int(lengths.sum())) // max(count, 1)
+        self.require(
+            lengths <= max(room, 100), "{} is too long for a label", self._position(column)
+        )
 
 
+@reads_file
 def read_table(
     path: Source,
     names: Iterable[str] = (),
@@ -187,22 +220,35 @@ def read_table(
     """
     text = read_text(path)
     known = {key(name) for name in names}
-    delimiter = _layout.find_delimiter(text.unix(), known, comments or "#")
+    delimiter = text.delimiter or _layout.find_delimiter(text.unix(), known, comments or "#")
     cells = split(text, delimiter)
     rows, remarks = _content_rows(cells, comments)
     if not len(rows):
         raise broken(text.path, "the file has no rows of data")
-    sample = _sample(cells, rows)
+    sample, units = _sample(cells, rows), []
+    if (at := _layout.units_row(sample)) is not None:
+        rows, units = np.delete(rows, at), sample.pop(at)
+    while (
+        comments and len(rows) > 2 and len(sample[-2]) > 1 and _layout.is_note(cells.row(rows[-1]))
+    ):
+        rows, sample = rows[:-1], sample[: len(rows) - 1]
     top = _layout.named_header(sample, known)
     if top is None and _heads(cells, above := remarks[remarks < rows[0]][-1:], sample[0], known):
         rows, sample, top = np.r_[above, rows], [cells.row(above[0]), *sample], 0
     named = top is not None
     top = _layout.count_titles(sample, delimiter) if top is None else top
     rows, sample = rows[top:], sample[top:]
+    while (
+        len(sample[0]) > 1 and not any(row[0] for row in sample if row) and _empty(cells, rows, 0)
+    ):
+        cells.first[rows] += 1  # The table begins further right.
+        cells.widths[rows] -= 1
+        sample, units = [row[1:] for row in sample], units[1:]
     decimal = proven_mark("\n".join(cell for row in sample for cell in row).encode())
-    table = Table(text, cells, rows, None, [], _layout.usual_width(sample), delimiter, decimal)
+    width = _layout.usual_width(sample)
+    table = Table(text, cells, rows, None, [], width, delimiter, decimal, tuple(units))
     if header is None:
-        header = named or _layout.is_header(sample)
+        header = named or bool(units) or _layout.is_header(sample)
     return squared(headed(table) if header else table, ragged)
 
 
@@ -233,12 +279,19 @@ def _content_rows(cells: Grid, comments: str) -> tuple[Integers, Integers]:
     rows = np.flatnonzero(cells.filled)
     if len(rows) and re.fullmatch("sep=.?", cells.row(rows[0])[0], re.I):
         rows = rows[1:]
+    fences = [k for k in (0, -1) if len(rows) > 2 and cells.row(rows[k])[0].startswith("```")]
+    rows = np.delete(rows, fences)
     starts = cells.starts[cells.first[rows]]
     remark = np.isin(cells.data[starts], list(comments.encode()))
     for index in np.flatnonzero(remark):
         begins = cells.data[starts[index] : starts[index] + 8].tobytes()
         remark[index] = not _layout.FAILED.match(begins.decode("latin-1"))
     return rows[~remark], rows[remark]
+
+
+def _empty(cells: Grid, rows: Integers, column: int) -> bool:
+    short = cells.spans(rows, column)[1].max() <= _SHORT
+    return bool(short and (cells.take(rows, column) == b"").all())
 
 
 def _sample(cells: Grid, rows: Integers) -> list[list[str]]:
@@ -261,6 +314,6 @@ def squared(table: Table, ragged: bool = False) -> Table:
     if table.delimiter == SPACES and not ragged:
         table.require(widths == width, f"expected {width} cells, but found fewer")
     named = max((index + 1 for index, name in enumerate(table.names) if name), default=1)
-    while width > named and (table._raw(width - 1) == b"").all():
+    while width > named and _empty(cells, table.rows, width - 1):
         width -= 1
     return replace(table, width=width, names=table.names[:width])

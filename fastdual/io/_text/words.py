@@ -1,11 +1,14 @@
 """Numbers between blanks, as the matrices and networks of modelling programs hold them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from fastdual._arrays import Flags, Floats, Integers
-from fastdual._ids import digits, quote
-from fastdual.io._errors import FileError, Source, broken
+from fastdual._ids import Ids, digits, factorize, first_repeat, quote, unify, warn_of_alike
+from fastdual.io._errors import FileError, Source, broken, check_size
+from fastdual.io._matrix import Matrix, from_pairs
 from fastdual.io._text.cells import PADDING, gather
 from fastdual.io._text.numbers import parse_numbers
 
@@ -61,3 +64,58 @@ class Words:
         valid = np.strings.isdigit(cells) & (np.strings.str_len(cells) <= 18)
         self.require(valid, at, f"{{}} is not {what}")
         return cells.astype(np.int64)
+
+    def coded(self, *parts: Integers, others: Sequence[str] = ()) -> tuple[Ids, list[Integers]]:
+        """The distinct ids among some words and `others`, and each part as positions in them."""
+        cells = [*map(self.take, parts), np.array([label.encode() for label in others], "S")]
+        cells = cells if others else cells[:-1]
+        if len(numbers := [n for n in map(digits, cells) if n is not None]) == len(cells):
+            ids, codes = factorize(*numbers)
+        else:
+            distinct = [factorize(np.strings.decode(part, "utf-8")) for part in cells]
+            ids, codes = unify(*(labels.tolist() for labels, _ in distinct))
+            codes = [code[places] for code, (_, (places,)) in zip(codes, distinct, strict=True)]
+            warn_of_alike(self.path, ids)
+        return ids, codes[: len(parts)]
+
+    def cells(self, zones: Ids, rows: Integers, columns: Integers, at: Integers) -> Integers:
+        """The flat positions in a table of the pairs listed at the words `at`, each only once."""
+        check_size(self.path, (len(zones), len(zones)))
+        cells = rows.astype(np.int64) * len(zones) + columns
+        if twice := first_repeat(cells):
+            pair = f"{zones[rows[twice[0]]]} to {zones[columns[twice[0]]]}"
+            cause = f"the pair {pair} is also on line {self.line(at[twice[0]])}"
+            raise self.error(at[twice[1]], cause)
+        return cells
+
+
+def pairs_by_line(
+    words: Words, lines: slice, marked: Flags | None = None
+) -> tuple[Integers, Integers]:
+    """The words of each pair's origin and destination. Its value is the word after.
+
+    A line has an origin, and then destinations with their values. A line that is not
+    `marked` as having an origin runs on from the one above; by default, each has one.
+    """
+    first, widths = words.first[lines], words.widths[lines]
+    opens, counts = np.ones(len(first), bool) if marked is None else marked, widths // 2
+    fits = (widths % 2 == opens) & (np.cumsum(opens) > 0)
+    words.require(fits, first, "expected an origin, and then destinations with their values")
+    origins = np.repeat(first[opens][np.cumsum(opens) - 1], counts)
+    shifts = np.repeat(first + opens - 2 * (np.cumsum(counts) - counts), counts)
+    return origins, shifts + 2 * np.arange(len(origins))
+
+
+def listed_matrix(
+    words: Words,
+    origins: Integers,
+    destinations: Integers,
+    fill: float,
+    factor: float = 1.0,
+    others: Sequence[str] = (),
+) -> Matrix:
+    """The table of the pairs that `pairs_by_line` finds. `others` are more of its zones."""
+    zones, (rows, columns) = words.coded(origins, destinations, others=others)
+    cells = words.cells(zones, rows, columns, destinations)
+    values = factor * words.numbers(destinations + 1, np.nan)
+    return from_pairs(zones, cells, np.where(np.isnan(values), fill, values), fill)

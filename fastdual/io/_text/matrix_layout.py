@@ -1,0 +1,179 @@
+"""Tell how a delimited table of zones by zones is laid out."""
+
+import numpy as np
+
+from fastdual._ids import first_repeat, from_text
+from fastdual.io._errors import FileError, log
+from fastdual.io._text.layout import key
+from fastdual.io._text.numbers import MISSING, looks_numeric
+from fastdual.io._text.table import Table
+
+
+def _zone_names(*stems: str) -> tuple[str, ...]:
+    endings = ("", "_zone_id", "_zone", "_id", "_taz", "_zone_no", "_no")
+    return tuple(stem + ending for stem in stems for ending in endings)
+
+
+ORIGIN = (*_zone_names("origin", "o", "from", "orig", "source"), "row", "i")
+DESTINATION = (*_zone_names("destination", "d", "to", "dest", "target"), "column", "col", "j")
+VALUE = ("volume", "trips", "demand", "flow", "value")
+CORNER = {*map(key, ORIGIN), "zone", "zones", "zoneid", "zoneno", "taz", "id", "no", "fromto", "od"}
+
+
+def names_both_ends(top: list[str]) -> bool:
+    keys = {key(cell) for cell in top}
+    return all(keys.intersection(map(key, names)) for names in (ORIGIN, DESTINATION))
+
+
+def guess_layout(table: Table, top: list[str]) -> str:
+    """Of a table whose first row, `top`, may be a header."""
+    body = table.select(slice(1, None))
+    if names_both_ends(top):
+        # Zones may be called A to Z, and so include D and O.
+        left = body.select(slice(table.width)).text(0)
+        return "square" if set(top[1:]) == set(left.tolist()) else "long"
+    if not any(cell not in MISSING and not looks_numeric(cell) for cell in top) and top[0]:
+        return _guess_without_words(table, top)
+    if table.width < 3 or not len(body):
+        return "square"
+    sample = body.select(slice(20_000))
+    left, right = sample.text(0), sample.text(1)
+    if all(looks_numeric(cell) or cell in MISSING for cell in top[1:]):
+        if len(table) > 2 and all(looks_numeric(cell) or cell in MISSING for cell in left):
+            return _guess_from_corner(table, top, left.tolist())
+        if top[0]:
+            return _guess_below_numbers(table, top, left.tolist())
+    if top[0] and mirrored_column(body, top) is None:
+        bare = len(body) == table.width and looks_numeric(left[0]) and len(body) > 3
+        paired = first_repeat(left) is not None or set(left.tolist()) == set(right.tolist())
+        labelled = right[0] not in MISSING and not looks_numeric(right[0])
+        labelled &= key(top[1]) not in (*CORNER, "name", "zonename", "label")
+        valued = len(top) == 3 and key(top[2]) in (*VALUE, "cost", "time", "distance")
+        if (paired or labelled or valued) and not bare:
+            return "long"
+    return "square"
+
+
+def mirrored_column(body: Table, top: list[str]) -> int | None:
+    """The column that holds most of the header's labels, each once."""
+    if len(body) > 2 * len(top) + 2:
+        return None
+    labels, best, most = set(map(_spelling, filter(None, top))), None, 1
+    for column in dict.fromkeys(c % len(top) for c in (0, 1, 2, 3, -1, -2)):
+        cells = [_spelling(cell) for cell in body.text(column).tolist() if cell]
+        shared = len(labels.intersection(cells))
+        fits = len(set(cells)) == len(cells) and not looks_numeric(top[column])
+        if fits and shared > most and 2 * shared > min(len(cells), len(labels) - 1):
+            best, most = column, shared
+    return best
+
+
+def _spelling(label: str) -> str:
+    return label.casefold().removesuffix(".0").lstrip("0")
+
+
+def _unclear(table: Table, cause: str, **layouts: str) -> FileError:
+    choices = " or ".join(f'`layout="{name}"` if {case}' for name, case in layouts.items())
+    return table.error(f"{cause}; pass {choices}", 0)
+
+
+def _guess_from_corner(table: Table, top: list[str], left: list[str]) -> str:
+    """Numbers along the top and the left are ids, unless the corner is a value that is missing."""
+    sides = [[cell for cell in side if cell not in MISSING] for side in (top[1:], left)]
+    if key(top[0]) in CORNER or not all(sides):
+        return "square"
+    across, down = (np.array([_roughly(cell) for cell in side]) for side in sides)
+    if all(_in_order(side) and first_repeat(side) is None for side in (across, down)):
+        return "square"
+    if (np.r_[across, down] % 1).any():
+        return "bare"
+    diagonal = table.cells.take(table.rows[: table.width], np.arange(min(len(table), table.width)))
+    if set(across) != set(down) or all(cell.decode() in MISSING for cell in diagonal):
+        cause = 'the first row and column are read as ids; pass `layout="bare"` if they are values'
+        log.warning("%s: %s", table.source.path, cause)
+    return "square"
+
+
+def _guess_below_numbers(table: Table, top: list[str], left: list[str]) -> str:
+    """A word and then numbers: a header of ids, or a first row that has its origin's name."""
+    ids = from_text(np.array([cell for cell in top[1:] if cell], str))
+    named = not any(map(looks_numeric, left)) and key(top[0]) not in CORNER
+    if named and (ids.dtype.kind != "i" or first_repeat(ids) or not _in_order(ids)):
+        if len(table) == table.width - 1:
+            return "rows"
+        cause = "the first line may be a header or a row"
+        raise _unclear(table, cause, square="it holds the columns' ids", rows="it holds values")
+    return "square"
+
+
+def _roughly(cell: str) -> float:
+    """A number, if its decimal mark is its only one."""
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return 0.5
+
+
+def _in_order(ids: np.ndarray) -> bool:
+    return len(set(np.sign(np.diff(ids)))) <= 1
+
+
+def _guess_without_words(table: Table, top: list[str]) -> str:
+    rows, width = len(table), table.width
+    if len(top) == width - 1 == rows - 1:
+        return "square"
+    if rows == width:
+        ids = from_text(np.array(top[1:], str))
+        distinct = ids.dtype.kind == "i" and len(ids) > 2 and (np.diff(ids) > 0).all()
+        if distinct and top[1:] == table.text(0)[1:].tolist():
+            cause = "the first row and column may be zone ids or values"
+            raise _unclear(table, cause, square="they are ids", bare="they are values")
+        if width == 3 and _lists_pairs(table):
+            cause = 'three rows of three are read as values; pass `layout="long"` if they are pairs'
+            log.warning("%s: %s", table.source.path, cause)
+        return "bare"
+    counts_up = top in ([str(i + start) for i in range(len(top))] for start in (0, 1))
+    if rows == width + 1 and counts_up and width > 3:
+        return "square"
+    if (width == 3 or 3 < width < rows) and _lists_pairs(table):
+        if all(len(set(table.text(column))) == 1 for column in range(2, width - 1)):
+            return "long"
+        cause = "the first two columns look like origins and destinations, but have no header"
+        raise _unclear(table, cause, long="they are", bare="they are values")
+    if width > 3 and rows > 2:
+        _check_first_column(table)
+    return "bare"
+
+
+def _check_first_column(table: Table) -> None:
+    if table.blank(0).any() or (ids := from_text(table.text(0))).dtype.kind != "i":
+        return
+    if (np.diff(ids) > 0).all():
+        cause = "the first column may be zone ids or values"
+        error = _unclear(table, cause, rows="they are ids", bare="they are values")
+        if len(ids) == table.width - 1 and (len(ids) > 4 or ids[-1] - ids[0] == len(ids) - 1):
+            raise error
+        log.warning("%s", error)
+
+
+def _lists_pairs(table: Table) -> bool:
+    """Whether the first two of some unnamed columns behave like ids of the same zones."""
+    if (table.blank(0) | table.blank(1)).any():
+        return False
+    left, right = from_text(table.select(slice(9)).text(0)), table.select(slice(9)).text(1)
+    if not left.dtype.kind == from_text(right).dtype.kind == "i":
+        return False
+    left, right = table.ids(0), table.ids(1)
+    if not left.dtype.kind == right.dtype.kind == "i":
+        return False
+    repeats = len(table) < 10 and len(set(zip(left, right, strict=True))) < len(table)
+    if table.width > 3:  # Lists by class repeat their pairs, but come in runs of one origin.
+        if np.count_nonzero(np.diff(left)) > 0.6 * len(table) or (left == right).all():
+            return False
+    elif repeats:
+        return False
+    origins, destinations = np.unique(left), np.unique(right)
+    shared = len(np.intersect1d(origins, destinations))
+    if shared == len(origins) == len(destinations):
+        return True
+    return len(origins) < len(table) > 3 and 2 * shared >= min(len(origins), len(destinations))
