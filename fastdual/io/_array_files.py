@@ -15,7 +15,30 @@ from fastdual.io._text.workbook import pick_sheet
 
 @reads_file
 def read_array(path: Source, name: str | None = None) -> Any:
-    """A 2-D float64 array: sparse if the file is, and otherwise dense."""
+    """Read a matrix with no ids, as `solve` takes it.
+
+    Parameters
+    ----------
+    path : str or path
+        npz, npy, Matrix Market, OMX, delimited text or a workbook.
+    name : str, optional
+        The array or sheet, if there are several.
+
+    Returns
+    -------
+    ndarray or sparse array of float64
+        Sparse if the file is.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from fastdual import io
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "A.txt")
+    ...     _ = path.write_text("1 2\\n0 3\\n")
+    ...     io.read_array(path).tolist()
+    [[1.0, 2.0], [0.0, 3.0]]
+    """
     array = _read(*pick_sheet(path, name))
     if isinstance(array, Table):
         table = array
@@ -32,7 +55,27 @@ def read_array(path: Source, name: str | None = None) -> Any:
 
 @reads_file
 def read_vector(path: Source, name: str | None = None) -> Floats:
-    """A vector from one column or one row. `name` picks a column, or an array of an npz file."""
+    """Read a vector from one column or one row of a file that `read_array` takes.
+
+    Parameters
+    ----------
+    path : str or path
+    name : str, optional
+        The column, array or sheet, if there are several.
+
+    Returns
+    -------
+    ndarray of float64
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from fastdual import io
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     io.write_vector(path := pathlib.Path(folder, "b.csv"), [1.5, 2])
+    ...     io.read_vector(path).tolist()
+    [1.5, 2.0]
+    """
     path, name = pick_sheet(path, name)
     array = _read(path, name)
     if isinstance(array, Table):
@@ -74,6 +117,24 @@ def _table_vector(table: Table, name: str | None) -> Floats:
 
 
 def write_vector(path: Source, values: ArrayLike, name: str = "x") -> None:
-    """Write npy, npz (as `name`), Matrix Market or one number a line, at full precision."""
+    """Write a vector at full precision.
+
+    Parameters
+    ----------
+    path : str or path
+        The extension decides the format: .npy, .npz, .mtx, .xlsx, or one number a line.
+    values : array_like
+    name : str
+        The name of the array in npz.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from fastdual import io
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     io.write_vector(path := pathlib.Path(folder, "x.txt"), [1.5, 2])
+    ...     path.read_text().split()
+    ['1.5', '2.0']
+    """
     if write := output_format(path, "write_array").write_array:
         write(path, real_array("values", values).reshape(-1), name)

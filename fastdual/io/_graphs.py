@@ -3,9 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats
-from fastdual._ids import Ids, locate
+from fastdual._ids import Ids, as_ids, locate
 from fastdual.io._errors import Source, broken, reads_file
 from fastdual.io._registry import reader
 from fastdual.io._text.columns import end_columns, without_sum_row
@@ -30,7 +31,28 @@ class Graph(NamedTuple):
 def read_graph(path: Source, weight: str | None = None) -> Graph:
     """Read an edge list, or a matrix whose nodes are numbered from 1. Repeated edges add up.
 
-    `weight` names the column of weights; by default it is ``weight``, or else the third of three.
+    Parameters
+    ----------
+    path : str or path
+    weight : str, optional
+        The column of weights. By default it is ``weight``, or else the third of three.
+
+    Returns
+    -------
+    adjacency : scipy.sparse.csr_array
+        ``adjacency[i, j]`` weighs the link from ``nodes[i]`` to ``nodes[j]``.
+    nodes : ndarray of int64 or str
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from fastdual import io
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "links.csv")
+    ...     _ = path.write_text("source,target\\nhome,shop\\n")
+    ...     adjacency, nodes = io.read_graph(path)
+    >>> nodes.tolist(), adjacency.toarray().tolist()
+    (['home', 'shop'], [[0.0, 1.0], [0.0, 0.0]])
     """
     import scipy.sparse as sp
 
@@ -65,18 +87,41 @@ def _from_edges(table: Table, weight: str | None) -> Graph:
     return Graph(sp.csr_array((weights, (rows, columns)), shape=(len(nodes),) * 2), nodes)
 
 
-def read_node_weights(path: Source, nodes: Ids) -> Floats:
-    """A table of node and weight, in the order of `nodes`. A node with no row has 0."""
-    table = read_table(path, (*_NODE, *_JUMP))
+@reads_file
+def read_node_weights(path: Source, nodes: ArrayLike) -> Floats:
+    """Read a table of node and weight, such as the personalization of `pagerank`.
+
+    Parameters
+    ----------
+    path : str or path
+    nodes : array_like
+        The graph's ids.
+
+    Returns
+    -------
+    ndarray
+        In the order of `nodes`. A node with no row has 0.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from fastdual import io
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "jumps.csv")
+    ...     _ = path.write_text("node,weight\\nshop,2\\n")
+    ...     io.read_node_weights(path, ["home", "shop"]).tolist()
+    [0.0, 2.0]
+    """
+    table, known = read_table(path, (*_NODE, *_JUMP)), as_ids("nodes", nodes)
     node, weight = table.find(*_NODE), table.find(*_JUMP)
     if weight is None and table.width != 2:
         raise table.error("expected two columns, node and weight")
     node = (1 if weight == 0 else 0) if node is None else node
     ids = table.ids(node)
-    places = locate(ids, nodes)
+    places = locate(ids, known)
     table.require(places >= 0, "the graph has no node {}", node)
     table.require_distinct(ids, "node")
-    jumps = np.zeros(len(nodes))
+    jumps = np.zeros(len(known))
     jumps[places] = table.amounts(1 - node if weight is None else weight)
     if not jumps.any():
         raise table.error("no node has a positive weight")

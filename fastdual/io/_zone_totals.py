@@ -93,18 +93,54 @@ def read_margins(
     table: Matrix,
     totals: Source | None = None,
     *,
-    rows: tuple[Source, str | None] | None = None,
-    columns: tuple[Source, str | None] | None = None,
+    rows: Source | tuple[Source, str | None] | None = None,
+    columns: Source | tuple[Source, str | None] | None = None,
     fill: float | None = None,
     blank: float | None = None,
     signed: bool = False,
 ) -> tuple[Matrix, tuple[Floats | None, Floats | None]]:
-    """`table`, with the totals' ids if it has none, and its rows' and columns' totals in order."""
+    """Read the totals of a table's rows and columns, in the order of its zones.
+
+    Parameters
+    ----------
+    table : Matrix
+    totals : str or path, optional
+        A file as for `read_zone_totals`.
+    rows, columns : str, path or (path, column), optional
+        A file of zones and one side's totals, or of those totals alone in the table's order.
+    fill : float, optional
+        The total of a zone with no row. By default that is an error.
+    blank : float, optional
+        The value of an empty cell, if it is not `fill`. NaN leaves a total unknown.
+    signed : bool
+        Allow negative totals.
+
+    Returns
+    -------
+    table : Matrix
+        With the ids of the totals, if it had none.
+    margins : tuple of two ndarray or None
+        The totals of the rows and of the columns; None where no file gives them.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from fastdual import io
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     seed, ends = pathlib.Path(folder, "seed.csv"), pathlib.Path(folder, "ends.csv")
+    ...     _ = seed.write_text(",m,f\\nyoung,1,2\\nold,3,4\\n")
+    ...     _ = ends.write_text("age,people\\nold,20\\nyoung,50\\n")
+    ...     io.read_margins(io.read_matrix(seed), rows=ends)[1]
+    (array([50., 20.]), None)
+    """
     read = partial(
         Table.numbers if signed else Table.amounts, blank=fill if blank is None else blank
     )
     sides = {} if totals is None else _read_sides(totals, None, None, read)
-    sides |= {k: _read_side(*given, read) for k, given in enumerate((rows, columns)) if given}
+    for axis, given in enumerate((rows, columns)):
+        if given:
+            path, name = given if isinstance(given, tuple) else (given, None)
+            sides[axis] = _read_side(path, name, read)
     shape, zones = table.values.shape, [table.zones, table.column_zones]
     numbers = zones.copy()
     for axis in () if table.labelled else reversed(sides):

@@ -124,7 +124,7 @@ def test_an_unsolved_problem_writes_nothing(line, status, cause, capsys):
         ("A.npz b.npy --method newtonian", "invalid choice"),
         # A is missing too: outputs are checked before anything is read.
         ("gone.npz b.npy -o no/x.npy", "no: No such folder"),
-        ("gone.npz b.npy -o x.xlsx", "cannot write 'x.xlsx'"),
+        ("gone.npz b.npy -o x.xls", "cannot write 'x.xls'"),
         ("gone.npz b.npy -o .", "Is a folder"),
         ("A.npz b.npy -o ./b.npy", "also an input"),
         ("A.npz b.npy --prior prior.npy -o link.npy", "also an input"),

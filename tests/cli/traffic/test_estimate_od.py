@@ -146,4 +146,4 @@ def test_a_column_of_counts_is_picked_by_name(run):
 
 
 def test_a_report_is_not_passed_off_as_a_workbook(run):
-    assert "use one of .csv" in run(LINE.replace("fit.csv", "fit.xlsx"), status=2, counts=COUNTS)[1]
+    assert "use one of .csv" in run(LINE.replace("fit.csv", "fit.xls"), status=2, counts=COUNTS)[1]

@@ -116,7 +116,7 @@ def test_a_zone_that_cannot_be_reached_is_named_by_id(run):
         ("totals.csv --beta 1 --mean-cost 4", "not allowed with"),
         ("totals.csv --beta -1", "not negative"),
         ("totals.csv --beta 1 --alpha 1", "--deterrence combined"),
-        ("totals.csv --beta 1 -o out.xlsx", "cannot write"),
+        ("totals.csv --beta 1 -o out.xls", "cannot write"),
         ("totals.csv --beta 1 -o totals.csv", "also an input"),
     ],
 )
