@@ -2,6 +2,8 @@
 
 import math
 import numbers
+import sys
+import warnings
 from typing import Any
 
 import numpy as np
@@ -63,6 +65,14 @@ def require(name: str, holds: ArrayLike, rule: str, values: NDArray[Any] | None 
     raise ValueError(f"{name} {rule}, but {entry} {found}")
 
 
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """A warning that points at the user's call."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "fastdual":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
 def vector(name: str, value: ArrayLike, *, infinite: bool = False) -> Floats:
     """A private copy of a scalar (0-d) or a vector; a column or row is flattened."""
     if type(value) is float and (math.isfinite(value) or (infinite and math.isinf(value))):
@@ -96,6 +106,13 @@ def number(name: str, value: Any, *, zero: bool = False) -> float:
         sign = "nonnegative" if zero else "positive"
         raise ValueError(f"{name} must be {sign} and finite, but is {value}")
     return value
+
+
+def flag(name: str, value: Any) -> bool:
+    """True or False. Text is refused, as "no" would count as true."""
+    if value is not None and not isinstance(value, numbers.Integral | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def count(name: str, value: Any, *, least: int = 1) -> int:

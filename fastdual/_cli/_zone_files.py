@@ -95,7 +95,8 @@ def _read(args: argparse.Namespace, text: str, fill: float, rule: str, test: Any
     if not (holds := test(table.values)).all():
         o, d = np.unravel_index(holds.argmin(), holds.shape)
         pair = f"zone {quote(table.zones[o])} to zone {quote(table.column_zones[d])}"
-        raise broken(text, f"values must be {rule}, but {pair} has {table.values[o, d]:g}")
+        hint = "; see --signed" if "signed" in vars(args) and table.values[o, d] < 0 else ""
+        raise broken(text, f"values must be {rule}, but {pair} has {table.values[o, d]:g}{hint}")
     return table
 
 
@@ -122,10 +123,3 @@ def table_size(table: Matrix) -> str:
     if np.array_equal(table.zones, table.column_zones):
         return f"{rows:,} zones"
     return f"{rows:,} origins, {columns:,} destinations"
-
-
-def mean_cost(trips: Floats, cost: Floats) -> float:
-    """Over the pairs that can be reached. NaN if those have no trips."""
-    reached = np.isfinite(cost)
-    total = float(trips.sum(where=reached))
-    return float(np.vdot(trips, np.where(reached, cost, 0.0))) / total if total else np.nan

@@ -3,7 +3,8 @@
 The sample has a header and one row a unit. The totals have the columns variable, level and
 total, and optionally sigma, lower and upper. The level of a numeric variable's sum is empty.
 The variable (Intercept) is the population's size, and sex:age with the level f:young is a
-cell of two variables. The output is the sample's file with one more column.
+cell of two variables; sex:income with the level f is the sum of income where sex is f. A level
+with no total and a lower of 0 is left free. The output is the sample's file with one more column.
 
 example: fastdual calibrate sample.csv totals.csv --weights pw -o weighted.csv
 """
@@ -72,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
 
     began = time.perf_counter()
     result = fd.calibrate(
-        _columns(sample, names),
+        _columns(sample, names, weights, args.rescale),
         weights=weights,
         **{argument: _by_name(names, values) for argument, values in figures.items()},
         distance=args.distance,
@@ -104,13 +105,26 @@ def _names(path: str, totals: PopulationTotals, sample: Table) -> list[Name]:
     for text, level, line in zip(totals.variables, totals.levels, totals.lines, strict=True):
         name = Name(spelled[text], level or None)
         if isinstance(name.variable, tuple):
-            name = name._replace(level=tuple(part.strip() for part in level.split(":")))
-            if len(name.variable) != level.count(":") + 1:
+            cell = tuple(part.strip() for part in level.split(":"))
+            by_group = len(cell) == len(name.variable) - 1 and _is_numeric(
+                sample, name.variable[-1]
+            )
+            if not level or (len(cell) != len(name.variable) and not by_group):
                 raise broken(path, f"{quote(level)} must give each of {quote(text)} a level", line)
+            name = name._replace(level=cell if len(cell) > 1 else cell[0])
         if name in names:
             raise broken(path, f"this total is also on line {names[name]}", line)
         names[name] = line
     return list(names)
+
+
+def _is_numeric(sample: Table, name: str) -> bool:
+    """Judged by its first entry, so that a later slip is reported on its own line."""
+    try:
+        sample.select(np.flatnonzero(~sample.blank(name))[:1]).numbers(name)
+    except ValueError:
+        return False
+    return True
 
 
 def _weights(name: str | None, sample: Table) -> Any:
@@ -122,30 +136,30 @@ def _weights(name: str | None, sample: Table) -> Any:
     return None
 
 
-def _columns(sample: Table, names: list[Name]) -> dict[str, Any]:
-    sums: list[Any] = []
-    levels: dict[Any, set[Any]] = {}
+def _columns(sample: Table, names: list[Name], weights: Any, rescale: bool) -> dict[str, Any]:
+    sums: dict[str, None] = {}
+    levels: dict[str, set[str]] = {}
     for variable, level in names:
-        if level is None:
-            sums.append(variable)
-            continue
-        crossed = isinstance(variable, tuple)
-        for part, label in zip(variable, level, strict=True) if crossed else [(variable, level)]:
+        parts, labels = (v if isinstance(v, tuple) else (v,) * bool(v) for v in (variable, level))
+        for part, label in zip(parts, labels, strict=False):
             levels.setdefault(part, set()).add(label)
+        sums |= dict.fromkeys(parts[len(labels) :])
 
+    live = np.ones(len(sample), dtype=bool) if weights is None else weights > 0
     columns: dict[str, Any] = {}
-    for variable, labels in levels.items():
-        columns[variable] = text = sample.text(variable)
-        present = ~sample.blank(variable) | np.isin(text, list(labels))
-        cause = "the level is missing; impute it, drop the unit, or give it a level and a total"
-        sample.require(present, cause, sample.column(variable))
+    for variable, known in levels.items():
+        text = sample.text(variable)
+        missing = sample.blank(variable) & ~np.isin(text, list(known))
+        cause = "the level is missing; impute it, drop the unit, give it a level and a total, or "
+        cause += "pass --rescale for shares among those who answered"
+        sample.require(~(missing & live) | rescale, cause, sample.column(variable))
+        columns[variable] = np.ma.array(text, mask=missing)
     for variable in sums:
-        if variable == INTERCEPT:
-            columns[variable] = np.ones(len(sample))
-        elif variable in levels:
+        if variable in levels:
             raise ValueError(f"{quote(variable)} has totals by level, and one with no level")
-        else:
-            columns[variable] = sample.numbers(variable)
+        columns[variable] = np.ones(len(sample))
+        if variable != INTERCEPT:
+            columns[variable][live] = sample.select(live).numbers(variable)
     return columns
 
 

@@ -20,6 +20,7 @@ from fastdual._cli._errors import complain
 from fastdual._cli._flags import add_solver_flags, positive_number, solver_options, split_name
 from fastdual._cli._summary import conclude
 from fastdual._ids import listing, locate
+from fastdual._models.tables.deterrence import mean_cost
 from fastdual.io import Counts, Matrix, Network, read_counts, read_routes
 from fastdual.io._report import check_report, write_report
 
@@ -171,7 +172,7 @@ def _facts(
         flow, count = result.flow[worst], targets.compared_with(result.flow)[worst]
         facts["worst fit"] = f"{targets.labels[worst]}: {flow:,.1f} for a count of {count:,.1f}"
     facts["trips"] = " to ".join(f"{table.sum():,.2f}" for table in tables.values())
-    means = (_zone_files.mean_cost(table, cost) for table in tables.values())
+    means = (mean_cost(table, cost) for table in tables.values())
     return facts | {"mean cost": " to ".join(f"{mean:.6g}" for mean in means)}
 
 

@@ -1,14 +1,12 @@
 """What a solve returns, and what it reports on the way."""
 
 import enum
-import sys
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, TypeVar
 
-from fastdual._arrays import Floats, Integers
+from fastdual._arrays import Floats, Integers, warn
 
 
 class ConvergenceWarning(UserWarning):
@@ -91,12 +89,8 @@ def extended(result: Result, kind: type[R], **changes: Any) -> R:
 
 
 def warn_unless_solved(result: Result) -> None:
-    if result.status in (Status.OPTIMAL, Status.STOPPED):
-        return
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "fastdual":
-        frame, level = frame.f_back, level + 1
-    warnings.warn(result.message, ConvergenceWarning, stacklevel=level)
+    if result.status not in (Status.OPTIMAL, Status.STOPPED):
+        warn(result.message, ConvergenceWarning)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

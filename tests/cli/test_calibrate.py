@@ -104,3 +104,24 @@ def test_published_raking(run, data):
     totals += "sch.wide,No,1072\nsch.wide,Yes,5122\n"
     assert run("--weights", "pw", sample=sample, totals=totals)[0] == 0
     assert round(column() @ column("enroll")) == 3647280
+
+
+def test_a_sum_by_group(run):
+    assert run(totals="variable,level,total\nsex:age,f,1200\nsex:age,m,2500\n")[0] == 0
+    weighted = column() * column("age")
+    assert (weighted[[0, 1, 4]].sum(), weighted[[2, 3, 5]].sum()) == pytest.approx((1200, 2500))
+
+
+def test_shares_among_those_who_answered(run):
+    totals = "variable,level,total,lower\n(Intercept),,100,\nsex,f,0.4,\nsex,m,0.6,\n"
+    for level, row in ("", ""), ("?", "sex,?,,0\n"):
+        sample = SAMPLE.replace("009,m", f"009,{level}")
+        assert run("--rescale", sample=sample, totals=totals + row)[0] == 0
+        w = column()
+        assert (w.sum(), w[[0, 1, 4]].sum() / w[[3, 5]].sum()) == pytest.approx((100, 4 / 6))
+        assert w[2] > 10
+
+
+def test_a_unit_of_weight_0_need_not_be_complete(run):
+    assert run("--weights", "pw", sample=SAMPLE + "013,,Mars,,0,z\n")[0] == 0
+    assert column()[-1] == 0 and column().sum() == pytest.approx(100)

@@ -1,28 +1,32 @@
 """Survey calibration: the weights nearest to the design weights that meet known totals."""
 
-import itertools
-from collections import defaultdict
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from fastdual._arrays import Floats, Integers, dot, real_array, require, vector
+from fastdual._arrays import Floats, dot, flag, real_array, require, vector
+from fastdual._models.agreement import rounding_of
 from fastdual._models.calibration import totals as stated
+from fastdual._models.calibration.design import Design, design
 from fastdual._models.calibration.distances import objective_for
-from fastdual._models.calibration.sample import Sample, column_names, design
-from fastdual._models.calibration.totals import KnownTotals, Name, shown
+from fastdual._models.calibration.sample import Sample, without_units
+from fastdual._models.calibration.shares import disagreement, rescaled, whole_margins
+from fastdual._models.calibration.totals import KnownTotals, column_names
+from fastdual._models.calibration.wording import unsampled, warn_of_emptied_levels, wording_for
 from fastdual._problem.by_columns import transposed
 from fastdual._problem.dense import dense_matrix
 from fastdual._problem.labels import Axis, align, labels_of
-from fastdual._problem.matrix import checked_matrix
+from fastdual._problem.matrix import Compressed, checked_matrix
 from fastdual._problem.objectives.base import Bounds
 from fastdual._solver.api import solve_with_product, thread_count
-from fastdual._solver.problem import Wording, listed
-from fastdual._solver.result import Result, extended, warn_unless_solved
+from fastdual._solver.monitor import Monitor
+from fastdual._solver.options import Options
+from fastdual._solver.problem import Wording
+from fastdual._solver.result import Result, Status, extended, warn_unless_solved
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,15 +75,16 @@ def calibrate(
 
     Parameters
     ----------
-    X : array, sparse matrix, DataFrame or mapping of columns
+    X : array, sparse matrix, mapping of columns, or a table of pandas, Arrow or Polars
         Units by variables. Redundant columns and margins do no harm.
     totals : array, mapping or DataFrame
         One entry for each column of X. Or, where X has named columns, ``{variable: {level:
         total}}`` for categorical variables and ``{variable: total}`` for numeric ones. A tuple of
-        variables has tuples as levels, and ``"(Intercept)"`` is the population's size. A DataFrame
+        variables has tuples as levels; if these leave out the last variable, that is summed within
+        each. ``"(Intercept)"`` is the population's size, and a total of None is left free. A table
         has the columns variable, level and total, and optionally lower, upper and sigma.
     weights : array or the name of a column, optional
-        The design weights; by default 1. A weight of 0 stays 0.
+        The design weights; by default 1. A unit of weight 0 stays 0, and affects nothing.
     distance : {"raking", "linear", "logit"}
         ``w / weights`` is then an exponential, linear or logistic function of a unit's variables.
         Linear weights can be negative unless bounded. ``"logit"`` needs `bounds`.
@@ -92,7 +97,8 @@ def calibrate(
         A total with ``sigma > 0`` is soft: it adds ``(miss / sigma)**2 / 2`` to the distance.
     rescale : bool
         Scale each categorical variable's totals to sum to ``"(Intercept)"``, or else to the first
-        one's sum. They may then be shares, or come from sources that disagree.
+        one's sum. They may then be shares, or come from sources that disagree. A variable with a
+        free level or missing values gets its shares among the other units.
     tol, **options
         As for `solve`.
 
@@ -110,125 +116,115 @@ def calibrate(
     """
     if totals is None and lower is None and upper is None:
         raise ValueError("give totals, or at least one of lower and upper")
-    columns, threads = column_names(X), thread_count(options.get("threads"))
-    sample = None if columns is None else Sample(X, columns)
+    sample, rescale = None if column_names(X) is None else Sample(X), flag("rescale", rescale)
     if sample and any(map(_has_labels, (totals, lower, upper))):
         targets = stated.named_targets(totals, lower, upper, sigma)
-        matrix, margins = design(sample, targets)
+        units, in_use = sample.units, targets.by_variable()
+        start = _design_weights(weights, sample, units, in_use)
+        columns = design(sample, targets, rescale)
+        if rescale and columns.margins + columns.partial and not whole_margins(targets, columns):
+            targets = targets.with_size(start.sum())
+            columns = design(sample, targets, rescale)
     else:
-        matrix, margins = _by_position(X, sample, totals), []
-        names = [Name(name) for name in columns or map("column {}".format, range(matrix.shape[1]))]
-        targets = stated.listed_targets(names, totals, lower, upper, sigma)
-    start = _design_weights(weights, X, sample, matrix.shape[0])
-    by_columns = sp.issparse(matrix) and matrix.format == "csc"
-    A = dense_matrix(matrix, threads, "X", transpose=True) or (
-        checked_matrix(matrix.T, threads, "X.T") if by_columns else transposed(matrix, threads, "X")
+        matrix, units, start = _by_position(X, sample, totals, weights)
+        axis = Axis(matrix.shape[1], sample.names if sample else None)
+        targets = stated.listed_targets(axis, totals, lower, upper, sigma)
+        columns = Design(matrix, [], [])
+    if rescale and not columns.margins:
+        raise ValueError("rescale needs totals for the levels of named, categorical variables")
+    objective = objective_for(distance, start, bounds, units)
+    wording = wording_for(targets, distance, bounds is not None)
+    solved, targets, before, after = _solve(
+        objective, columns, targets, start, rescale, wording, {**options, "tol": tol}
     )
-    if rescale:
-        targets = _rescaled(targets, margins)
-    objective = objective_for(distance, start, bounds)
-    wording = _wording(targets, distance, bounds is not None)
-    rows = {"lower": targets.lower, "upper": targets.upper, "sigma": targets.sigma}
-    solved, product = solve_with_product(wording, objective, A, None, tol=tol, **rows, **options)
-    before, after = product(start), product(solved.x)
     if solved.conflict is not None:
-        cause = _unsampled(targets, before, solved.conflict)
-        cause = cause or _disagreement(targets, margins, solved.conflict)
-        if cause:
+        cause = unsampled(targets, before, solved.conflict)
+        if cause := cause or disagreement(targets, columns.margins, solved.conflict):
             solved = replace(solved, message=solved.message.replace(wording.advice, cause))
+    elif solved.success:
+        warn_of_emptied_levels(targets, before / start.sum(), after / (solved.x.sum() or 1.0))
     result = _reported(solved, targets, start, before, after)
     warn_unless_solved(result)
     return result
 
 
+def _solve(
+    objective: Any,
+    columns: Design,
+    targets: KnownTotals,
+    start: Floats,
+    rescale: bool,
+    wording: Wording,
+    options: dict[str, Any],
+) -> tuple[Result, KnownTotals, Floats, Floats]:
+    """The result, the totals as they were rescaled, and the sample's totals before and after."""
+    rounding, X = 0.0 if rescale else rounding_of(targets.values), columns.X
+    targets, shares = rescaled(targets, columns) if rescale else (targets, None)
+    rows = shares.stated(targets) if shares else {"lower": targets.lower, "upper": targets.upper}
+    if shares:
+        levels = X.to_scipy() if isinstance(X, Compressed) else X
+        X = levels @ shares.transform
+    threads = thread_count(options.get("threads"))
+    by_columns = sp.issparse(X) and X.format == "csc"
+    A = dense_matrix(X, threads, "X", transpose=True) or (
+        checked_matrix(X.T, threads, "X.T") if by_columns else transposed(X, threads, "X")
+    )
+    limits = Options(**{f.name: options[f.name] for f in fields(Options) if f.name in options})
+    options = {**options, **rows, "sigma": targets.sigma, "monitor": Monitor(limits)}
+    solved, product = solve_with_product(wording, objective, A, None, **options)
+    if solved.status in (Status.INFEASIBLE, Status.STALLED) and rounding > limits.tol:
+        eased = solve_with_product(wording, objective, A, None, **options | {"tol": rounding})[0]
+        note = f"The totals are in single precision, and can be met only to {rounding:.0e}."
+        solved = replace(eased, message=f"{eased.message} {note}") if eased.success else eased
+    if not shares:
+        return solved, targets, product(start), product(solved.x)
+    # The transform is a projection, so these multipliers serve for X and for a warm start alike.
+    solved, after = replace(solved, y=shares.transform @ solved.y), solved.x @ levels
+    return solved, shares.reached(targets, after), start @ levels, after
+
+
 def _has_labels(totals: Any) -> bool:
     """A Series with pandas' default index is a plain vector."""
     positional = type(getattr(totals, "index", None)).__name__ == "RangeIndex" and totals.ndim == 1
-    return hasattr(totals, "items") and not positional
+    return (hasattr(totals, "items") or stated.is_table(totals)) and not positional
 
 
-def _by_position(X: Any, sample: Sample | None, totals: Any) -> Any:
+def _by_position(
+    X: Any, sample: Sample | None, totals: Any, weights: Any
+) -> tuple[Any, Axis, Floats]:
+    """The matrix, its units and their design weights."""
     if sample:
-        return np.array([sample.numbers(name) for name in sample.names]).T
+        start = _design_weights(weights, sample, sample.units, sample.names)
+        return np.array([sample.numbers(name) for name in sample.names]).T, sample.units, start
     if isinstance(totals, dict):
         raise TypeError("totals are named, so X must be a DataFrame or a mapping of columns")
     values = X if sp.issparse(X) else real_array("X", X)
     if values.ndim not in (1, 2):
         raise ValueError(f"X must be units by variables, but has shape {values.shape}")
-    return values.reshape(-1, 1) if values.ndim == 1 else values
+    values = values.reshape(-1, 1) if values.ndim == 1 else values
+    units = Axis(values.shape[0], labels_of(X, 1)[0], numbers_are_ids=True)
+    start = _design_weights(weights, None, units, ())
+    return values if start.all() else without_units(values, start > 0), units, start
 
 
-def _design_weights(weights: Any, X: Any, sample: Sample | None, size: int) -> Floats:
-    if size == 0:
+def _design_weights(weights: Any, sample: Sample | None, units: Axis, in_use: Any) -> Floats:
+    """A whole number names a column, if there is one of that name that has no total."""
+    if units.size == 0:
         raise ValueError("X must have at least one row")
-    if isinstance(weights, str):
-        if sample is None:
-            raise TypeError("weights names a column, but X has no named columns")
+    if isinstance(weights, str) and sample is None:
+        raise TypeError("weights names a column, but X has no named columns")
+    named = sample and isinstance(weights, int | np.integer | tuple) and weights in sample.names
+    if sample and (isinstance(weights, str) or (named and weights not in in_use)):
         weights = sample.numbers(weights)
-    units = Axis(size, labels_of(X, 2)[0], numbers_are_ids=True)
-    weights = align("weights", weights, units)
-    start = vector("weights", 1.0 if weights is None else weights)
-    if start.ndim and len(start) != size:
-        raise ValueError(f"weights has length {len(start)}, but X has {size} rows")
+    start = vector("weights", 1.0 if weights is None else align("weights", weights, units))
+    if start.ndim and len(start) != units.size:
+        raise ValueError(f"weights has length {len(start)}, but X has {units.size} rows")
     require("weights", start >= 0, "must be nonnegative", start)
     if not start.any():
         raise ValueError("weights must not all be 0")
-    return start if start.ndim else np.full(size, start)
-
-
-def _rescaled(targets: KnownTotals, margins: list[Integers]) -> KnownTotals:
-    if not margins:
-        raise ValueError("rescale needs totals for the levels of named, categorical variables")
-    factors, whole = np.ones(len(targets.names)), np.concatenate(margins)
-    for row, name in enumerate(targets.names):
-        if name.level is not None and not np.isnan(targets.values[row]) and row not in whole:
-            raise ValueError(f"rescale needs a total for each level of {shown(name.variable)}")
-    for rows in margins:
-        if not (size := targets.values[rows].sum()) > 0:
-            variable = shown(targets.names[rows[0]].variable)
-            raise ValueError(f"rescale needs a total for each level of {variable}, not all 0")
-        factors[rows] = targets.values[margins[0]].sum() / size
-    return targets.scaled(factors)
-
-
-def _disagreement(targets: KnownTotals, margins: list[Integers], conflict: Integers) -> str | None:
-    sums = {
-        shown(targets.names[rows[0]].variable): targets.lower[rows].sum()
-        for rows in margins
-        if np.isin(rows, conflict).any()
-        and (targets.lower[rows] == targets.upper[rows]).all()
-        and not targets.sigma[rows].any()
-    }
-    if len(sums) < 2 or np.ptp(list(sums.values())) <= 1e-11 * max(sums.values()):
-        return None
-    sizes = listed([f"{variable} sums to {size:.12g}" for variable, size in sums.items()])
-    return f"The margins disagree: {sizes}. Correct them, or scale them alike with `rescale`."
-
-
-def _unsampled(targets: KnownTotals, before: Floats, conflict: Integers) -> str | None:
-    empty = np.flatnonzero((before == 0) & (targets.lower > 0) & (targets.sigma == 0))
-    levels = [k for k in empty if targets.names[k].level is not None]
-    if not np.isin(conflict, levels).all():
-        return None
-    names = listed([str(targets.names[k]) for k in levels])
-    return f"No unit with a positive weight has {names}. Merge levels, or check the labels."
-
-
-def _wording(targets: KnownTotals, distance: str, bounded: bool) -> Wording:
-    def names(rows: Integers) -> str:
-        # One level of each variable comes first, so that a list cut short names them all.
-        seen: dict[Hashable, Any] = defaultdict(itertools.count)
-        ranks = [next(seen[targets.names[row].variable]) for row in rows]
-        kept = np.sort(rows[np.argsort(ranks, kind="stable")[:12]])
-        phrase = listed([str(targets.names[row]) for row in kept], len(rows))
-        return f"the total{'s' * (len(rows) > 1)} of {phrase}"
-
-    advice = "those totals, give them bands with lower and upper, or make them soft with sigma."
-    if bounded:
-        advice = f"Widen the `bounds`, correct {advice}"
-        return Wording(names, advice, "the bounds on the weight ratio")
-    kind = "any" if distance == "linear" else "nonnegative"
-    return Wording(names, f"Correct {advice}", f"the reach of {kind} weights on this sample")
+    if sample and not start.all():
+        sample.live = start > 0
+    return start if start.ndim else np.full(units.size, start)
 
 
 def _reported(

@@ -1,8 +1,11 @@
 """Deville and Särndal's distances between calibrated weights and design weights."""
 
+from typing import Any
+
 import numpy as np
 
-from fastdual._arrays import Floats, require
+from fastdual._arrays import Floats, real_array, require
+from fastdual._problem.labels import Axis, align
 from fastdual._problem.objectives.base import Bounds, Objective, interval
 from fastdual._problem.objectives.entropy import Entropy
 from fastdual._problem.objectives.logit import Logit
@@ -22,13 +25,25 @@ def _limit(ratio: Floats, weights: Floats, inwards: float) -> Floats:
     return limit
 
 
-def objective_for(distance: str, weights: Floats, bounds: Bounds | None) -> Objective:
+def _by_unit(bounds: Any, weights: Floats, units: Axis) -> Any:
+    """In the order of the units. ``cap / weights`` is no number where a weight is 0."""
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
+        return bounds
+    sides = [align(f"bounds[{k}]", side, units) for k, side in enumerate(bounds)]
+    for k, side in enumerate(sides):
+        if np.shape(side) == weights.shape and not weights.all():
+            ratios = real_array(f"bounds[{k}]", side)
+            sides[k] = np.where(weights > 0, ratios, ratios[weights.argmax()])
+    return sides
+
+
+def objective_for(distance: str, weights: Floats, bounds: Bounds | None, units: Axis) -> Objective:
     """Each is ``sum(weights * G(w / weights))`` with ``G''(1) = 1``; a weight of 0 stays 0."""
     if distance not in DISTANCES:
         raise ValueError(f'distance must be "raking", "linear" or "logit", not {distance!r}')
     if distance == "raking" and bounds is None:
         return Entropy(weights)
-    least, most = interval(bounds)
+    least, most = interval(_by_unit(bounds, weights, units))
     for side, ratio in enumerate((least, most)):
         if ratio.ndim and len(ratio) != len(weights):
             raise ValueError(f"bounds[{side}] has length {len(ratio)}, not {len(weights)}")

@@ -1,4 +1,4 @@
-"""The matrix of a sample with named columns: one row a unit, one column a total."""
+"""A sample with named columns, from pandas, Arrow, Polars, a structured array or a mapping."""
 
 import difflib
 from collections.abc import Hashable, Mapping
@@ -7,32 +7,26 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastdual._arrays import Floats, Integers
-from fastdual._models.calibration.totals import INTERCEPT, KnownTotals, Name, plain, shown
-from fastdual._problem.labels import positions
-from fastdual._problem.matrix import Compressed
+from fastdual._arrays import Flags, Floats, Integers, warn
+from fastdual._models.calibration.totals import INTERCEPT, column_names
+from fastdual._problem.labels import Axis, align, plain
 from fastdual._solver.problem import listed
 
-_PIECE = 8192  # units whose entries stay in cache while they are interleaved
 _MISSING = "Impute it, drop the unit, or give such units a level and a total of their own"
-
-
-def column_names(X: Any) -> list[Hashable] | None:
-    """None unless X is a data frame, a mapping of columns or a structured array."""
-    if sp.issparse(X):
-        return None
-    if isinstance(X, Mapping):
-        return list(X)
-    names = X.dtype.names if isinstance(X, np.ndarray) else getattr(X, "columns", None)
-    return None if names is None else list(names)
+_SHARES = ". For shares among those who answered, pass `rescale=True`"
 
 
 class Sample:
-    def __init__(self, X: Any, names: list[Hashable]) -> None:
-        self._X, self.names = X, names
-        if not names:
+    """Only the units that are `live`, if that is set, are looked at."""
+
+    def __init__(self, X: Any) -> None:
+        self._X, self.names = X, column_names(X) or []
+        if not self.names:
             raise ValueError("X must have at least one column")
-        self.size = len(X[names[0]])
+        first = X[self.names[0]]
+        self.size = len(first)
+        self.units = Axis(self.size, getattr(first, "axes", [None])[0], numbers_are_ids=True)
+        self.live: Flags | None = None
 
     def column(self, name: Hashable) -> Any:
         if name not in self.names:
@@ -45,7 +39,7 @@ class Sample:
         column = self._X[name]
         if len(column) != self.size or getattr(column, "ndim", 1) != 1:
             raise ValueError(f"X[{name!r}] must have one entry for each of {self.size} units")
-        return column
+        return align(f"X[{name!r}]", column, self.units) if isinstance(self._X, Mapping) else column
 
     def numbers(self, name: Hashable) -> Floats:
         if name == INTERCEPT and name not in self.names:
@@ -54,11 +48,15 @@ class Sample:
         values = np.asarray(column)
         if values.dtype.kind == "O" and hasattr(column, "isna"):
             values = np.where(column.isna(), np.nan, values)
+        if values.dtype.kind == "O" and self.live is not None:
+            values = np.where(self.live, values, 0)
         if values.dtype.kind == "O" and not any(isinstance(v, str) for v in values):
             values = np.array([np.nan if v is None else v for v in values.tolist()], dtype=float)
         if values.dtype.kind not in "biuf":
             raise TypeError(f"X[{name!r}] is not numeric, so it needs a total for each level")
         values = np.where(np.ma.getmask(column), np.nan, values.astype(float))
+        if self.live is not None:
+            values[~self.live] = 0.0
         if not (finite := np.isfinite(values)).all():
             raise ValueError(
                 f"X[{name!r}] is missing or infinite in row {finite.argmin()}. "
@@ -66,102 +64,70 @@ class Sample:
             )
         return values
 
-    def levels(self, variable: Hashable) -> tuple[Integers, list[Hashable]]:
-        """Each unit's position among the levels that occur, and those levels."""
-        if not isinstance(variable, tuple) or variable in self.names:
-            return _factorized(variable, self.column(variable))
-        codes = np.zeros(self.size, dtype=np.int64)
-        cells: list[Any] = [()]
-        for part in variable:
-            own, labels = self.levels(part)
-            used, codes = np.unique(codes * len(labels) + own, return_inverse=True)
-            cells = [(*cells[k // len(labels)], labels[k % len(labels)]) for k in used.tolist()]
-        return codes, cells
+    def levels(self, variable: Any, *, rescale: bool | None) -> tuple[Integers, list[Any], bool]:
+        """Each unit's place among the levels that occur, or -1; those; and whether all answered.
+
+        Only with `rescale` may some not have. It is None for totals that are never shares.
+        """
+        if isinstance(variable, tuple) and variable not in self.names:
+            parts = [self.levels(part, rescale=rescale) for part in variable]
+            codes: Integers = np.zeros(self.size, dtype=np.int64)
+            cells: list[Any] = [()]
+            for own, labels, _ in parts:
+                crossed = np.where((codes < 0) | (own < 0), -1, codes * len(labels) + own)
+                used, codes = np.unique(np.append(crossed, -1), return_inverse=True)
+                pairs = (divmod(k, len(labels)) for k in used[1:].tolist())
+                codes, cells = codes[:-1] - 1, [(*cells[i], labels[j]) for i, j in pairs]
+            return codes, cells, all(part[2] for part in parts)
+        codes, labels = _factorized(self.column(variable))
+        # A code of -1 reads the last entry.
+        blank = np.array([*(label is None or label != label for label in labels), True])
+        if self.live is None and not blank[:-1].any() and codes.min(initial=0) >= 0:
+            return codes, [plain(label) for label in labels], True
+        live = np.ones(self.size, dtype=bool) if self.live is None else self.live
+        missing = blank[codes] & live
+        if missing.any() and not rescale:
+            advice = _MISSING + _SHARES * (rescale is not None)
+            raise ValueError(f"X[{variable!r}] is missing in row {missing.argmax()}. {advice}")
+        if missing.any():
+            count = f"{missing.sum():,} of the units have no {variable!r}"
+            warn(f"{count}, so its totals are taken as shares among the rest")
+        kept = live & ~missing
+        used = np.bincount(codes[kept], minlength=len(labels)) > 0
+        codes = np.where(kept, np.append(np.cumsum(used) - 1, -1)[codes], -1)
+        return codes, [plain(labels[k]) for k in np.flatnonzero(used)], not missing.any()
 
 
-def _factorized(name: Hashable, column: Any) -> tuple[Integers, list[Hashable]]:
+def _factorized(column: Any) -> tuple[Integers, list[Any]]:
+    """Each unit's place among the levels that occur, which may be -1 where it is missing."""
     if hasattr(column, "cat") and hasattr(column.cat, "codes"):
         codes, labels = column.cat.codes.to_numpy(), list(column.cat.categories)
-        if len(np.setdiff1d(codes[:10_000], -1)) < len(labels):
-            codes, uniques = column.factorize()
-            labels = list(uniques)
-    elif hasattr(column, "factorize"):
+        if len(np.setdiff1d(codes[:10_000], -1)) == len(labels):
+            return codes, labels
+    if hasattr(column, "factorize"):  # pandas
         codes, uniques = column.factorize()
-        labels = list(uniques)
-    elif isinstance(column, np.ndarray) and column.dtype.kind != "O":
+        return codes, list(uniques)
+    if hasattr(column, "dictionary_encode"):  # Arrow
+        column = column.combine_chunks() if hasattr(column, "chunks") else column
+        # A dictionary that is there already may hold levels that do not occur.
+        column = column.dictionary_decode() if hasattr(column, "dictionary") else column
+        encoded = column.dictionary_encode(null_encoding="encode")
+        return np.asarray(encoded.indices), encoded.dictionary.to_pylist()
+    if hasattr(column, "is_first_distinct"):  # Polars
+        uniques = column.drop_nulls().unique(maintain_order=True)
+        codes = column.replace_strict(uniques, range(len(uniques)), default=-1, return_dtype=int)
+        return codes.to_numpy(), uniques.to_list()
+    if isinstance(column, np.ndarray) and column.dtype.kind != "O":
         uniques, codes = np.unique(np.ma.getdata(column), return_inverse=True)
-        codes, labels = np.where(np.ma.getmask(column), -1, codes), list(uniques)
-    else:
-        places: dict[Hashable, int] = {}
-        codes = np.array([places.setdefault(v, len(places)) for v in column], dtype=np.int64)
-        labels = list(places)
-    # A code of -1 reads the last entry.
-    missing = np.array([*(label is None or label != label for label in labels), True])
-    if (missing[:-1].any() or codes.min(initial=0) < 0) and (found := missing[codes]).any():
-        raise ValueError(f"X[{name!r}] is missing in row {found.argmax()}. {_MISSING}")
-    return codes, [plain(label) for label in labels]
+        return np.where(np.ma.getmask(column), -1, codes), list(uniques)
+    places: dict[Hashable, int] = {}
+    return np.array([places.setdefault(v, len(places)) for v in column], np.int64), list(places)
 
 
-def _unlisted(variable: Hashable, omitted: list[Hashable], unseen: list[Hashable]) -> ValueError:
-    also = f" (and no unit has {listed([*map(repr, unseen)], most=6)})" if unseen else ""
-    return ValueError(
-        f"the sample has {listed([str(Name(variable, level)) for level in omitted], most=6)}, "
-        f"for which there is no total{also}. Give each level a total, merge levels, or leave "
-        "one free with lower=0"
-    )
-
-
-def design(sample: Sample, targets: KnownTotals) -> tuple[Any, list[Integers]]:
-    """X, and the rows of each variable that counts every unit once."""
-    groups = targets.by_variable()
-    kind = np.int32 if sample.size * len(groups) < 2**31 else np.int64
-    # Each unit has one entry a variable: a place among the totals, or -1, and a value.
-    places = np.empty((len(groups), sample.size), dtype=kind)
-    amounts: dict[int, Floats] = {}
-    margins: list[Integers] = []
-    complete = True
-    for k, (variable, rows) in enumerate(groups.items()):
-        wanted = [targets.names[row].level for row in rows]
-        if None in wanted:
-            if len(rows) > 1:
-                raise ValueError(f"totals gives {shown(variable)} both levels and a sum")
-            places[k], amounts[k] = rows[0], sample.numbers(variable)
-            if variable == INTERCEPT:
-                margins.insert(0, rows)
-            continue
-        codes, found = sample.levels(variable)
-        matches = positions(found, wanted)
-        omitted = [found[j] for j in np.flatnonzero(matches < 0)]
-        unseen = [wanted[j] for j in np.setdiff1d(np.arange(len(wanted)), matches)]
-        implied = len(omitted) == 1 and INTERCEPT in groups and not unseen
-        if not omitted:
-            margins.append(rows)
-        elif not implied and not np.isnan(targets.values[rows]).all():
-            raise _unlisted(variable, omitted, unseen)
-        complete &= not omitted
-        np.take(np.append(rows, -1).astype(kind)[matches], codes, out=places[k], mode="wrap")
-    order = np.concatenate([*groups.values()])
-    return _interleaved(places, amounts, order, complete), margins
-
-
-def _interleaved(
-    places: Integers, amounts: dict[int, Floats], order: Integers, complete: bool
-) -> Any:
-    variables, size = places.shape
-    indices = np.empty(places.size, dtype=places.dtype)
-    for first in range(0, size, _PIECE):
-        piece = indices[first * variables : (first + _PIECE) * variables]
-        for k in range(variables):
-            piece[k::variables] = places[k, first : first + _PIECE]
-    data = np.ones(places.size) if amounts else np.broadcast_to(1.0, places.size)
-    for k, values in amounts.items():
-        data[k::variables] = values
-    starts = np.arange(0, places.size + 1, variables, dtype=places.dtype)
-    if not complete:
-        np.cumsum((places >= 0).sum(axis=0), out=starts[1:])
-        indices, data = indices[indices >= 0], data[indices >= 0]
-    # A row is sorted unless the variables' totals are listed among each other's.
-    width = len(order)
-    if amounts or (np.diff(order) != 1).any():
-        return sp.csr_array((np.ascontiguousarray(data), indices, starts), shape=(size, width))
-    return Compressed((size, width), starts, indices, data, True, np.empty(0))
+def without_units(X: Any, live: Flags) -> Any:
+    """A dense or sparse matrix with zeros in the rows of the units that are not `live`."""
+    if not sp.issparse(X):
+        return np.where(live[:, None], X, 0.0)
+    entries = X.tocoo()
+    kept = live[entries.row]
+    return sp.csr_array((entries.data[kept], (entries.row[kept], entries.col[kept])), X.shape)

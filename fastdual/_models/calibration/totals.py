@@ -1,13 +1,14 @@
 """What a calibration is asked to meet, from vectors or from totals named by variable and level."""
 
 import numbers
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastdual._arrays import Floats, Integers, require, vector
+from fastdual._problem.labels import Axis, align, plain
 
 INTERCEPT = "(Intercept)"
 
@@ -28,11 +29,16 @@ def shown(variable: Hashable) -> str:
     return text if text.isprintable() else repr(text)
 
 
-def plain(label: Any) -> Any:
-    """A label without NumPy's scalar types, which print badly."""
-    if isinstance(label, tuple):
-        return tuple(map(plain, label))
-    return label.item() if isinstance(label, np.number | np.str_ | np.bool_) else label
+def column_names(X: Any) -> list[Hashable] | None:
+    """None unless X is a data frame, an Arrow table, a mapping of columns or a structured array."""
+    if isinstance(X, Mapping):
+        return list(X)
+    if hasattr(type(X), "collect"):
+        raise TypeError("a lazy table must be made a DataFrame first: call its collect()")
+    if hasattr(type(X), "column_names"):
+        return list(X.column_names)
+    names = X.dtype.names if isinstance(X, np.ndarray) else getattr(X, "columns", None)
+    return None if names is None else list(names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +56,11 @@ class KnownTotals:
         for row, name in enumerate(self.names):
             groups.setdefault(name.variable, []).append(row)
         return {variable: np.array(rows) for variable, rows in groups.items()}
+
+    def with_size(self, size: float) -> "KnownTotals":
+        """With the population's size as one more total."""
+        parts = {k: np.append(getattr(self, k), size) for k in ("values", "lower", "upper")}
+        return KnownTotals([*self.names, Name(INTERCEPT)], **parts, sigma=np.append(self.sigma, 0))
 
     def scaled(self, factors: Floats) -> "KnownTotals":
         parts = ("values", "lower", "upper", "sigma")
@@ -74,15 +85,16 @@ def _targets(
     return KnownTotals(names, values, lower, upper, np.nan_to_num(sigma))
 
 
-def listed_targets(
-    names: list[Name], totals: Any, lower: Any, upper: Any, sigma: Any
-) -> KnownTotals:
+def listed_targets(columns: Axis, totals: Any, lower: Any, upper: Any, sigma: Any) -> KnownTotals:
     """From vectors with one entry for each column of X."""
+    names = [Name(name if columns.known else f"column {name}") for name in columns.ids]
 
     def column(argument: str, given: Any) -> Floats:
         if given is None:
             return np.full(len(names), np.nan)
-        array = vector(argument, given, infinite=argument in ("lower", "upper"))
+        array = vector(
+            argument, align(argument, given, columns), infinite=argument in ("lower", "upper")
+        )
         if array.size != len(names) and (array.ndim or argument == "totals"):
             raise ValueError(
                 f"{argument} has length {array.size}, but X has {len(names)} columns; "
@@ -99,9 +111,9 @@ def listed_targets(
 def _in_order_of(variable: Any, cells: Any) -> Any:
     """A crosstab that names its axes may have them in any order."""
     names = getattr(getattr(cells, "index", None), "names", ())
-    crossed = isinstance(variable, tuple) and len(variable) == len(names) > 1
-    if crossed and len(set(names)) == len(names) and set(names) == set(variable):
-        return cells.reorder_levels(list(variable))
+    if isinstance(variable, tuple) and len(set(names)) == len(names) > 1:
+        wanted = variable[: len(names)]
+        return cells.reorder_levels(list(wanted)) if set(wanted) == set(names) else cells
     return cells
 
 
@@ -140,9 +152,13 @@ def _entries(argument: str, given: Any) -> dict[Name, float]:
     return entries
 
 
+def is_table(totals: Any) -> bool:
+    return not isinstance(totals, Mapping) and column_names(totals) is not None
+
+
 def named_targets(totals: Any, lower: Any, upper: Any, sigma: Any) -> KnownTotals:
     """From mappings. Outside `totals`, one number serves all the levels of a variable."""
-    if hasattr(totals, "columns"):
+    if is_table(totals):
         if any(given is not None for given in (lower, upper, sigma)):
             raise ValueError("with a table of totals, give lower, upper and sigma as its columns")
         return _tabled_targets(totals)
@@ -171,14 +187,22 @@ def named_targets(totals: Any, lower: Any, upper: Any, sigma: Any) -> KnownTotal
 
 
 def _tabled_targets(table: Any) -> KnownTotals:
-    """From a DataFrame laid out like the totals file: one row a total."""
+    """From a table laid out like the totals file: one row a total."""
     known = ("variable", "level", "total", "lower", "upper", "sigma")
-    if "variable" not in table or not {"total", "lower", "upper"} & set(table.columns):
+    present = column_names(table) or []
+    if "variable" not in present or not {"total", "lower", "upper"} & set(present):
         raise ValueError(f"a table of totals must have columns among {', '.join(known)}")
-    table = table.reindex(columns=known)
-    levels = table["level"].astype(object).where(table["level"].notna(), "")
-    names = map(Name, table["variable"], [None if level == "" else level for level in levels])
-    columns = [table[name].to_numpy(float, na_value=np.nan) for name in known[2:]]
+
+    def cells(name: str) -> list[Any]:
+        """With None where one is blank."""
+        column: Any = table[name] if name in present else [None] * len(table)
+        if hasattr(column, "notna"):
+            column = column.astype(object).where(column.notna(), None)
+        listed = column.to_pylist() if hasattr(column, "to_pylist") else column
+        return [None if cell == "" or cell != cell else cell for cell in listed]
+
+    names = map(Name, cells("variable"), cells("level"))
+    columns = [np.array(cells(name), dtype=float) for name in known[2:]]
     seen: dict[Name, None] = {}
     for name, blank in zip(names, np.isnan(columns[:3]).sum(axis=0) == 3, strict=True):
         if blank or name in seen:

@@ -8,34 +8,40 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastdual._arrays import Floats, real_array, require
+from fastdual._arrays import Floats, flag, real_array
+from fastdual._models.agreement import Agreement, Margin, agreement
 from fastdual._models.tables.margins import (
     Block,
     Settings,
+    checked_totals,
     in_format_of,
     line_totals,
+    margin_groups,
     naming,
-    reconciled,
+    row_bounds,
     settings_for,
     summing_matrix,
 )
+from fastdual._models.tables.rounding import in_whole_numbers
 from fastdual._models.tables.two_way import TwoWay
+from fastdual._models.tables.variables import TableVariables, table_variables
 from fastdual._oracles.cells import checked_cells
 from fastdual._problem.labels import Axis, align, axes_of
-from fastdual._problem.objectives.entropy import Entropy
 from fastdual._solver.api import solve_quietly
 from fastdual._solver.problem import Wording
 from fastdual._solver.result import Result, warn_unless_solved
 
 Axes = tuple[int, ...]
-_ADVICE = "Correct those totals, or give the cells that they need a small positive seed."
-_RESCALE = "Pass `rescale=True` to scale every margin to the first one's total."
+_RESCALE = "Pass `rescale=True` to scale every margin to the first one's total"
+_SIDES = "rows", "columns"
 
 
 def balance(
     seed: Any,
     margins: Mapping[Any, Any] | Sequence[Any],
     *,
+    bounds: tuple[Any, Any] | None = None,
+    integer: bool = False,
     rescale: bool | str = False,
     labels: Sequence[Any] | None = None,
     **options: Any,
@@ -48,16 +54,22 @@ def balance(
     Parameters
     ----------
     seed : array of any dimension, or sparse matrix
-        Nonnegative.
+        A negative cell stays negative, and is divided by the factors (GRAS).
     margins : dict
         Maps the axes that a sum keeps to its target: ``{0: rows, 1: columns}``, or
         ``{(0, 1): table, 2: vector}``. A target's axes are in the order of its key. A list gives
-        one vector for each axis.
+        one vector for each axis. A total that is NaN is left free.
+    bounds : (low, high), optional
+        Limits on the cells, each a number, a table or None. Equal limits freeze a cell.
+    integer : bool
+        Round each cell down or up, such that whole margins hold exactly.
     rescale : bool, "rows" or "columns"
         Scale every margin to the first one's total, or the side that is named to the other's.
+        Margins that share axes are scaled within each level of those.
         Otherwise totals must agree to ``tol / 2``.
     labels : sequence, optional
-        For each axis, the ids of its entries or None. Messages use them in place of positions.
+        For each axis, the ids of its entries or None. Labelled margins are matched to them, and
+        messages use them.
     **options
         Those of `solve`, from `method` to `progress`.
 
@@ -66,7 +78,8 @@ def balance(
     Result
         `x` is shaped like `seed`, and sparse if it is. `y` holds the margins' multipliers,
         flattened, in the order of their keys' axes: for m rows,
-        ``x[i, j] = seed[i, j] * exp(-y[i] - y[m + j])``. `conflict` indexes `y`.
+        ``x[i, j] = seed[i, j] * exp(-y[i] - y[m + j])``. `conflict` indexes `y`. With
+        `integer`, everything but `x` describes the table before it was rounded.
 
     Examples
     --------
@@ -80,23 +93,29 @@ def balance(
     if table.ndim == 0 or 0 in table.shape:
         raise ValueError(f"seed must be a table with some cells, but has shape {table.shape}")
     ids = axes_of(seed, table.shape, labels)
-    named = _checked_margins(margins, ids)
-    if rescale in ("rows", "columns"):
-        named = dict(sorted(named.items(), reverse=rescale == "rows"))
-    tol = settings.options.tol
-    scaled, mismatch = reconciled(dict(named.values()), tol, bool(rescale), _RESCALE)
-    targets = dict(sorted(zip(named, scaled, strict=True), key=operator.itemgetter(0)))
-    wording = Wording(naming([_block(k, ids) for k in targets]), _ADVICE, "the zeros of the seed")
-    settings = settings.tightened(mismatch)
-    if table.ndim == 2 and set(targets) <= {(0,), (1,)}:
+    stored = seed.tocoo().data if sp.issparse(table) else table
+    signed = bool(stored.min(initial=0) < 0)
+    # A frozen cell can be negative where the seed is not.
+    named = _checked_margins(margins, ids, signed or bounds is not None)
+    targets, agreed = _agreed(named, ids, rescale, settings.options.tol)
+    settings = settings.tightened(agreed.mismatch)
+    if flag("integer", integer):
+        largest = max(np.nansum(np.abs(target)) for target in targets.values())
+        settings = settings.tightened_for_rounding(float(largest))
+    wording = _wording(list(targets), ids, signed, bounds is not None, agreed.dispute)
+    plain = bounds is None and not signed and not any(np.isnan(t).any() for t in targets.values())
+    if plain and table.ndim == 2 and set(targets) <= {(0,), (1,)}:
         cells = replace(checked_cells("seed", table, 0.0, settings.threads), power=1.0)
         problem = TwoWay(cells, targets.get((0,)), targets.get((1,)), wording, in_format_of(seed))
         result = problem.solve(settings).result
-    elif sp.issparse(table):
-        raise ValueError("a sparse seed must have two dimensions, and margins for axes 0 and 1")
+    elif sp.issparse(table) and table.ndim != 2:
+        raise ValueError("a sparse seed must have two dimensions")
     else:
-        result = _many_way(table, targets, wording, settings)
-    result = replace(result, residual=result.residual + mismatch)
+        variables = table_variables("seed", table, bounds, ids, signed=True, integer=integer)
+        result = _by_variables(variables, targets, wording, settings)
+    result = replace(result, residual=result.residual + agreed.mismatch)
+    if integer:
+        result = in_whole_numbers(result, targets, settings.monitor)
     warn_unless_solved(result)
     return result
 
@@ -114,7 +133,7 @@ def _checked_axes(key: Any, dimensions: int) -> Axes:
     return axes
 
 
-def _checked_margins(margins: Any, ids: list[Axis]) -> dict[Axes, tuple[str, Floats]]:
+def _checked_margins(margins: Any, ids: list[Axis], signed: bool) -> dict[Axes, tuple[str, Floats]]:
     """Each margin's name and target, by its axes."""
     shape = [axis.size for axis in ids]
     if isinstance(margins, list | tuple):
@@ -129,20 +148,54 @@ def _checked_margins(margins: Any, ids: list[Axis]) -> dict[Axes, tuple[str, Flo
         if axes in checked:
             raise ValueError(f"{checked[axes][0]} and {name} are for the same axes")
         given = align(name, stated, *(ids[axis] for axis in axes))
+        wanted = tuple(shape[axis] for axis in axes)
         if len(axes) == 1:
-            target = line_totals(name, given, shape[axes[0]], f"entries on axis {axes[0]} of seed")
-        else:
-            target, wanted = real_array(name, given), tuple(shape[axis] for axis in axes)
-            if target.shape != wanted:
-                raise ValueError(f"{name} must have shape {wanted}, but has shape {target.shape}")
-            _require_amounts(name, target)
+            lines = f"entries on axis {axes[0]} of seed"
+            target = line_totals(name, given, wanted[0], lines, unknown=True, signed=signed)
+        elif (target := checked_totals(name, given, unknown=True, signed=signed)).shape != wanted:
+            raise ValueError(f"{name} must have shape {wanted}, but has shape {target.shape}")
         checked[axes] = name, target
     return checked
 
 
-def _require_amounts(name: str, values: Floats) -> None:
-    require(name, np.isfinite(values), "must be finite", values)
-    require(name, values >= 0, "must be nonnegative", values)
+def _agreed(
+    named: dict[Axes, tuple[str, Floats]], ids: list[Axis], rescale: bool | str, tol: float
+) -> tuple[dict[Axes, Floats], Agreement]:
+    """The targets in the order of y, scaled to agree."""
+    keys = list(named)
+    if isinstance(rescale, str):
+        if rescale not in _SIDES or len(ids) != 2:
+            raise ValueError(
+                f'rescale must be True, False, or for two axes "rows" or "columns", not {rescale!r}'
+            )
+        keys.sort(key=lambda axes: axes == (_SIDES.index(rescale),))
+    margins = [
+        Margin(*named[axes], dict(zip(axes, np.indices(named[axes][1].shape), strict=True)))
+        for axes in keys
+    ]
+    scaling = isinstance(rescale, str) or flag("rescale", rescale)
+    advice = _RESCALE + ', or `rescale="rows"` for the reverse' * (keys == [(0,), (1,)])
+    found = agreement(
+        margins, tol, scaling, f"{advice}.", lambda k, i: f"{ids[k].ids[i]} on axis {k}"
+    )
+    return dict(sorted(zip(keys, found.totals, strict=True), key=operator.itemgetter(0))), found
+
+
+def _wording(
+    keys: list[Axes], ids: list[Axis], signed: bool, bounded: bool, dispute: str | None
+) -> Wording:
+    names = naming([_block(axes, ids) for axes in keys])
+    if dispute:
+        return Wording(names, dispute, "one table")
+    if bounded:
+        return Wording(names, "Correct those totals, or widen the limits.", "the limits on cells")
+    if signed:
+        return Wording(names, "Correct those totals, or the seed.", "the signs of the seed")
+    if len(keys) > 2:
+        advice = "Correct those totals, or give any zeros among their cells a small positive seed."
+        return Wording(names, advice, "one nonnegative table with the seed's zeros")
+    advice = "Correct those totals, or give the cells that they need a small positive seed."
+    return Wording(names, advice, "the zeros of the seed")
 
 
 def _block(axes: Axes, ids: list[Axis]) -> Block:
@@ -160,26 +213,13 @@ def _block(axes: Axes, ids: list[Axis]) -> Block:
     return Block(cells.size, phrase, phrase, label)
 
 
-def _many_way(
-    seed: Floats, targets: dict[Axes, Floats], wording: Wording, settings: Settings
+def _by_variables(
+    cells: TableVariables, targets: dict[Axes, Floats], wording: Wording, settings: Settings
 ) -> Result:
-    _require_amounts("seed", seed)
-    # One cell is kept even from an empty seed, as the solver needs a column.
-    used = seed > 0
-    used.flat[0] |= not used.any()
-    groups = []
-    for axes, target in targets.items():
-        places = np.arange(target.size, dtype=np.min_scalar_type(target.size)).reshape(target.shape)
-        spread = [size if axis in axes else 1 for axis, size in enumerate(seed.shape)]
-        places = places.transpose(np.argsort(axes)).reshape(spread)
-        groups.append((np.broadcast_to(places, seed.shape)[used], target.size))
-    b = np.concatenate([target.ravel() for target in targets.values()])
-
-    def shaped(x: Floats) -> Floats:
-        out = np.zeros(seed.shape)
-        out[used] = x
-        return out
-
-    keywords = settings.starting(len(b)).showing(shaped).keywords()
-    result = solve_quietly(wording, Entropy(seed[used]), summing_matrix(groups), b, **keywords)
-    return replace(result, x=shaped(result.x))
+    A = summing_matrix(margin_groups(cells.table.shape, cells.where, list(targets)))
+    if cells.signs is not None:
+        A.data = cells.signs[A.indices]
+    rows = row_bounds(np.concatenate([target.ravel() for target in targets.values()]))
+    keywords = settings.starting(A.shape[0]).showing(cells.shaped).keywords()
+    result = solve_quietly(wording, cells.objective, A, **rows, **keywords)
+    return replace(result, x=cells.shaped(result.x))

@@ -7,23 +7,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastdual._models.tables.deterrence import checked_deterrence
 from fastdual._models.tables.gravity_model import GravityModel, GravityResult
 from fastdual._models.tables.margins import in_format_of, settings_for
 from fastdual._models.tables.trip_ends import SIDES, zone_axes
 from fastdual._oracles.cells import Cells, checked_cells, read_only
-from fastdual._problem.labels import align
+from fastdual._problem.labels import align, copied
 from fastdual._solver.result import Status, warn_unless_solved
 
 
 def gravity(
     cost: Any,
-    productions: ArrayLike | None,
-    attractions: ArrayLike | None,
+    productions: ArrayLike | None = None,
+    attractions: ArrayLike | None = None,
     *,
     beta: float | None = None,
     mean_cost: float | None = None,
-    deterrence: str = "exponential",
+    deterrence: Any = "exponential",
     alpha: float | None = None,
+    observed: Any = None,
+    bands: ArrayLike | None = None,
+    sizes: ArrayLike | None = None,
     rescale: bool | str = False,
     zones: Any = None,
     **options: Any,
@@ -35,19 +39,29 @@ def gravity(
     cost : array or sparse matrix, origins by destinations
         A pair with an infinite cost, or that a sparse matrix does not list, gets no trips.
     productions, attractions : array or None
-        With None for one of them, the model is singly constrained and that side's factors are 1.
+        With None for one of them, the model is singly constrained and that side's factors are 1,
+        or its `sizes`. With None for both, they are the sums of `observed`.
     beta, mean_cost : float
-        Give one. With `mean_cost`, beta is found such that the trips have that mean cost.
-    deterrence : {"exponential", "power", "combined"}
-        f is ``exp(-beta * cost)``, ``cost**-beta`` or ``cost**alpha * exp(-beta * cost)``. Raised
-        to a power, a cost of 0 counts as half its origin's least positive cost.
+        Give one, or `observed`. With `mean_cost`, beta is such that the trips have that mean cost.
+    deterrence : {"exponential", "power", "combined", "bands"}, function or array
+        f is ``exp(-beta * cost)``, ``cost**-beta``, ``cost**alpha * exp(-beta * cost)``, or a
+        fitted factor for each of the `bands`. Raised to a power, a cost of 0 counts as half its
+        origin's least positive cost. Your own f is a function of an array of costs, a table of
+        factors, or a factor for each band; any beta multiplies it by ``exp(-beta * cost)``.
     alpha : float
         For "combined" only.
+    observed : table of trips, or the trips in each of the `bands`, optional
+        The parameters that are not given are fitted to it. With `bands` they make its trips in
+        the bands likeliest. Otherwise beta matches its mean cost, and alpha its mean log cost.
+    bands : array, optional
+        The edges of bands of cost, as for `numpy.histogram`.
+    sizes : array, optional
+        Of the destinations, if there are no attractions; or of the origins, if no productions.
     rescale : bool, "attractions" or "productions"
         The side to scale to the other's total; True is "attractions". Without it the totals must
         agree to ``tol / 2``.
     zones : sequence, or a pair of them for origins and destinations, optional
-        The ids that messages use in place of positions.
+        The zones' ids. Labelled arguments are matched to them, and messages use them.
     **options
         Those of `solve`, from `method` to `progress`.
 
@@ -69,13 +83,28 @@ def gravity(
     >>> round(result.beta, 3)
     0.13
     """
-    settings = settings_for("gravity", options)
-    cells = checked_cells("cost", cost, np.inf, settings.threads)
-    zones = zone_axes(zones, cost, cells.values.shape)
-    given = productions, attractions, beta, mean_cost, deterrence, alpha, rescale, zones
-    result = GravityModel(cells, in_format_of(cost), *given).solve(settings, {})
+    arguments, settings = locals().copy(), settings_for("gravity", options)
+    model = _model(checked_cells("cost", cost, np.inf, settings.threads), arguments)
+    result = model.solve(settings, {})
     warn_unless_solved(result)
     return result
+
+
+def _model(cells: Cells, given: dict[str, Any]) -> GravityModel:
+    """From the arguments of `gravity`, by name."""
+    zones = zone_axes(given["zones"], given["cost"], cells.values.shape)
+    parts = {name: given[name] for name in ("deterrence", "alpha", "bands", "observed")}
+    deterrence = checked_deterrence(**parts, zones=zones)
+    deterrence = deterrence.with_strength(given["beta"], given["mean_cost"])
+    ends, observed = [given[side] for side in SIDES], deterrence.observed
+    if observed is not None and not deterrence.unknowns:
+        by_bands = deterrence.bands is not None and deterrence.own is None
+        if by_bands or any(side is not None for side in ends):
+            raise ValueError("`observed` would have no effect, as nothing is left to fit to it")
+    finish = in_format_of(given["cost"])
+    return GravityModel(
+        cells, finish, ends[0], ends[1], given["sizes"], deterrence, given["rescale"], zones
+    )
 
 
 class Gravity:
@@ -98,23 +127,23 @@ class Gravity:
     def __init__(
         self,
         cost: Any,
-        productions: ArrayLike | None,
-        attractions: ArrayLike | None,
+        productions: ArrayLike | None = None,
+        attractions: ArrayLike | None = None,
         *,
         beta: float | None = None,
         mean_cost: float | None = None,
-        deterrence: str = "exponential",
+        deterrence: Any = "exponential",
         alpha: float | None = None,
+        observed: Any = None,
+        bands: ArrayLike | None = None,
+        sizes: ArrayLike | None = None,
         rescale: bool | str = False,
         zones: Any = None,
         **options: Any,
     ) -> None:
+        arguments, self._settings = locals().copy(), settings_for("Gravity", options)
         self._lock, self._options = threading.RLock(), options
-        self._settings = settings_for("Gravity", options)
-        cells = self._own(cost)
-        zones = zone_axes(zones, cost, cells.values.shape)
-        given = productions, attractions, beta, mean_cost, deterrence, alpha, rescale, zones
-        self._model = GravityModel(cells, in_format_of(cost), *given)
+        self._model = _model(self._own(cost), arguments)
         self._model.totals(self._settings.options.tol)
         start = self._settings.warm_start
         self._y = None if start is None else self._model.start(start)
@@ -133,29 +162,38 @@ class Gravity:
         attractions: ArrayLike | None = None,
         beta: float | None = None,
         mean_cost: float | None = None,
+        sizes: ArrayLike | None = None,
     ) -> None:
         """Change the data that are given, and keep the rest. After an error nothing has changed.
 
         `beta` and `mean_cost` replace each other. The zones stay the same.
         """
         with self._lock:
-            old, sides = self._model, zip(SIDES, (productions, attractions), strict=True)
-            changes: dict[str, Any] = {name: side for name, side in sides if side is not None}
+            old, given = (
+                self._model,
+                zip((*SIDES, "sizes"), (productions, attractions, sizes), strict=True),
+            )
+            changes: dict[str, Any] = {name: side for name, side in given if side is not None}
+            changes["zones"] = copied(old.zones)
             if cost is not None:
                 cells, shape = self._own(cost), old.cells.values.shape
                 if cells.values.shape != shape:
                     raise ValueError(f"cost must keep its shape {shape}, not {cells.values.shape}")
-                if align("cost", cost, *old.zones) is not cost:
+                if align("cost", cost, *changes["zones"]) is not cost:
                     raise ValueError("cost must keep the order of its zones")
                 changes |= {"cells": cells, "finish": in_format_of(cost)}
             if beta is not None or mean_cost is not None:
-                changes |= {"beta": beta, "mean_cost": mean_cost}
+                changes["deterrence"] = old.deterrence.with_strength(beta, mean_cost)
             model = replace(old, **changes)
             model.totals(self._settings.options.tol)
             if model.lines != old.lines:
                 self._y = None
-            elif self._y is not None and len(self._y) == old.lines and mean_cost is not None:
-                self._y = np.append(self._y, old.beta or 0.0)
+            elif (
+                self._y is not None
+                and (new := model.deterrence.unknowns) != old.deterrence.unknowns
+            ):
+                guesses = [(old.deterrence.beta or 0.0) * (name == "beta") for name in new]
+                self._y = np.append(self._y[: old.lines], guesses)
             self._model = model
 
     def solve(self, *, warm_start: Any = None, **options: Any) -> GravityResult:

@@ -1,23 +1,21 @@
 """The gravity model as a two-way table problem: its checks, its wording and its result."""
 
 import math
-import numbers
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fastdual._arrays import Floats, number
+from fastdual._arrays import Floats, warn
+from fastdual._models.tables.deterrence import Deterrence, on_open_pairs
+from fastdual._models.tables.deterrence_fit import DeterrenceFit
 from fastdual._models.tables.margins import Block, Settings, line_totals, naming, warm_multipliers
-from fastdual._models.tables.power_search import matching_power
 from fastdual._models.tables.trip_ends import SIDES, agreeing
 from fastdual._models.tables.two_way import TwoWay
-from fastdual._oracles.cells import Cells, require_cells
+from fastdual._oracles.cells import Cells
 from fastdual._problem.labels import Axis, align
 from fastdual._solver.problem import Wording
 from fastdual._solver.result import Result, extended
-
-DETERRENCES = ("exponential", "power", "combined")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,13 +25,17 @@ class GravityResult(Result):
     Attributes
     ----------
     beta : float
-        As given, or as found for `mean_cost`.
+        As given or as fitted; 0 for a deterrence that has none.
+    alpha : float or None
+        Likewise, for combined deterrence.
+    factors : ndarray or None
+        For ``deterrence="bands"``, that of each band. The largest is 1.
     mean_cost : float
         Of the trips in `x`; NaN if there are none.
     y : ndarray
         The origins' multipliers, then the destinations', for the totals that were given:
-        ``x[i, j] = f(cost[i, j]) * exp(-y[i] - y[m + j])`` for m origins. With `mean_cost`, beta
-        follows them.
+        ``x[i, j] = f(cost[i, j]) * exp(-y[i] - y[m + j])`` for m origins. What was fitted
+        follows them: minus alpha and beta, or minus the logarithms of the factors.
 
     Examples
     --------
@@ -44,13 +46,8 @@ class GravityResult(Result):
 
     beta: float
     mean_cost: float
-
-
-def _signed(name: str, value: Any) -> float:
-    if isinstance(value, numbers.Real) and not math.isfinite(value):
-        raise ValueError(f"{name} must be finite, but is {value}")
-    negative = isinstance(value, numbers.Real) and float(value) < 0
-    return -number(name, -value) if negative else number(name, value, zero=True)
+    alpha: float | None = None
+    factors: Floats | None = None
 
 
 @dataclass
@@ -61,39 +58,44 @@ class GravityModel:
     finish: Any
     productions: Any
     attractions: Any
-    beta: float | None
-    mean_cost: float | None
-    deterrence: str
-    alpha: float | None
+    sizes: Any
+    deterrence: Deterrence
     rescale: bool | str
     zones: list[Axis]
 
     def __post_init__(self) -> None:
+        self.deterrence.check(self.cells)
+        if (observed := self.deterrence.observed) is not None:
+            self._take(observed)
         if self.productions is None and self.attractions is None:
-            raise ValueError("give productions, attractions or both")
+            raise ValueError("give productions, attractions or both, or a table of observed trips")
         self.lines = 0
-        for name, lines, axis in zip(SIDES, ("rows", "columns"), self.zones, strict=True):
-            if (given := align(name, getattr(self, name), axis)) is not None:
-                setattr(self, name, line_totals(name, given, axis.size, f"{lines} in cost"))
-                self.lines += axis.size
-        self._check_deterrence()
+        for k, name in enumerate(SIDES):
+            if (given := getattr(self, name)) is not None:
+                setattr(self, name, self._by_zone(name, given, k))
+                self.lines += self.zones[k].size
+        if self.sizes is not None:
+            if self.productions is not None and self.attractions is not None:
+                raise ValueError(
+                    "`sizes` would have no effect beside both productions and attractions: "
+                    "leave out the totals of the side that has sizes"
+                )
+            self.sizes = self._by_zone("sizes", self.sizes, int(self.attractions is None))
 
-    def _check_deterrence(self) -> None:
-        if self.deterrence not in DETERRENCES:
-            raise ValueError(f"deterrence must be one of {DETERRENCES}, not {self.deterrence!r}")
-        if (self.beta is None) == (self.mean_cost is None):
-            raise ValueError("give either beta, or the mean_cost to find it from")
-        if self.beta is not None:
-            self.beta = number("beta", self.beta, zero=True)
-        else:
-            self.mean_cost = _signed("mean_cost", self.mean_cost)
-        if (self.deterrence == "combined") != (self.alpha is not None):
-            raise ValueError('alpha goes with `deterrence="combined"`: give both or neither')
-        if self.alpha is not None:
-            self.alpha = _signed("alpha", self.alpha)
-        if self.deterrence != "exponential" and self.cells.extremes[0] < 0:
-            rule = f"must be nonnegative for {self.deterrence} deterrence"
-            require_cells("cost", self.cells.values, lambda v: v >= 0, rule)
+    def _by_zone(self, name: str, given: Any, side: int) -> Floats:
+        axis, lines = self.zones[side], ("rows in cost", "columns in cost")[side]
+        return line_totals(name, align(name, given, axis), axis.size, lines)
+
+    def _take(self, observed: Any) -> None:
+        """An observed table gives the totals, if there are none."""
+        kept = on_open_pairs(observed, self.cells) if observed.ndim == 2 else observed
+        if (lost := observed.sum() - kept.sum()) > 1e-12 * observed.sum():
+            warn(f"left out {lost:,.6g} observed trips of pairs with no finite cost")
+        if not kept.sum():
+            raise ValueError("there are no `observed` trips")
+        if observed.ndim == 2 and self.productions is None and self.attractions is None:
+            self.productions = kept.sum(axis=1)
+            self.attractions = kept.sum(axis=0) if self.sizes is None else None
 
     def totals(self, tol: float) -> tuple[Any, Any, float]:
         """Productions and attractions that agree, and how far rounding had them apart."""
@@ -101,10 +103,16 @@ class GravityModel:
 
     def start(self, warm_start: Any) -> Floats:
         """A run with `beta` may start from one with `mean_cost`, and the reverse."""
-        size = self.lines + (self.mean_cost is not None)
+        unknowns = self.deterrence.unknowns
+        size = self.lines + len(unknowns)
         y = np.ravel(warm_start.y) if isinstance(warm_start, Result) else warm_start
-        if np.ndim(y) == 1 and len(y) in (self.lines, self.lines + 1):
-            y = np.append(y, getattr(warm_start, "beta", 0.0))[:size]
+        if isinstance(warm_start, GravityResult) and len(y) != size:
+            # It may have been fitted in other ways, but must have the same zones' totals.
+            fitted = 2 if warm_start.factors is None else len(warm_start.factors)
+            y = y[: self.lines] if len(y) <= self.lines + fitted else y
+        if np.ndim(y) == 1 and len(y) in (self.lines, self.lines + 1) and len(y) != size:
+            known = {"beta": getattr(warm_start, "beta", 0.0)}
+            y = np.append(y[: self.lines], [known.get(name, 0.0) for name in unknowns])
         return warm_multipliers(y, size)
 
     def _wording(self) -> Wording:
@@ -117,33 +125,51 @@ class GravityModel:
             if totals is not None
         ]
         advice = "Correct those totals, or give a finite cost to more of those zones' pairs."
-        if self.mean_cost is not None:
-            blocks.append(Block(1, f"the mean cost of {self.mean_cost:g}"))
-            advice = "Check those figures, and that `mean_cost` is in the units of cost."
-        return Wording(naming(blocks), advice, "the pairs that have a finite cost")
+        deterrence, domain = self.deterrence, "the pairs that have a finite cost"
+        if deterrence.own is not None or self.sizes is not None:
+            advice = "Correct those totals, or open more of those zones' pairs."
+            domain += ", and no factor or size of 0"
+        if deterrence.form == "bands":
+            edges: Any = deterrence.bands
+            phrase, count = "the observed trips at costs of {}", len(edges) - 1
+            blocks.append(
+                Block(count, phrase, phrase, lambda k: f"{edges[k]:g} to {edges[k + 1]:g}")
+            )
+            advice = "Check those figures and the units of `bands`, or merge bands."
+        elif deterrence.unknowns and (deterrence.bands is None or deterrence.own is not None):
+            given = deterrence.mean_cost
+            phrases = {
+                "alpha": "the observed mean log cost",
+                "beta": "the observed mean cost"
+                if given is None
+                else f"the mean cost of {given:g}",
+            }
+            blocks += [Block(1, phrases[name]) for name in deterrence.unknowns]
+            units = ", and that `mean_cost` is in the units of cost" * (given is not None)
+            advice = f"Check those figures{units}."
+        return Wording(naming(blocks), advice, domain)
 
     def solve(self, settings: Settings, memory: dict[str, Any]) -> GravityResult:
         productions, attractions, mismatch = self.totals(settings.options.tol)
-        settings = settings.tightened(mismatch)
+        settings, deterrence = settings.tightened(mismatch), self.deterrence
         if settings.warm_start is not None:
             settings = settings._replace(warm_start=self.start(settings.warm_start))
         trips = float((attractions if productions is None else productions).sum())
-        if self.mean_cost is not None and trips == 0:
-            raise ValueError("mean_cost cannot be met by zones that have no trips")
-        beta, by_power = self.beta or 0.0, self.deterrence == "power"
-        power, slope = (-beta, 0.0) if by_power else (self.alpha or 0.0, beta)
-        cells = replace(self.cells, power=power, slope=slope)
-        total = None if self.mean_cost is None else self.mean_cost * trips
-        wording = self._wording()
-        table = TwoWay(cells, productions, attractions, wording, self.finish, total, memory=memory)
-        searching = by_power and self.beta is None
-        result, cost = matching_power(table, settings) if searching else table.solve(settings)
+        wording, sizes = self._wording(), self.sizes
+        if sizes is not None and productions is None:
+            sizes = sizes[:, None]
+        table = TwoWay(self.cells, productions, attractions, wording, self.finish, memory=memory)
+        with settings.monitor:
+            result, cost = DeterrenceFit(deterrence, sizes, table, trips).solve(settings)
         if not self.cells.dense:
             trips = float(result.x.sum())
+        fitted = dict(zip(deterrence.unknowns, result.y[self.lines :].tolist(), strict=True))
         return extended(
             result,
             GravityResult,
             residual=result.residual + mismatch,
-            beta=float(result.y[-1]) if self.beta is None else self.beta,
+            beta=fitted.get("beta", deterrence.beta or 0.0),
+            alpha=-fitted["alpha"] if "alpha" in fitted else deterrence.alpha,
+            factors=np.exp(-result.y[self.lines :]) if "factor" in fitted else None,
             mean_cost=cost / trips if trips else math.nan,
         )

@@ -1,5 +1,6 @@
 """What models of tables share: their totals, their options, and the rows that sum a table."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
@@ -7,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from fastdual._arrays import Floats, Integers, require, vector
+from fastdual._arrays import Floats, Integers, real_array, require, vector
+from fastdual._models.agreement import Margin, agreement
 from fastdual._solver.api import thread_count
 from fastdual._solver.monitor import Monitor
 from fastdual._solver.options import Options
@@ -47,6 +49,11 @@ class Settings(NamedTuple):
         tol = max(self.options.tol - mismatch, self.options.tol / 2)
         return self._replace(options=replace(self.options, tol=tol))
 
+    def tightened_for_rounding(self, total: float) -> "Settings":
+        """A table whose margins miss by less than 1 in all can be rounded to meet them."""
+        tol = min(self.options.tol, max(0.1 / max(total, 1.0), 1e-13))
+        return self._replace(options=replace(self.options, tol=tol))
+
 
 def settings_for(model: str, given: dict[str, Any]) -> Settings:
     known = [field.name for field in fields(Options)]
@@ -65,38 +72,42 @@ def warm_multipliers(warm_start: Any, size: int) -> Floats:
     return np.full(size, y)
 
 
-def line_totals(name: str, given: Any, length: int, lines: str) -> Floats:
-    """One nonnegative total for each of a table's `lines`, such as "rows of cost"."""
-    totals = vector(name, given)
+def line_totals(
+    name: str, given: Any, length: int, lines: str, *, unknown: bool = False, signed: bool = False
+) -> Floats:
+    """One total for each of a table's `lines`, such as "rows of cost". See `checked_totals`."""
+    totals = checked_totals(name, given, unknown=unknown, signed=signed)
+    totals = totals.ravel() if totals.ndim == 2 and 1 in totals.shape else totals
+    if totals.ndim > 1:
+        raise ValueError(f"{name} must be a scalar or a vector, but has shape {totals.shape}")
     if totals.ndim and len(totals) != length:
         raise ValueError(f"{name} has length {len(totals)}, but there are {length} {lines}")
-    require(name, totals >= 0, "must be nonnegative", totals)
     return np.full(length, totals)
+
+
+def checked_totals(name: str, given: Any, *, unknown: bool, signed: bool) -> Floats:
+    """Finite and nonnegative, unless they may be `unknown` (NaN or None) or `signed`."""
+    if unknown and hasattr(given, "iloc"):
+        given = given.astype(object).where(given.notna(), np.nan)
+    elif unknown and isinstance(given, list | tuple):
+        given = [np.nan if total is None else total for total in given]
+    totals = real_array(name, given)
+    require(name, ~np.isinf(totals) if unknown else np.isfinite(totals), "must be finite", totals)
+    require(name, signed | ~(totals < 0), "must be nonnegative", totals)
+    return totals
+
+
+def row_bounds(targets: Floats) -> dict[str, Floats]:
+    """`lower` and `upper` for `solve`, with the rows of unknown targets left open."""
+    return {"lower": np.fmax(targets, -np.inf), "upper": np.fmin(targets, np.inf)}
 
 
 def reconciled(
     margins: dict[str, Floats], tol: float, rescale: bool, advice: str
 ) -> tuple[list[Floats], float]:
-    """The margins, scaled to the first one's total; and how far they moved without leave."""
-    (first, reference), *others = margins.items()
-    with np.errstate(over="ignore"):
-        totals = {name: float(margin.sum()) for name, margin in margins.items()}
-    if max(totals.values()) == np.inf:
-        raise ValueError(f"the sum of {max(totals, key=totals.__getitem__)} overflows")
-    scaled, mismatch, wanted = [reference], 0.0, totals[first]
-    for name, margin in others:
-        total = totals[name]
-        apart = abs(total - wanted) / (min(total, wanted) or 5e-324)
-        if rescale and total == 0 < wanted:
-            raise ValueError(f"{name} cannot be rescaled to {wanted:.12g}: all are 0")
-        if not rescale and apart > max(tol / 2, 1e-14):
-            raise ValueError(
-                f"the totals must agree, but the sum of {first} is {wanted:.15g} and the sum of "
-                f"{name} is {total:.15g}. {advice}"
-            )
-        scaled.append(margin * (wanted / total) if total else margin)
-        mismatch = max(mismatch, 0.0 if rescale else apart)
-    return scaled, mismatch
+    """Margins that share no axis, with one total; and how far they moved without leave."""
+    agreed = agreement([Margin(*item, {}) for item in margins.items()], tol, rescale, advice)
+    return agreed.totals, agreed.mismatch
 
 
 class Block(NamedTuple):
@@ -124,6 +135,27 @@ def naming(blocks: Sequence[Block]) -> Callable[[Integers], str]:
 
 def _plain(label: Any) -> str:
     return str(label) if str(label).isprintable() else ascii(str(label))
+
+
+def margin_groups(
+    shape: Sequence[int], where: Integers | None, keys: Sequence[tuple[int, ...]]
+) -> list[tuple[Integers, int]]:
+    """For each margin, by the axes that it keeps: the total that each cell is in, and their number.
+
+    `where` holds the cells' flat indices, or None for all.
+    """
+    groups = []
+    cells = np.indices(shape, sparse=True) if where is None else np.unravel_index(where, shape)
+    for axes in keys:
+        size = math.prod(shape[axis] for axis in axes)
+        place: Any = 0
+        for axis in axes:
+            place = place * shape[axis] + cells[axis]
+        place = np.asarray(place, dtype=np.min_scalar_type(-size))
+        groups.append(
+            (np.broadcast_to(place, shape if where is None else len(where)).ravel(), size)
+        )
+    return groups
 
 
 def summing_matrix(groups: Sequence[tuple[Any, int]]) -> Any:

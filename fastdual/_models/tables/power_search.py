@@ -5,29 +5,29 @@ by secants through solves that each start from the last.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from fastdual._models.tables.listing import Solved
 from fastdual._models.tables.margins import Settings
-from fastdual._models.tables.two_way import TwoWay
 from fastdual._solver.result import Status
 
 _STEEPEST = 200.0
 _MOST_SOLVES = 60
 
 
-def matching_power(table: TwoWay, settings: Settings) -> Solved:
-    """y ends with the exponent, as it does where that is a multiplier."""
-    wanted, options, y = table.total_cost, settings.options, settings.warm_start
-    assert wanted is not None
+def matching_power(
+    solve: Callable[[float, Settings], Solved], mean_cost: float, trips: float, settings: Settings
+) -> Solved:
+    """`solve` takes the exponent. y ends with it, as it does where that is a multiplier."""
+    wanted, options, y = mean_cost * trips, settings.options, settings.warm_start
     beta, y = (1.0, None) if y is None else (float(np.clip(y[-1], -_STEEPEST, _STEEPEST)), y[:-1])
     tried: list[tuple[float, float]] = []
     inner = replace(options, tol=max(options.tol / 10, min(options.tol, 1e-13)))
     while True:
-        trial = replace(table, cells=replace(table.cells, power=-beta), total_cost=None)
-        result, cost = trial.solve(settings._replace(options=inner, warm_start=y))
+        result, cost = solve(beta, settings._replace(options=inner, warm_start=y))
         y = result.y
         error = abs(cost - wanted) / cost if cost else math.inf if wanted else 0.0
         tried.append((beta, cost - wanted))
@@ -37,10 +37,9 @@ def matching_power(table: TwoWay, settings: Settings) -> Solved:
         beta = following
         del result
     if result.success and error > options.tol:
-        trips = (table.rows if table.rows is not None else table.targets[:-1]).sum()
         message = (
-            f"Found no power that gives a mean cost of {wanted / trips:g}: the search ended at "
-            f"beta {beta:g}, which gives {cost / trips:g}. Check the units of mean_cost."
+            f"Found no power that gives a mean cost of {mean_cost:g}: the search ended at "
+            f"beta {beta:g}, which gives {cost / trips:g}. Check the units of `mean_cost`."
         )
         result = replace(result, success=False, status=Status.STALLED, message=message)
     if result.certificate is not None:

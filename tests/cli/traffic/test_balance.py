@@ -58,3 +58,41 @@ def test_a_negative_cell_is_named_by_its_zones(run):
     trips = Path("trips.csv").read_text().replace(",60", ",-60")
     _, err = run("balance trips.csv totals.csv", status=2, trips=trips)
     assert "zone '30' to zone '7' has -60" in err
+
+
+LINE = "balance seed.csv --rows rows.csv --columns columns.csv -o out.csv"
+
+
+def test_frozen_cells_and_limits(run):
+    cells = "origin,destination,value\n"
+    files = {"seed": SEED, "rows": ROWS, "columns": COLUMNS}
+    for flags, first in (
+        ("--frozen cell.csv", 18),
+        ("--cell-lower cell.csv", 18),
+        ("--cell-upper cell.csv", 15),
+        ("--bounds 0 14.5", None),
+        ("--bounds 9.5 inf --frozen cell.csv", None),
+    ):
+        run(f"{LINE} {flags}", status=0 if first else 3, cell=cells + "young,Zürich,18\n", **files)
+        if first:
+            x = fd.io.read_matrix("out.csv").values
+            np.testing.assert_allclose(x[:, 0], [first, 25 - first], rtol=1e-5)
+            np.testing.assert_allclose(x.sum(axis=1), [70, 30], rtol=1e-5)
+
+
+def test_an_unknown_total_and_whole_numbers(run):
+    files = {"seed": SEED, "rows": "age,total\nold,\nyoung,71\n", "columns": COLUMNS}
+    run(LINE, status=2, **files)
+    run(f"{LINE} --allow-unknown --integer")
+    x = fd.io.read_matrix("out.csv").values
+    np.testing.assert_array_equal(x, [[15, 25, 31], [10, 0, 19]])
+
+
+def test_negative_cells(run):
+    seed = "age,Zürich,Genève,=Bern\nyoung,1,1,2\nold,-1,0,2\n"
+    assert "--signed" in run(LINE, status=2, seed=seed, rows=ROWS, columns=COLUMNS)[1]
+    run(f"{LINE} --signed")
+    x = fd.io.read_matrix("out.csv").values
+    np.testing.assert_allclose(x.sum(axis=1), [70, 30], rtol=1e-5)
+    assert x[1, 0] < 0
+    np.testing.assert_allclose(x.sum(axis=0), [25, 25, 50], rtol=1e-5)

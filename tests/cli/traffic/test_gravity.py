@@ -114,7 +114,7 @@ def test_a_zone_that_cannot_be_reached_is_named_by_id(run):
         ("totals.csv", "give --beta"),
         ("--beta 1", "give a file of totals"),
         ("totals.csv --beta 1 --mean-cost 4", "not allowed with"),
-        ("totals.csv --beta -1", "not negative"),
+        ("totals.csv --beta nan", "must be finite"),
         ("totals.csv --beta 1 --alpha 1", "--deterrence combined"),
         ("totals.csv --beta 1 -o out.xls", "cannot write"),
         ("totals.csv --beta 1 -o totals.csv", "also an input"),
@@ -131,3 +131,50 @@ def test_chicago_sketch_from_its_tntp_files(run, data):
     cost, model = table("skim.omx", None), table("out.omx", None)
     observed = table(folder / "ChicagoSketch_trips.tntp", None)
     assert np.vdot(model, cost) == pytest.approx(np.vdot(observed, cost), rel=2e-6)
+
+
+def test_both_parameters_are_fitted_to_an_observed_table(run):
+    fd.io.write_matrix("seen.csv", furness(COST**0.8 * np.exp(-0.3 * COST)), ZONES)
+    out, _ = run(
+        "gravity cost.csv --observed seen.csv --deterrence combined --tol 1e-9", cost=SQUARE
+    )
+    found = [float(re.search(rf"{name} +(\S+)", out)[1]) for name in ("alpha", "beta")]
+    assert found == pytest.approx([0.8, 0.3], rel=1e-5)
+
+
+def test_factors_by_band_are_fitted_and_used_again(run):
+    right = furness(np.where(COST < 4, 1, np.where(COST < 8, 0.4, 0.1)))
+    trips = np.histogram(COST, [0, 4, 8, 99], weights=right)[0]
+    lengths = "From,To,Trips\n0,4,{}\n4,8,{}\n8,,{}\n".format(*trips)
+    line = "gravity cost.csv totals.csv -o out.csv"
+    run(
+        f"{line} --bands lengths.csv --deterrence bands --report fit.csv",
+        cost=SQUARE,
+        lengths=lengths,
+    )
+    np.testing.assert_allclose(table(), right, rtol=1e-4)
+    fd.io.write_matrix("right.csv", right, ZONES)
+    for flags in (
+        "--factors fit.csv",
+        "--friction right.csv",
+        "--observed right.csv --bands 0,4,8,inf --deterrence bands",
+    ):
+        run(f"{line} {flags}")
+        np.testing.assert_allclose(table(), right, rtol=1e-4)
+    assert "% in common" in run(f"{line} --bands lengths.csv --deterrence power")[0]
+    gap = lengths.replace("\n4,", "\n5,")
+    assert "line 3" in run(f"{line} --bands lengths.csv", status=2, lengths=gap)[1]
+
+
+def test_sizes_of_destinations(run):
+    land = "zone,homes,jobs\n7,40,100\n30,120,500\n120,90,0\n"
+    flags = "--productions land.csv:homes --sizes land.csv:jobs --beta 0.2 -o out.csv"
+    run(f"gravity cost.csv {flags}", cost=SQUARE, land=land)
+    pull = [500, 100, 0] * np.exp(-0.2 * COST)
+    np.testing.assert_allclose(table(), pull * (PRODUCTIONS / pull.sum(1))[:, None], rtol=1e-6)
+
+
+def test_a_negative_beta_is_taken_with_a_warning(run):
+    _, err = run("gravity cost.csv totals.csv --beta -0.1 -o out.csv", cost=SQUARE)
+    assert "beta is negative" in err
+    np.testing.assert_allclose(table(), furness(np.exp(0.1 * COST)), rtol=1e-4)

@@ -2,7 +2,10 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
+import scipy.sparse as sp
 
 import fastdual as fd
 from tests.models.calibration.test_calibrate import infeasible
@@ -184,3 +187,70 @@ def test_missing_numbers_are_refused(frame, kind):
 def test_bad_totals(frame, totals, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         fd.calibrate(frame, totals, **options)
+
+
+def test_the_advice_for_a_level_with_no_total_works():
+    sample, totals = {"vote": ["yes", "yes", "no", "unsure"]}, {"yes": 4, "no": 3}
+    with pytest.raises(
+        ValueError, match="a total of None, or in a table of totals a 0 under lower"
+    ):
+        fd.calibrate(sample, {"vote": totals})
+    table = {"variable": "vote", "level": [*totals, "unsure"], "total": [4, 3, None]}
+    for free in (
+        {"vote": totals | {"unsure": None}},
+        pd.DataFrame(table | {"lower": [None, None, 0]}),
+    ):
+        np.testing.assert_allclose(fd.calibrate(sample, free).x, [2, 2, 3, 1])
+
+
+def test_a_column_of_weights_may_be_named_by_a_number():
+    X = pd.DataFrame([["f", 10.0], ["f", 30], ["m", 20]])
+    np.testing.assert_allclose(fd.calibrate(X, {0: {"f": 80, "m": 20}}, 1).x, [20, 60, 20])
+    np.testing.assert_allclose(fd.calibrate(X, {0: {"f": 80, "m": 20}}, 1.0).x, [40, 40, 20])
+
+
+@pytest.mark.parametrize("groups", [["sex"], ["sex", "grade"]])
+def test_a_numeric_total_by_group(frame, groups):
+    right = frame.pw * np.exp(np.where(frame.sex == "f", 0.01, -0.005) * frame.age)
+    sums = (right * frame.age).groupby([frame[name] for name in groups[::-1]]).sum()
+    np.testing.assert_allclose(fd.calibrate(frame, {(*groups, "age"): sums}, "pw").x, right, 1e-6)
+    with pytest.raises(TypeError, match="name the numeric column last"):
+        fd.calibrate(frame, {("age", "sex"): {"f": 1, "m": 1}})
+
+
+def test_units_of_weight_0_affect_nothing(frame):
+    totals = {("sex", "grade"): frame.groupby(["sex", "grade"]).pw.sum(), "age": 42_000}
+    expected = fd.calibrate(frame, totals, "pw", bounds=(2 / frame.pw, 13 / frame.pw)).x
+    dead = {"sex": [None, "x", "f"], "grade": [1, 7, 2], "age": [np.nan, np.inf, 1e300], "pw": 0}
+    both = pd.concat([pd.DataFrame(dead), frame])
+    w = fd.calibrate(both, totals, "pw", bounds=(2 / both.pw, 13 / both.pw)).x
+    np.testing.assert_allclose(w, [0, 0, 0, *expected], rtol=1e-6)
+    for kind in np.array, sp.csr_array:
+        w = fd.calibrate(kind([[1, 1], [np.nan, 1e300], [1, 3]]), [3, 7], [1, 0, 1]).x
+        np.testing.assert_allclose(w, [1, 0, 2], rtol=1e-6)
+
+
+def chunked_arrow(columns):
+    table = pa.table(columns)
+    return pa.concat_tables([table[:2], table[2:]])
+
+
+@pytest.mark.parametrize("table", [chunked_arrow, pa.record_batch, pl.DataFrame])
+def test_arrow_and_polars_tables(frame, expected, table):
+    columns = frame.to_dict("list")
+    totals = {"variable": ["sex", "sex", "grade", "grade", "grade", "age"]}
+    totals |= {"level": [*"mf123", None], "total": [450, 550, 200, 300, 500, 41_000]}
+    for given in TOTALS, table(totals):
+        np.testing.assert_allclose(fd.calibrate(table(columns), given, "pw").x, expected, rtol=1e-6)
+    for name in "sex", "grade", "age":
+        with pytest.raises(ValueError, match=rf"X\['{name}'\] is missing.* in row 119"):
+            fd.calibrate(table(columns | {name: [*columns[name][:-1], None]}), TOTALS)
+
+
+def test_categories_of_arrow_and_polars(frame, expected):
+    frame = frame.astype({"sex": pd.CategoricalDtype(["x", "m", "f"])})
+    polars = pl.from_pandas(frame)
+    for sample in pa.table(frame), polars, polars.cast({"sex": pl.Enum(["x", "m", "f"])}):
+        np.testing.assert_allclose(fd.calibrate(sample, TOTALS, "pw").x, expected, rtol=1e-6)
+    with pytest.raises(TypeError, match=r"collect\(\)"):
+        fd.calibrate(polars.lazy(), TOTALS)

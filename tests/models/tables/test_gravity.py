@@ -236,7 +236,7 @@ def test_results_repeat_on_any_thread():
     [
         ({"beta": None}, "either beta"),
         ({"mean_cost": 2}, "either beta"),
-        ({"beta": -1}, "beta must be nonnegative"),
+        ({"beta": -np.inf}, "beta must be finite"),
         ({"beta": None, "mean_cost": np.nan}, "mean_cost must be finite"),
         ({"deterrence": "gamma"}, "deterrence must be"),
         ({"deterrence": "combined"}, "alpha goes with"),

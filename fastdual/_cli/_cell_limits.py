@@ -1,0 +1,63 @@
+"""The flags that limit, freeze and round a table's cells, and that leave totals unknown."""
+
+import argparse
+
+import numpy as np
+
+from fastdual._arrays import Floats
+from fastdual._cli import _zone_files
+from fastdual._cli._flags import nonnegative_number, split_name
+from fastdual.io import Matrix, read_matrix
+
+
+def add_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    def ratio(text: str) -> float:
+        return np.inf if text.lower() == "inf" else nonnegative_number(text)
+
+    group = parser.add_argument_group("cells", "A FILE is a table, and may list only some cells.")
+    group.add_argument(
+        "--bounds",
+        nargs=2,
+        type=ratio,
+        metavar=("LOW", "HIGH"),
+        help="on the ratio of each new cell to the old; HIGH may be inf",
+    )
+    group.add_argument("--cell-lower", metavar="FILE", help="the least that cells may hold")
+    group.add_argument("--cell-upper", metavar="FILE", help="the most that cells may hold")
+    group.add_argument("--frozen", metavar="FILE", help="cells whose values are known")
+    group.add_argument("--integer", action="store_true", help="whole numbers that keep the totals")
+    group.add_argument(
+        "--allow-unknown",
+        dest="fill",
+        action="store_const",
+        const=np.nan,
+        help="a zone with a blank total, or none, is left free",
+    )
+    return group
+
+
+def files(args: argparse.Namespace) -> list[str | None]:
+    return [args.cell_lower, args.cell_upper, args.frozen]
+
+
+def read_bounds(args: argparse.Namespace, table: Matrix) -> tuple[Floats, Floats] | None:
+    """The tightest of the limits given. A frozen cell has no others."""
+    if args.bounds is None and not any(files(args)):
+        return None
+    low, high = np.full(table.values.shape, -np.inf), np.full(table.values.shape, np.inf)
+    if args.bounds is not None:
+        if not args.bounds[0] <= args.bounds[1] or args.bounds[0] == np.inf:
+            raise ValueError("--bounds needs a finite LOW that does not exceed HIGH")
+        ends = [table.values * np.where(table.values != 0, ratio, 0.0) for ratio in args.bounds]
+        low, high = np.minimum(*ends), np.maximum(*ends)
+    lower, upper, frozen = (_listed(args, text, table) for text in files(args))
+    low, high = np.fmax(low, lower), np.fmin(high, upper)
+    return np.where(np.isnan(frozen), low, frozen), np.where(np.isnan(frozen), high, frozen)
+
+
+def _listed(args: argparse.Namespace, text: str | None, like: Matrix) -> Floats:
+    """NaN for the cells that the file leaves out."""
+    if text is None:
+        return np.array(np.nan)
+    table = read_matrix(*split_name(text), fill=np.nan, lookup=args.lookup)
+    return _zone_files.matched(text, table, like, fill=np.nan).values

@@ -1,0 +1,129 @@
+"""Margins of one table or population, scaled so that the sums they share agree."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastdual._arrays import Floats, Integers
+
+# How far apart sums of single-precision numbers can be through rounding alone.
+_FLOAT32 = 4 * float(np.finfo(np.float32).eps)
+_MOST_ROUNDS = 1000
+
+
+class Margin(NamedTuple):
+    name: str
+    totals: Floats  # NaN where unknown
+    levels: Mapping[Hashable, Any]  # for each variable or axis, an array of every total's level
+
+
+class Agreement(NamedTuple):
+    totals: list[Floats]
+    mismatch: float  # how far, relatively, they moved without leave
+    dispute: str | None = None  # words for shared sums that disagree, and were left so
+
+
+class _SharedSums(NamedTuple):
+    """What an earlier margin asks of a later one."""
+
+    source: Margin
+    variables: list[Hashable]
+    groups: Integers  # of the later margin's totals
+    wanted: Floats  # for each group
+
+
+def rounding_of(totals: Floats) -> float:
+    """The relative error that totals may carry from single precision; 0 if they are exact."""
+    known = totals[np.isfinite(totals)]
+    with np.errstate(over="ignore"):
+        single = np.array_equal(known.astype(np.float32), known)
+    typed = ((known == np.round(known)) & (np.abs(known) < 2**23)).all()
+    return _FLOAT32 if single and not typed else 0.0
+
+
+def agreement(
+    margins: Sequence[Margin],
+    tol: float,
+    rescale: bool,
+    advice: str,
+    where: Callable[[Any, Any], str] = "{}={}".format,
+) -> Agreement:
+    """Scale each margin to the earlier ones: within each level of the variables that they share.
+
+    Without `rescale`, only a disagreement within `tol` or rounding is taken out. `where` has words
+    for a variable's level.
+    """
+    with np.errstate(over="ignore"):
+        for margin in margins:
+            if np.nansum(np.abs(margin.totals)) == np.inf:
+                raise ValueError(f"the sum of {margin.name} overflows")
+    allowed = max(tol / 2, 1e-14, *(rounding_of(margin.totals) for margin in margins))
+    done: list[Margin] = []
+    mismatch = 0.0
+    for margin in margins:
+        demands = [_shared_sums(earlier, margin) for earlier in done]
+        for shared in [_shared_sums(e._replace(levels={}), margin) for e in done] + demands:
+            sums, apart = _compared(margin.totals, shared)
+            k = int(apart.argmax())
+            first = np.argmax(shared.groups == k)
+            place = ", ".join(where(v, margin.levels[v].item(first)) for v in shared.variables)
+            place, wanted = f" for {place}" * bool(place), shared.wanted[k]
+            if rescale and apart[k] == np.inf:
+                cause = f"cannot be rescaled to {wanted:.12g}{place}: all are 0"
+                raise ValueError(f"{margin.name} {cause}")
+            if not rescale and apart[k] > allowed:
+                dispute = (
+                    f"totals must agree, but{place} the sum of {shared.source.name} is "
+                    f"{wanted:.15g} and the sum of {margin.name} is {sums[k]:.15g}. {advice}"
+                )
+                if not place:
+                    raise ValueError(f"the {dispute}")
+                return Agreement([each.totals for each in margins], 0.0, f"The {dispute}")
+            mismatch = max(mismatch, 0.0 if rescale else float(apart[k]))
+        done.append(margin._replace(totals=_fitted(margin.totals, demands)))
+    return Agreement([margin.totals for margin in done], mismatch)
+
+
+def _shared_sums(earlier: Margin, later: Margin) -> _SharedSums:
+    variables = [variable for variable in later.levels if variable in earlier.levels]
+    count = earlier.totals.size
+    groups = np.zeros(count + later.totals.size, dtype=np.intp)
+    for variable in variables:
+        levels = np.append(earlier.levels[variable], later.levels[variable])
+        places = np.unique(levels, return_inverse=True)[1]
+        groups = np.unique(groups * (places.max() + 1) + places, return_inverse=True)[1]
+    wanted = _sums(groups[:count], earlier.totals, groups.max() + 1)
+    return _SharedSums(earlier, variables, groups[count:], wanted)
+
+
+def _sums(groups: Integers, totals: Floats, size: int) -> Floats:
+    # One long sum is more accurate by NumPy's pairwise rule.
+    return np.ravel(np.bincount(groups, totals.ravel(), size) if size > 1 else totals.sum())
+
+
+def _compared(totals: Floats, shared: _SharedSums) -> tuple[Floats, Floats]:
+    """Each group's sum, and its distance from what is wanted, as a share of the group's size."""
+    sums, sizes = (_sums(shared.groups, part, len(shared.wanted)) for part in (totals, abs(totals)))
+    miss = np.abs(sums - shared.wanted)
+    with np.errstate(all="ignore"):
+        return sums, np.where(miss > 0, miss / sizes, 0.0)
+
+
+def _fitted(totals: Floats, demands: list[_SharedSums]) -> Floats:
+    """Proportional fitting. As in GRAS, negative totals are divided by the factor."""
+    for _ in range(_MOST_ROUNDS if len(demands) > 1 else 1):
+        for _, _, groups, wanted in demands:
+            gains, losses = (
+                _sums(groups, np.maximum(t, 0), len(wanted)) for t in (totals, -totals)
+            )
+            with np.errstate(all="ignore"):
+                root = np.hypot(wanted, 2 * np.sqrt(gains) * np.sqrt(losses))
+                factors = np.array([(root + wanted) / gains, (root - wanted) / losses]) / 2
+            up, down = np.where(np.isfinite(factors), factors, 1.0)[:, groups].reshape(
+                2, *totals.shape
+            )
+            totals = totals * np.where(totals > 0, up, np.where(totals < 0, down, 1.0))
+        if all(_compared(totals, shared)[1].max() <= 1e-14 for shared in demands):
+            break
+    return totals
