@@ -31,9 +31,10 @@ class Primal(NamedTuple):
     x: Floats
     product: Floats  # A x
     sizes: Floats  # the denominators of the residual
-    value: float  # g(x)
+    value: float  # g(x), less `constant`
     magnitude: float  # of the terms that cancel in g(x)
     residual: float = 0.0  # of the rows that the oracle has eliminated, measured on x
+    constant: float = 0.0  # the part of g that no x can change
 
 
 class Shares(NamedTuple):
@@ -70,7 +71,7 @@ class Lifted(NamedTuple):
 class Oracle(ABC):
     size: int  # of y
     largest: Floats  # each row's largest magnitude, which caps steps
-    scale: RowScale
+    scale = RowScale()
     pass_work: float
     offset = 0.0
     passes = 0

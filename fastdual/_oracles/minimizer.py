@@ -66,7 +66,7 @@ class MinimizerOracle(Oracle):
         self._sum: list[Any] | None = None
 
     def shares(self, y: Floats, weight: float) -> Shares:
-        x, product, _, value, magnitude, _ = self.recover(y)
+        x, product, _, value, magnitude, *_ = self.recover(y)
         terms = [weight * x, weight * product, weight * value, weight * magnitude]
         if self._sum is not None and self._sum[0].shape != x.shape:
             raise ValueError(f"oracle's x has shape {x.shape}, but had {self._sum[0].shape} before")

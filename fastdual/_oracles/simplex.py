@@ -11,7 +11,6 @@ from fastdual._linalg.norms import largest_column, squared_norm
 from fastdual._oracles.base import Lifted, Oracle, Point, Primal, Shares
 from fastdual._oracles.sparse import SparseOracle
 from fastdual._problem.objectives.entropy import Entropy
-from fastdual._problem.scale import RowScale
 
 
 class SimplexOracle(Oracle):
@@ -20,7 +19,6 @@ class SimplexOracle(Oracle):
         self.size, self.largest = inner.size - 1, inner.largest[:-1]
         self.pass_work = inner.pass_work
         self.offset, self.rate, self.spread = inner.offset, inner.rate, inner.spread
-        self.scale = RowScale(self.largest)
         self._objective = cast(Entropy, inner.objective)
         self._total = cast(float, self._objective.total)
         weights = set(self.team.gather(self._objective._common_weight() if inner.packed.n else 0.0))
@@ -49,9 +47,9 @@ class SimplexOracle(Oracle):
                 shares = Shares(shares.partials, 1 / ratio, value, shares.mean / ratio)
                 break
             shares = shares._replace(value=shares.value + self._shift * self._total)
-            if abs(miss) < 4e-16 * (10 + self.spread + abs(self._shift) * self.rate) or math.isnan(
-                ratio
-            ):
+            # The largest exponents belong to columns that hold nothing, so they count only so far.
+            exponents = 10 + min(self.spread + abs(self._shift) * self.rate, 1e4)
+            if abs(miss) < 4e-16 * exponents or math.isnan(ratio):
                 break
             low, high = (self._shift, high) if miss > 0 else (low, self._shift)
             if earlier and 0 < abs(earlier[1] - miss) < math.inf:
@@ -106,7 +104,8 @@ class SimplexOracle(Oracle):
 
     def sizes(self, point: Point) -> Floats:
         if not self.inner.signed:
-            return super().sizes(point)
+            absolute = np.append(-point.gradient, self._total)
+            return self.inner.scale.sizes(absolute, point.mean)[:-1]
         self.lift(point.y)
         assert self._lifted
         return self.inner.sizes(self._lifted[1])[:-1]
@@ -131,7 +130,8 @@ class SimplexOracle(Oracle):
 
     def assess(self, x: Floats) -> Primal:
         primal = self.inner.assess(x)
-        return primal._replace(product=primal.product[:-1], sizes=primal.sizes[:-1])
+        miss = float(abs(primal.product[-1] - self._total) / primal.sizes[-1])
+        return primal._replace(product=primal.product[:-1], sizes=primal.sizes[:-1], residual=miss)
 
     def set_temperature(self, factor: float) -> None:
         self._lifted = None

@@ -1,6 +1,7 @@
 """The oracle of a separable objective under a sparse matrix."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from fastdual._linalg.packed import Packed
 from fastdual._linalg.packed_hessian import PackedHessian, packed_metrics
 from fastdual._oracles.base import Oracle, Point, Primal, PrimalView, Shares
 from fastdual._problem.objectives.base import Objective
-from fastdual._problem.scale import RowScale
 
 _TINY_ROWS, _TINY_PAIRS = 64, 200_000
 
@@ -23,7 +23,6 @@ class SparseOracle(Oracle):
     def __init__(self, packed: Packed, objective: Objective) -> None:
         self.packed, self.team = packed, packed.team
         self.size, self.largest, self.pass_work = packed.m, packed.largest, packed.pass_work
-        self.scale = RowScale(self.largest)
         self.metrics = packed_metrics(packed)
         # Multipliers that presolve has fixed. They are added to every y.
         self.bias: Floats | None = None
@@ -33,6 +32,7 @@ class SparseOracle(Oracle):
     def adopt(self, objective: Objective) -> None:
         self.objective = objective
         self.low, self.high = objective._domain()
+        vars(self).pop("_fixed", None)
         self.set_temperature(1.0)
         self.offset = float(self.team.sum(objective._offset(self.packed.n)))
         signed = self.low.min(initial=0) < 0 or self.packed.negative.any()
@@ -204,8 +204,21 @@ class SparseOracle(Oracle):
         """For the x that is also stored in packed order."""
         absolute = self.packed.stored_product(ABSOLUTE) if self.signed else product
         self._absolute, self._absolute_mean, self._sized = absolute, mean, None
-        value, magnitude = self.team.sum(self.objective._value(x))
-        return Primal(x, product, self.scale.sizes(absolute, mean), value, magnitude)
+        moving, objective, constant = self._fixed
+        value, magnitude, constant = self.team.sum((*objective._value(x[moving]), constant))
+        sizes = self.scale.sizes(absolute, mean)
+        return Primal(x, product, sizes, value, magnitude, constant=constant)
+
+    @cached_property
+    def _fixed(self) -> tuple[Any, Objective, float]:
+        """The columns that can move, their objective, and the value of the others."""
+        fixed = self.low == self.high
+        if fixed.ndim and fixed.any():
+            at = np.broadcast_to(self.low, len(fixed))[fixed]
+            constant, magnitude = self.objective._restricted(fixed)._value(at)
+            if magnitude:
+                return ~fixed, self.objective._restricted(~fixed), constant
+        return slice(None), self.objective, 0.0
 
     def lipschitz(self, p: int | None) -> float:
         from fastdual._linalg.norms import squared_norm

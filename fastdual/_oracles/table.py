@@ -53,7 +53,10 @@ class TableOracle(Oracle):
         mean_cost = abs(totals.cost or 0.0) / (self.mass or 1.0)
         cost_floor = min(typical_cost, mean_cost or typical_cost)
         self.largest = np.append(np.ones(self.width), [cost_floor] * self.priced)
-        self.scale = RowScale(self.largest)
+        # Only a total cost of 0 needs a floor: a column whose total is 0 is exactly 0.
+        targets = np.append(self._columns[: self.width], [totals.cost or 0.0] * self.priced)
+        floor = np.where(targets == 0, self.largest * self.mass / (m * n), 0.5 * np.abs(targets))
+        self.scale = RowScale(floors=lambda sizes, _: np.maximum(sizes, floor))
         self._temperature, self._sum = 1.0, np.empty((0, 0))
         self._at: Any = None  # the y of the last pass
         self.measured = np.zeros(m), 0.0  # the row sums and the cost of the last x that was judged
@@ -148,7 +151,7 @@ class TableOracle(Oracle):
 
     def _primal(self, x: Floats, product: Floats, value: Any, magnitude: Any) -> Primal:
         mean, sums = self.mass / x.size, self.measured[0]
-        errors = np.abs(sums - self.totals.rows) / np.maximum(sums, max(mean, 5e-324))
+        errors = np.abs(sums - self.totals.rows) / np.maximum(sums, 0.5 * self.totals.rows + 5e-324)
         figures = float(value - self.offset), float(magnitude - self.offset), float(errors.max())
         return Primal(x, product, self.scale.sizes(np.abs(product), mean), *figures)
 

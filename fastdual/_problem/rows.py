@@ -42,6 +42,11 @@ class Rows:
         return (self.lower == -np.inf) & (self.upper == np.inf)
 
     @cached_property
+    def demand(self) -> Floats:
+        """The least magnitude that each row's bounds allow."""
+        return np.maximum(np.maximum(self.lower, -self.upper), 0.0)
+
+    @cached_property
     def _soft(self) -> bool:
         return bool(self.variance.any())
 

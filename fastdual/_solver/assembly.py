@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from fastdual._kernels import dense
 from fastdual._linalg.packed import Packed
 from fastdual._oracles.base import Oracle
+from fastdual._oracles.floors import row_scale
 from fastdual._oracles.simplex import SimplexOracle
 from fastdual._oracles.sparse import SparseOracle
 from fastdual._problem.dense import DenseMatrix, dense_matrix, densified
@@ -85,7 +86,11 @@ def assemble(sparse: SparseOracle, rows: Rows) -> Problem:
     oracle: Oracle = sparse if total is None else SimplexOracle(sparse)
     all_rows = rows if total is None else rows.with_equality(total)
     sparse.forget_sizes()
-    settled, sparse.bias, refutation = presolve(sparse, all_rows)
+    settled, sparse.bias, constants, refutation = presolve(sparse, all_rows)
+    sparse.scale = row_scale(sparse, all_rows.without(settled))
+    if constants is not None:
+        all_rows, constants = all_rows.without(~np.isnan(constants)), constants[: oracle.size]
     refuter = SparseRefuter(oracle, sparse, all_rows)
     proof = None if refutation is None else refuter.confirm(refutation)
-    return Problem(oracle, rows, rows.without(settled[: oracle.size]), refuter, proof)
+    working = rows.without(settled[: oracle.size])
+    return Problem(oracle, rows, working, refuter, proof, constants=constants)

@@ -41,7 +41,8 @@ class _Driver:
     def __init__(self, problem: Problem, monitor: Monitor) -> None:
         self._problem, self._monitor, self._oracle = problem, monitor, problem.oracle
         self._method, self._passes = monitor.options.chosen_method(), problem.oracle.passes
-        self._judge = Judge(problem.oracle, problem.rows, self._method, monitor)
+        rows, self._fixed_y, self._penalty = problem.judged()
+        self._judge = Judge(problem.oracle, rows, self._method, monitor)
 
     def solve(self, y: Floats, memory: dict[str, Any]) -> Result:
         problem, oracle, tol = self._problem, self._oracle, self._monitor.options.tol
@@ -49,7 +50,7 @@ class _Driver:
             oracle, problem.working, oracle.evaluate(y), tol, memory, self._monitor.batch
         )
         self._method._check(context)
-        if problem.proof:
+        if problem.proof and problem.proof.margin > tol:
             return self._result(
                 Status.INFEASIBLE, self._judge.check(Step(context.start)), problem.proof
             )
@@ -89,8 +90,8 @@ class _Driver:
         return self._monitor.report(
             figures.residual,
             lambda: average.x() if average else oracle.recover(step.point.y).x,
-            lambda: oracle.multipliers((average or step.point).y),
-            figures.fun,
+            lambda: oracle.multipliers((average or step.point).y) + self._fixed_y,
+            figures.fun + figures.constant + self._penalty,
             figures.gap,
             figures.stationarity,
         )
@@ -104,14 +105,14 @@ class _Driver:
         return min(2 + self._monitor.call.elapsed, max(self._monitor.remaining, 0.1))
 
     def _result(self, status: Status, answer: Answer, proof: Certificate | None = None) -> Result:
-        figures, y = answer.figures, self._oracle.multipliers(answer.y)
+        figures, y = answer.figures, self._oracle.multipliers(answer.y) + self._fixed_y
         self._count_passes()
         shown = f"residual {figures.residual:.1e} and gap {figures.gap:.1e}"
         advice = self._problem.wording.explain(proof) if proof else _STALLED
         return Result(
             x=answer.primal.x,
             y=y,
-            fun=figures.fun,
+            fun=figures.fun + figures.constant + self._penalty,
             gap=figures.gap,
             residual=figures.residual,
             certificate=proof.y if proof else None,

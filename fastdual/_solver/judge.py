@@ -12,6 +12,8 @@ from fastdual._solver.monitor import Monitor
 from fastdual._solver.stopping import Figures, estimate, succeeds, verify
 from fastdual.methods._base import Average, Method, Step
 
+_NEARLY = 30.0
+
 
 class Answer(NamedTuple):
     y: Floats
@@ -25,7 +27,7 @@ class Judge:
         self._oracle, self._rows, self._method = oracle, rows, method
         self._monitor, self._tol = monitor, monitor.options.tol
         self._next_check = 0  # checks that an estimate cannot predict are spaced out
-        self._magnitude = 0.0
+        self._magnitude = self._constant = 0.0  # of the objective, at the last check
         self._passing: Step | None = None  # the latest whose estimate meets the tolerance
         self._polish_until = math.inf
         self._feasible: tuple[Step, Figures] | None = None
@@ -38,7 +40,7 @@ class Judge:
             sizes = np.maximum(oracle.sizes(step.point), np.abs(point.gradient))
             own = estimate(self._rows, step.point, sizes, oracle.offset)
             return estimate(self._rows, point, sizes, 0.0)._replace(fun=own.fun)
-        return estimate(self._rows, point, oracle.sizes(point), oracle.offset)
+        return estimate(self._rows, point, oracle.sizes(point), oracle.offset, self._constant)
 
     def accept(self, nit: int, step: Step, figures: Figures) -> Answer | None:
         """The answer, if this step gives one that needs no more work."""
@@ -52,15 +54,21 @@ class Judge:
             candidate = self._candidate(nit, step, figures)
         else:
             candidate = self._origin(step) if nit >= self._next_check else None
-        if candidate is None and nit >= self._polish_until:
+        if candidate is None and self._polished(nit, figures):
             candidate = self._passing
         if candidate is None:
             return None
         answer = self.check(candidate)
         self._magnitude, self._next_check = answer.primal.magnitude, nit + 1 + nit // 30
+        self._constant = answer.primal.constant
         if candidate is self._passing:
             self._passing, self._polish_until = None, math.inf
         return answer if answer.success else None
+
+    def _polished(self, nit: int, figures: Figures) -> bool:
+        """A large part of the problem hides a small part's gap, so rows far out get longer."""
+        near = figures.stationarity <= _NEARLY * self._tol
+        return nit >= (self._polish_until if near else 3 * self._polish_until + 200)
 
     def _candidate(self, nit: int, step: Step, figures: Figures) -> Step | None:
         """For a step that meets the rows: one that is worth the passes of a check."""

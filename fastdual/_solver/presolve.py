@@ -17,12 +17,16 @@ from fastdual._problem.rows import Rows
 # Longer chains of forcing rows are left to the method, which solves them to the tolerance.
 _MOST_STAGES = 20
 _CLEARLY = 1e-7
+# A target within this share of the largest, on a row that no column reaches, is rounding.
+_ROUNDING = 4 * float(np.finfo(float).eps)
 
 
 class Reduction(NamedTuple):
     settled: Flags
     bias: Floats | None
-    refutation: Floats | None  # a Farkas vector, still to be checked
+    # Rows that no x can move and that are no conflict, with their values: NaN for the others.
+    constants: Floats | None = None
+    refutation: Floats | None = None  # a Farkas vector, still to be checked
 
 
 def _part(oracle: SparseOracle, bound: Floats, kind: int) -> Floats:
@@ -42,14 +46,15 @@ def presolve(oracle: SparseOracle, rows: Rows) -> Reduction:
     least, most = reach(oracle, oracle.low, oracle.high)
     inside = (least < rows.upper) & (rows.lower < most)
     if rows.equalities and inside.all():
-        return Reduction(~inside, None, None)
+        return Reduction(~inside, None)
     hard = (rows.variance == 0) & ~rows.in_cone
-    high = oracle.high
+    high, dust = oracle.high, rows.demand <= _ROUNDING * rows.demand.max(initial=0.0)
     stages: list[tuple[Floats, Flags]] = []
     while True:
         over = hard & (least - rows.upper > _CLEARLY * np.abs(least))
         under = hard & (rows.lower - most > _CLEARLY * np.abs(most))
-        broken = over | under
+        excused = dust & (least == 0) & (most == 0)
+        broken = (over | under) & ~excused
         # Where both are 0, every term is at its own least, so the bounds met are zeros too.
         down = hard & (least == 0) & (rows.upper == 0) & (most > 0)
         up = hard & (most == 0) & (rows.lower == 0) & (least < 0)
@@ -69,12 +74,14 @@ def presolve(oracle: SparseOracle, rows: Rows) -> Reduction:
     bias = _bias(oracle, stages) if stages else None
     rounding = 1e-14 * np.where(least == most, np.abs(least), 0.0)
     settled = ~rows.in_cone & (rows.lower <= least + rounding) & (most - rounding <= rows.upper)
+    constant = ~rows.in_cone & ~settled & (least == most) & (excused | ~hard)
+    found = Reduction(settled | constant, bias, np.where(constant, least, np.nan))
     if not broken.any():
-        return Reduction(settled, bias, None)
-    row = np.argmax(broken)
+        return found
     refutation = np.zeros(oracle.size) if bias is None else bias / _pinning_slope(oracle)
+    row = np.argmax(broken)
     refutation[row] += (1.0 if over[row] else -1.0) / (oracle.largest[row] or 1.0)
-    return Reduction(settled, bias, refutation)
+    return found._replace(refutation=refutation)
 
 
 def _pinning_slope(oracle: SparseOracle) -> float:

@@ -68,3 +68,13 @@ class Problem:
     refuter: Refuter
     proof: Certificate | None = None  # of infeasibility, if presolve found one
     wording: Wording = Wording()  # noqa: RUF009
+    constants: Floats | None = None  # as in presolve's `Reduction`
+
+    def judged(self) -> tuple[Rows, Floats | float, float]:
+        """The rows that x can move; and the multipliers and the penalty of the others."""
+        if self.constants is None or (moving := np.isnan(self.constants)).all():
+            return self.rows, 0.0, 0.0
+        rows = self.rows
+        miss = self.constants - np.clip(self.constants, rows.lower, rows.upper)
+        y = np.where(moving | (rows.variance == 0), 0.0, miss / rows.variance)
+        return rows.without(~moving), y, 0.5 * float(y @ (rows.variance * y))

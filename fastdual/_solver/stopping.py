@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastdual._arrays import Floats
+from fastdual._arrays import Floats, dot
 from fastdual._kernels import steps
 from fastdual._oracles.base import Point, Primal
 from fastdual._problem.rows import Rows
@@ -15,17 +15,26 @@ class Figures(NamedTuple):
     # The residual of all the optimality conditions: soft rows and slack multipliers too.
     stationarity: float
     gap: float
-    fun: float
+    fun: float  # less `constant`
+    constant: float = 0.0
+    # ``abs(y) @ sizes``: what the objective would lose or gain if every row moved by its own size.
+    stake: float = np.inf
 
 
-def allowed_gap(tol: float, fun: float, magnitude: float) -> float:
-    """``tol * |fun|``; near an optimum of 0, a share of the terms that cancel in `fun`."""
-    return max(tol * abs(fun), max(1e-6 * tol, 1e-14) * magnitude)
+def allowed_gap(figures: Figures, tol: float, magnitude: float) -> float:
+    """`tol` of the objective's size; near an optimum of 0, a share of the terms that cancel in it.
+
+    Until each row meets its optimality condition, the size is at most `stake`, which no constant
+    in the objective can raise.
+    """
+    size = min(abs(figures.fun), abs(figures.fun + figures.constant))
+    size = size if figures.stationarity <= tol else min(size, figures.stake)
+    return max(tol * size, max(1e-6 * tol, 1e-14) * magnitude)
 
 
 def succeeds(figures: Figures, tol: float, magnitude: float) -> bool:
     """False if any figure is NaN or infinite."""
-    small_gap = abs(figures.gap) <= allowed_gap(tol, figures.fun, magnitude) < np.inf
+    small_gap = abs(figures.gap) <= allowed_gap(figures, tol, magnitude) < np.inf
     return bool(figures.residual <= tol and small_gap and np.isfinite(figures.fun))
 
 
@@ -43,10 +52,14 @@ def _measure(rows: Rows, y: Floats, gradient: Floats, sizes: Floats) -> tuple[fl
     return max(residual, outside), max(stationarity, unheld), gap, penalty, work
 
 
-def estimate(rows: Rows, point: Point, sizes: Floats, offset: float) -> Figures:
+def estimate(
+    rows: Rows, point: Point, sizes: Floats, offset: float, constant: float = 0.0
+) -> Figures:
     """The figures of x(y), from its pass alone."""
     residual, stationarity, gap, penalty, work = _measure(rows, point.y, point.gradient, sizes)
-    return Figures(residual, stationarity, gap, penalty - point.value - offset - work)
+    return Figures(
+        residual, stationarity, gap, penalty - point.value - offset - work - constant, constant
+    )
 
 
 def verify(rows: Rows, y: Floats, primal: Primal, dual: float | None = None) -> Figures:
@@ -56,4 +69,6 @@ def verify(rows: Rows, y: Floats, primal: Primal, dual: float | None = None) -> 
     """
     residual, stationarity, gap, penalty, _ = _measure(rows, y, -primal.product, primal.sizes)
     fun, residual = float(primal.value + penalty), float(np.maximum(residual, primal.residual))
-    return Figures(residual, stationarity, float(gap if dual is None else fun + dual), fun)
+    gap = float(gap if dual is None else fun + (primal.constant + dual))
+    stake = dot(np.abs(y), rows.scales(y, primal.sizes))
+    return Figures(residual, stationarity, gap, fun, primal.constant, stake)

@@ -1,5 +1,6 @@
 """What the solver asks of an objective."""
 
+import copy
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdual._arrays import Floats, check_length, dot, require, vector
+from fastdual._arrays import Flags, Floats, check_length, dot, require, vector
 from fastdual._problem.team import in_parallel_job
 
 Bounds = tuple[ArrayLike | None, ArrayLike | None]
@@ -66,6 +67,22 @@ class Objective(ABC):
     @abstractmethod
     def _convexity(self) -> Floats:
         """A lower bound on each second derivative of g, which may be 0."""
+
+    def _typical(self) -> Floats:
+        """The size of each x that the objective suggests; 0 if it suggests none."""
+        return np.abs(self._arguments().get("prior", np.array(1.0)))
+
+    def _restricted(self, columns: Flags) -> "Objective":
+        """The objective of those columns alone."""
+
+        def cut(held: Any) -> Any:
+            if isinstance(held, list):
+                return [cut(item) for item in held]
+            return held[columns] if isinstance(held, np.ndarray) and held.ndim else held
+
+        part = copy.copy(self)
+        vars(part).update({name: cut(held) for name, held in vars(self).items()})
+        return part
 
     def _offset(self, n: int) -> float:
         """The constant that the response leaves out of the dual."""

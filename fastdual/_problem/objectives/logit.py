@@ -95,6 +95,9 @@ class Logit(Objective):
         slope = np.log(below / above) - self._exponent()
         return self._weight * slope, self._weight * (1 / below + 1 / above)
 
+    def _typical(self) -> Floats:
+        return np.abs(self._prior) + np.abs(self._low)
+
     def _convexity(self) -> Floats:
         low, high = self._domain()
         return 4 * self._weight / (high - low)

@@ -57,5 +57,8 @@ class Quadratic(Objective):
     def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
         return self._weight * (x - self._center) + self._cost, np.broadcast_to(self._weight, len(x))
 
+    def _typical(self) -> Floats:
+        return np.abs(self._center) + np.abs(self._cost) / self._weight
+
     def _convexity(self) -> Floats:
         return self._weight

@@ -20,8 +20,8 @@ class Watch:
         self._due, self._spacing = (50, 4.0) if slow else (6, 0.5)
         self._idle = 0
         self._least = self._least_before = math.inf
-        self._slight: Certificate | None = None
-        self._slight_until = math.inf
+        self._slight = problem.proof
+        self._slight_until = 100 if problem.proof else math.inf
 
     def observe(
         self, nit: int, point: Point, residual: float, seconds: Callable[[], float]

@@ -1,0 +1,60 @@
+"""The independent parts of a matrix: sets of rows that are joined by shared columns."""
+
+from typing import Any
+
+import numpy as np
+
+from fastdual._kernels.compiler import jit
+
+
+@jit
+def _root(parent: Any, i: int) -> int:
+    while parent[i] != i:
+        parent[i] = parent[parent[i]]
+        i = parent[i]
+    return i
+
+
+@jit
+def join(parent: Any, left: Any, right: Any) -> None:
+    """Join each pair's parts. Afterwards `parent` holds the first row of each row's part."""
+    for k in range(len(left)):
+        a, b = _root(parent, left[k]), _root(parent, right[k])
+        parent[max(a, b)] = min(a, b)
+    for i in range(len(parent)):
+        parent[i] = parent[parent[i]]
+
+
+@jit
+def survey(columns: Any, live: Any, typical: Any, parent: Any, out: Any) -> None:
+    """Join the rows of each live column. `out` gets max|A|, |A| @ 1 and |A| @ typical on those."""
+    starts, rows, values = columns
+    for j in range(len(live)):
+        first = -1
+        for k in range(starts[j], starts[j + 1] if live[j] else 0):
+            i, size = rows[k], abs(values[k])
+            if size > 0:
+                out[0, i] = max(out[0, i], size)
+                out[1, i] += size
+                out[2, i] += size * typical[j]
+                root = _root(parent, i)
+                first = root if first < 0 else first
+                parent[max(first, root)] = min(first, root)
+                first = min(first, root)
+
+
+@jit
+def levels(part: Any, sizes: Any, anchored: Any, columns: Any) -> Any:
+    """For each row, its part's mean of `sizes` over `columns`, or its least anchored size."""
+    m = len(part)
+    total, count, least = np.zeros(m), np.zeros(m), np.full(m, np.inf)
+    for i in range(m):
+        total[part[i]] += sizes[i]
+        count[part[i]] += columns[i]
+        if anchored[i]:
+            least[part[i]] = min(least[part[i]], sizes[i])
+    out = np.zeros(m)
+    for i in range(m):
+        if count[part[i]] > 0:
+            out[i] = min(total[part[i]] / count[part[i]], least[part[i]])
+    return out

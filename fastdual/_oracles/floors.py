@@ -1,0 +1,83 @@
+"""The floor under the size of a row whose target is 0, as all its terms may vanish together.
+
+It is the row's largest entry times the level of x in the row's own part of the problem: the rows
+that it is joined to by columns which are not fixed at 0. That level is the mean of |x| there, and
+no more than the size of any row there that must be nonzero. A row whose prior is small for its
+part has a floor that is smaller in proportion.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fastdual._arrays import Flags, Floats, Integers
+from fastdual._kernels import components
+from fastdual._oracles.sparse import SparseOracle
+from fastdual._problem.rows import Rows
+from fastdual._problem.scale import RowScale
+
+# Where a whole part vanishes, these shares of the prior's size stand in for its level. x(y) is
+# exact to the last digit if it is an exponential, and otherwise only to the prior's last digit.
+_NEGLIGIBLE_EXPONENTIAL, _NEGLIGIBLE = 1e-12, 1e-8
+
+
+class Survey(NamedTuple):
+    """Of each row, over the columns that are not fixed at 0."""
+
+    part: Integers
+    largest: Floats
+    reach: Floats  # |A| @ 1
+    typical: Floats  # |A| @ the objective's typical x
+
+
+def survey(oracle: SparseOracle) -> Survey:
+    packed, view, m = oracle.packed, oracle.columns(), oracle.size
+    live, typical, out = np.empty(packed.n), np.empty(packed.n), np.zeros((3, m))
+    packed.to_packed(1.0 * ((view.low != 0) | (view.high != 0)), live)
+    packed.to_packed(oracle.objective._typical(), typical)
+    A, part, everyone = packed.unpacked(), np.arange(m), np.arange(m)
+    components.survey((A.indptr, A.indices, A.data), live, typical, part, out)
+    while True:
+        components.join(part, everyone[:0], everyone[:0])
+        first = (-oracle.team.max(-part)).astype(part.dtype)
+        if not oracle.team.max((first != part).any()):
+            return Survey(part, oracle.team.max(out[0]), *oracle.team.sum(out[1:]))
+        components.join(part, everyone, first)
+
+
+def row_scale(oracle: SparseOracle, rows: Rows) -> RowScale:
+    zero = (rows.upper == 0) | (bool(oracle.signed) & (rows.lower == 0))
+    if rows.cones:
+        cones = rows.cones
+        zero[cones.rows] = (cones.norms(cones.center) == 0) & (cones.radius[cones.group] == 0)
+    return RowScale(rows, _Floors(oracle, rows, zero) if zero.any() else None)
+
+
+class _Floors:
+    def __init__(self, oracle: SparseOracle, rows: Rows, zero: Flags) -> None:
+        self._oracle, self._rows = oracle, rows
+        self._exponential = oracle.rate > 0 and not oracle.team.max(oracle.low.min(initial=0) < 0)
+        # No floor exceeds this times mean(|x|), so most problems never need the survey.
+        self._ceiling = np.where(zero, oracle.largest, 0.0)
+
+    @cached_property
+    def _static(self) -> tuple[Integers, Flags, Floats, Floats, Floats, Floats, Floats]:
+        rows, (part, largest, reach, typical) = self._rows, survey(self._oracle)
+        unit = np.divide(1.0, largest, out=np.zeros(len(part)), where=largest > 0)
+        anchored = (rows.demand > 0) & (rows.variance == 0) & ~rows.in_cone & (largest > 0)
+        usual = components.levels(part, typical * unit, np.zeros_like(anchored), reach * unit)
+        share = np.where(typical > 0, np.clip(typical / (reach * usual), _NEGLIGIBLE, 1.0), 1.0)
+        least = typical * (_NEGLIGIBLE_EXPONENTIAL if self._exponential else _NEGLIGIBLE)
+        # A row's floor must not excuse it from its other bound.
+        width = rows.upper - rows.lower
+        most = np.where(width > 0, width, np.inf)
+        return part, anchored, unit, reach * unit, share * largest, least, most
+
+    def __call__(self, sizes: Floats, mean: float) -> Floats:
+        ceiling = self._ceiling * mean
+        if not (sizes < ceiling).any():
+            return sizes
+        part, anchored, unit, columns, factor, least, most = self._static
+        floor = np.maximum(factor * components.levels(part, sizes * unit, anchored, columns), least)
+        return np.maximum(sizes, np.fmin(np.fmin(floor, ceiling), most))
