@@ -1,7 +1,7 @@
 """Second-order cones on groups of rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -65,6 +65,7 @@ class Cones:
             if not isinstance(cone, Cone):
                 raise TypeError(f"cones[{k}] must be a Cone, not {type(cone).__name__}")
         groups = [cone._indices(f"cones[{k}]", len(center)) for k, cone in enumerate(cones)]
+        self.stated = [replace(cone, rows=rows) for cone, rows in zip(cones, groups, strict=True)]
         self.radius = np.array([cone.radius for cone in cones], dtype=float)
         self.pointed = np.array([cone.radius_row is not None for cone in cones])
         tips = np.array([c.radius_row for c in cones if c.radius_row is not None], dtype=np.int64)

@@ -89,7 +89,6 @@ class Solver:
             raise ValueError("A must have at least one column")
         self._check_common(rows, self._options)
         assembly.check_total(objective, self._n, self._team)
-        self._cones: Any = list(cones) if isinstance(cones, list) else cones
         self._memory: dict[str, Any] = {}
         with np.errstate(all="ignore"):
             self._sparse = assembly.sparse_oracle(matrix, objective, threads, self._team)
@@ -155,7 +154,8 @@ class Solver:
                     lower = rows.lower if lower is None else lower
                     upper = rows.upper if upper is None else upper
                 sigma = np.sqrt(rows.variance) if sigma is None else sigma
-                cones = self._cones if cones is None else cones
+                if cones is None and rows.cones:
+                    cones = rows.cones.stated
                 rows = stated_rows(len(self._y), b, lower, upper, sigma, cones)
             self._check_common(rows, self._options)
             with np.errstate(all="ignore"):
@@ -165,7 +165,6 @@ class Solver:
                     if (objective.total is None) != (self._sparse.objective.total is None):
                         self._memory.clear()  # The metric has a row for the total.
                     self._sparse = assembly.with_objective(self._sparse, objective)
-                self._cones = cones
                 self._problem = assembly.assemble(self._sparse, rows)
 
     def dual(self, y: ArrayLike) -> tuple[float, Floats]:

@@ -21,6 +21,7 @@ from fastdual.methods._base import Context, Step
 _STALLED = (
     "Rounding may limit the accuracy: loosen `tol`, or give nearly conflicting rows a `sigma`."
 )
+_FINAL = Status.INFEASIBLE, Status.STALLED
 
 
 def drive(
@@ -59,7 +60,7 @@ class _Driver:
             status, answer, proof = self._iterate(
                 itertools.chain([Step(context.start, iterations=0)], steps), watch
             )
-        answer = answer or self._judge.conclusion()
+        answer = answer or self._judge.conclusion(resumable=status not in _FINAL)
         if answer.success and status != Status.STOPPED and not proof:
             return self._result(Status.OPTIMAL, answer)
         if status in (Status.STALLED, Status.ITERATION_LIMIT):

@@ -29,12 +29,13 @@ class Judge:
         self._next_check = 0  # checks that an estimate cannot predict are spaced out
         self._magnitude = self._constant = 0.0  # of the objective, at the last check
         self._passing: Step | None = None  # the latest whose estimate meets the tolerance
+        self._latest: Step | None = None
         self._polish_until = math.inf
         self._feasible: tuple[Step, Figures] | None = None
         self._largest_mean = 0.0
 
     def estimate(self, step: Step) -> Figures:
-        point, oracle = step.point, self._oracle
+        point, oracle, self._latest = step.point, self._oracle, step
         if step.average:
             point = point._replace(y=step.average.y, gradient=-step.average.product)
             sizes = np.maximum(oracle.sizes(step.point), np.abs(point.gradient))
@@ -140,8 +141,18 @@ class Judge:
         feasible = np.linalg.norm(rows.violation(primal.product)) <= method.eps_tilde
         return Answer(y, primal, figures, bool(feasible and excess <= method.eps))
 
-    def conclusion(self) -> Answer:
-        """The best step so far, checked."""
+    def conclusion(self, resumable: bool) -> Answer:
+        """The best step so far, checked.
+
+        A run that will be resumed must not end where it began, so it then gives its latest y.
+        """
         if self._passing and (answer := self.check(self._passing)).success:
             return answer
-        return self.check(self._monitor.best)
+        best, latest = self._monitor.best, self._latest
+        answer = self.check(best)
+        if answer.success or not resumable or best.iterations or latest is None or latest is best:
+            return answer
+        later = self.check(Step(latest.point._replace(y=self._rows.admit(latest.point.y))))
+        if math.isfinite(later.figures.fun):
+            return later
+        return answer._replace(y=later.y, figures=answer.figures._replace(gap=math.inf))

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import sys
 import time
 from collections.abc import Callable
 from typing import Any, Self
@@ -109,7 +110,7 @@ class Monitor:
         """
         self.count(0, 1)
         call = self.call
-        if call.options.progress and self._team.rank == 0:
+        if call.options.progress and self._team.rank == 0 and sys.stderr is not None:
             call._draw(max(residual, error))
         if not self._calls:
             return False
