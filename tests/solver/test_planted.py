@@ -1,16 +1,19 @@
-import collections
-
 import pytest
 
-from tests.solver import planted
+from bench.planted import verdict
+
+
+def faults(seeds, **options):
+    outcomes = {seed: verdict(seed, **options) for seed in seeds}
+    return {seed: outcome for seed, outcome in outcomes.items() if outcome[1] != "right"}
 
 
 @pytest.mark.parametrize("first", range(0, 400, 100))
 def test_no_verdict_is_false_and_nearly_all_are_reached(first):
-    tally = collections.Counter(planted.verdict(seed) for seed in range(first, first + 100))
-    assert tally["right"] >= 99, tally
+    found = faults(range(first, first + 100))
+    assert len(found) <= 1 and all(why.startswith("none") for _, why in found.values()), found
 
 
 def test_a_tight_tolerance_gives_no_false_verdict():
-    tally = collections.Counter(planted.verdict(seed, tol=1e-9) for seed in range(1000, 1060))
-    assert tally["right"] >= 58, tally
+    found = faults(range(1000, 1060), tol=1e-9)
+    assert len(found) <= 2 and all(why.startswith("none") for _, why in found.values()), found
