@@ -29,6 +29,12 @@ def draw(seed):
     return problem
 
 
+def plain_programs(seeds):
+    """Feasible problems of one magnitude, for the methods that have no metric."""
+    drawn = (programs.program(np.random.default_rng(seed), mixed=False) for seed in seeds)
+    return [problem for problem in drawn if problem.feasible]
+
+
 def verdict(seed, tol=1e-6):
     """The kind of problem, and "right", "false: <why>" or "none: <status>"."""
     with warnings.catch_warnings(action="ignore"):

@@ -9,7 +9,7 @@ from scipy.special import expit, xlogy
 import fastdual as fd
 
 
-def _described(make, g, respond, low, high, center, cost):
+def _described(name, make, g, respond, low, high, center, cost):
     """`g` gives the terms without the cost, and `respond` the x at given slopes."""
     low, high, cost = (np.broadcast_to(v, len(center)) for v in (low, high, cost))
     return SimpleNamespace(**locals(), total=None)
@@ -18,6 +18,7 @@ def _described(make, g, respond, low, high, center, cost):
 def entropy(prior, weight=1.0, low=0.0, high=np.inf, cost=0.0):
     low, high = np.maximum(low, 0) * (prior > 0), np.where(prior > 0, high, 0)
     return _described(
+        "entropy",
         lambda label, cost, **total: fd.Entropy(
             label(prior), weight=label(weight), cost=label(cost), bounds=(low, high), **total
         ),
@@ -29,6 +30,7 @@ def entropy(prior, weight=1.0, low=0.0, high=np.inf, cost=0.0):
 
 def quadratic(center, weight=1.0, low=-np.inf, high=np.inf, cost=0.0):
     return _described(
+        "quadratic",
         lambda label, cost: fd.Quadratic(
             label(center), weight=label(weight), cost=label(cost), bounds=(low, high)
         ),
@@ -46,6 +48,7 @@ def logit(prior, weight, low, high, cost=0.0):
         return weight * (xlogy(p, p / below) + xlogy(q, q / above))
 
     return _described(
+        "logit",
         lambda label, cost: fd.Logit(
             label(prior), weight=label(weight), cost=label(cost), bounds=(low, high)
         ),
@@ -65,6 +68,7 @@ def _cosh_derivative(x, center, weight, size):
 
 def separable(center, weight, size, low, high):
     return _described(
+        "separable",
         lambda label, cost: fd.Separable(
             _cosh_value,
             _cosh_derivative,

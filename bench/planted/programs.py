@@ -43,10 +43,10 @@ def with_rows(p, A, y, *, block=None, row_block=None, certified=None):
     return p
 
 
-def draw_objective(rng, block, dead):
+def draw_objective(rng, block, dead, size):
     """The objective, and a typical slope for each block."""
     kind = rng.choice(["entropy", "quadratic", "logit", "separable"], p=[0.45, 0.3, 0.15, 0.1])
-    n, size = len(block), magnitudes(rng, block)
+    n = len(block)
     unit = np.full(block.max() + 1, 10.0 ** rng.uniform(-3, 3) if rng.random() < 0.3 else 1.0)
     weight = unit[0] * (rng.lognormal(0, 1, n) if rng.random() < 0.5 else np.ones(n))
     center = size * rng.lognormal(0, rng.choice([0.3, 2]), n)
@@ -169,11 +169,15 @@ def plant_conflict(rng, p, sizes):
     p.feasible = False
 
 
-def program(rng):
-    parts = [draw_matrix(rng) for _ in range(rng.choice([1, 2, 3], p=[0.4, 0.4, 0.2]))]
+def program(rng, mixed=True):
+    """Unless `mixed`, it is one block whose x is near 1."""
+    parts = [
+        draw_matrix(rng) for _ in range(rng.choice([1, 2, 3], p=[0.4, 0.4, 0.2]) if mixed else 1)
+    ]
     row_block, block = (np.repeat(range(len(parts)), [A.shape[k] for A in parts]) for k in (0, 1))
     dead = rng.random(len(block)) < rng.choice([0, 0.2])
-    p, unit, takes_total = draw_objective(rng, block, dead)
+    size = magnitudes(rng, block) if mixed else np.ones(len(block))
+    p, unit, takes_total = draw_objective(rng, block, dead, size)
     kinds, ys, groups = zip(
         *(draw_rows(rng, *pair) for pair in zip(parts, unit, strict=True)), strict=True
     )

@@ -26,14 +26,14 @@ def join(parent: Any, left: Any, right: Any) -> None:
 
 
 @jit
-def survey(columns: Any, live: Any, typical: Any, parent: Any, out: Any) -> None:
+def survey(columns: Any, live: Any, absent: Any, typical: Any, parent: Any, out: Any) -> None:
     """Join the rows of each live column. `out` gets max|A|, |A| @ 1 and |A| @ typical on those."""
     starts, rows, values = columns
     for j in range(len(live)):
         first = -1
         for k in range(starts[j], starts[j + 1] if live[j] else 0):
             i, size = rows[k], abs(values[k])
-            if size > 0:
+            if size > 0 and not absent[i]:
                 out[0, i] = max(out[0, i], size)
                 out[1, i] += size
                 out[2, i] += size * typical[j]

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdual._arrays import Floats, check_length, number, vector
+from fastdual._arrays import Floats, check_length, number
 from fastdual._models.tables.margins import settings_for
 from fastdual._problem.cones import Cone
+from fastdual._problem.labels import align, axes_of
 from fastdual._problem.matrix import checked_matrix
 from fastdual._problem.objectives.entropy import Entropy
+from fastdual._problem.rows import per_row
 from fastdual._solver.api import solve_quietly
 from fastdual._solver.problem import Wording
 from fastdual._solver.result import Result, extended, warn_unless_solved
@@ -92,9 +94,9 @@ def entropy_least_squares(
     m, n = matrix.shape
     if not (m and n):
         raise ValueError(f"A must have at least one row and column, but has shape {matrix.shape}")
-    targets = vector("b", b)
-    check_length("b", targets, m, "rows")
-    shares = _prior_shares(prior, n)
+    lines, columns = axes_of(A, (m, n))
+    targets, shares = per_row("b", b, lines), _prior_shares(align("prior", prior, columns), n)
+    options["warm_start"] = align("warm_start", settings.warm_start, lines)
     if mu is not None:
         mu = number("mu", mu)
         objective, rows = Entropy(shares, weight=mu, total=1), dict[str, Any](sigma=1.0)
@@ -102,7 +104,7 @@ def entropy_least_squares(
         radius = number("misfit", misfit)
         objective, rows = Entropy(shares, total=1), {"cones": [Cone(slice(m), radius)]}
         # tol is relative to the rows' sizes, which may dwarf the misfit.
-        tol, size = settings.options.tol, np.linalg.norm(np.full(m, targets))
+        tol, size = settings.options.tol, np.linalg.norm(targets)
         options["tol"] = max(tol * radius / max(float(size), radius), min(tol, 1e-10))
     result = solve_quietly(_WORDING, objective, matrix, targets, **rows, **options)
     reached = float(np.linalg.norm(matrix.to_scipy() @ result.x - targets))

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, check_length, vector
 from fastdual._oracles.minimizer import Minimizer, MinimizerOracle
+from fastdual._problem.labels import Axis, align
 from fastdual._problem.objectives.base import positive
 from fastdual._problem.rows import Rows, stated_rows
 from fastdual._solver.api import start_from
@@ -87,9 +88,15 @@ def solve_oracle(
             f"solve_oracle takes 1 to {MOST_ROWS} rows, but there are {m}. For more, give `solve` "
             'a matrix, or minimise the dual with `minimize` and method="universal".'
         )
-    rows = stated_rows(m, b, lower, upper, sigma)
-    problem = Problem(MinimizerOracle(oracle, _row_sizes(rows, scale)), rows, rows, Refuter())
-    result = drive(problem, options, start_from(warm_start, m), {}, None)
+    axis = Axis(m)
+    rows = stated_rows(axis, b, lower, upper, sigma)
+    problem = Problem(
+        MinimizerOracle(oracle, _row_sizes(rows, align("scale", scale, axis))),
+        rows,
+        rows,
+        Refuter(),
+    )
+    result = drive(problem, options, start_from(warm_start, axis), {}, None)
     if result.status == Status.STALLED and result.residual > 1e3 * tol:
         hint = "No mixture of the oracle's answers met the rows, so they may be infeasible."
         result = replace(result, message=f"{result.message} {hint}")

@@ -31,19 +31,22 @@ class Survey(NamedTuple):
     typical: Floats  # |A| @ the objective's typical x
 
 
-def survey(oracle: SparseOracle) -> Survey:
+def survey(oracle: SparseOracle, rows: Rows) -> Survey:
+    """A cone joins its rows too, and an absent row joins nothing."""
     packed, view, m = oracle.packed, oracle.columns(), oracle.size
     live, typical, out = np.empty(packed.n), np.empty(packed.n), np.zeros((3, m))
     packed.to_packed(1.0 * ((view.low != 0) | (view.high != 0)), live)
     packed.to_packed(oracle.objective._typical(), typical)
     A, part, everyone = packed.unpacked(), np.arange(m), np.arange(m)
-    components.survey((A.indptr, A.indices, A.data), live, typical, part, out)
+    components.survey((A.indptr, A.indices, A.data), live, rows.absent, typical, part, out)
+    first = everyone.copy()
+    if cones := rows.cones:
+        first[cones.rows] = cones.rows[np.unique(cones.group, return_index=True)[1]][cones.group]
     while True:
-        components.join(part, everyone[:0], everyone[:0])
+        components.join(part, everyone, first)
         first = (-oracle.team.max(-part)).astype(part.dtype)
         if not oracle.team.max((first != part).any()):
             return Survey(part, oracle.team.max(out[0]), *oracle.team.sum(out[1:]))
-        components.join(part, everyone, first)
 
 
 def row_scale(oracle: SparseOracle, rows: Rows) -> RowScale:
@@ -63,7 +66,7 @@ class _Floors:
 
     @cached_property
     def _static(self) -> tuple[Integers, Flags, Floats, Floats, Floats, Floats, Floats]:
-        rows, (part, largest, reach, typical) = self._rows, survey(self._oracle)
+        rows, (part, largest, reach, typical) = self._rows, survey(self._oracle, self._rows)
         unit = np.divide(1.0, largest, out=np.zeros(len(part)), where=largest > 0)
         anchored = (rows.demand > 0) & (rows.variance == 0) & ~rows.in_cone & (largest > 0)
         usual = components.levels(part, typical * unit, np.zeros_like(anchored), reach * unit)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdual._arrays import Floats, Integers, count, number, require
+from fastdual._arrays import Flags, Floats, Integers, count, number, require
 
 # Larger groups leave their curvature to the quasi-Newton pairs.
 _COUPLED_ROWS = 300
@@ -78,6 +78,11 @@ class Cones:
         self._owner = np.repeat(np.arange(len(cones)), self._lengths)
         self.group = np.concatenate([self._owner, np.flatnonzero(self.pointed)])
         self.center = center[self.rows]
+
+    def among(self, rows: Flags, center: Floats) -> "Cones | None":
+        """The cones on those rows."""
+        kept = [cone for cone in self.stated if rows[cone.rows].all()]
+        return Cones(kept, center) if kept else None
 
     def norms(self, v: Floats) -> Floats:
         """The norm of v over each cone's rows, repeated for each of them."""

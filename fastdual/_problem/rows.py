@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from fastdual._arrays import Flags, Floats, check_length, dot, require, vector
 from fastdual._kernels import steps
 from fastdual._problem.cones import Cone, Cones
+from fastdual._problem.labels import Axis, align
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,14 +152,14 @@ class Rows:
         return Rows(lower, upper, np.append(self.variance, 0.0), self.cones)
 
 
-def _per_row(name: str, value: Any, m: int, *, infinite: bool = False) -> Floats:
-    array = vector(name, value, infinite=infinite)
-    check_length(name, array, m, "rows")
-    return np.full(m, array)
+def per_row(name: str, value: Any, rows: Axis, *, infinite: bool = False) -> Floats:
+    array = vector(name, align(name, value, rows), infinite=infinite)
+    check_length(name, array, rows.size, "rows")
+    return np.full(rows.size, array)
 
 
 def stated_rows(
-    m: int,
+    axis: Axis | int,
     b: ArrayLike | None,
     lower: ArrayLike | None = None,
     upper: ArrayLike | None = None,
@@ -166,21 +167,23 @@ def stated_rows(
     cones: Sequence[Cone] | Cone | None = None,
 ) -> Rows:
     """Check a user's arguments."""
+    axis = axis if isinstance(axis, Axis) else Axis(axis)
+    m = axis.size
     if b is not None:
         if lower is not None or upper is not None:
             raise ValueError("give b, or lower and upper, not both; an equality has lower == upper")
-        low = high = _per_row("b", b, m)
+        low = high = per_row("b", b, axis)
     elif lower is None and upper is None and m > 0:
         raise ValueError("give b, or at least one of lower and upper")
     else:
-        low = _per_row("lower", -np.inf if lower is None else lower, m, infinite=True)
-        high = _per_row("upper", np.inf if upper is None else upper, m, infinite=True)
+        low = per_row("lower", -np.inf if lower is None else lower, axis, infinite=True)
+        high = per_row("upper", np.inf if upper is None else upper, axis, infinite=True)
         require("lower", low < np.inf, "must be below infinity", low)
         require("upper", high > -np.inf, "must be above minus infinity", high)
         require("lower", low <= high, "must not exceed upper", low)
     variance = np.zeros(m)
     if sigma is not None:
-        deviation = _per_row("sigma", sigma, m)
+        deviation = per_row("sigma", sigma, axis)
         require("sigma", deviation >= 0, "must be nonnegative", deviation)
         require("sigma", deviation < 1e150, "must be below 1e150", deviation)
         with np.errstate(under="ignore"):

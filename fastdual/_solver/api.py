@@ -1,5 +1,6 @@
 """`solve` and `Solver`."""
 
+import copy
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -8,11 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdual._arrays import Floats, check_length, count, vector
+from fastdual._arrays import Floats, count
 from fastdual._kernels.threads import default_threads
 from fastdual._problem.cones import Cone
+from fastdual._problem.labels import Axis, axes_of
 from fastdual._problem.objectives.base import Objective
-from fastdual._problem.rows import Rows, stated_rows
+from fastdual._problem.rows import Rows, per_row, stated_rows
 from fastdual._problem.team import team_for
 from fastdual._solver import assembly
 from fastdual._solver.driver import drive
@@ -27,12 +29,12 @@ def thread_count(threads: int | None) -> int:
     return default_threads() if threads is None else count("threads", threads)
 
 
-def start_from(warm_start: Result | ArrayLike | None, m: int) -> Floats:
+def start_from(warm_start: Result | ArrayLike | None, rows: Axis) -> Floats:
     if warm_start is None:
-        return np.zeros(m)
-    y = vector("warm_start", warm_start.y if isinstance(warm_start, Result) else warm_start)
-    check_length("warm_start", y, m, "rows")
-    return np.full(m, y)
+        return np.zeros(rows.size)
+    return per_row(
+        "warm_start", warm_start.y if isinstance(warm_start, Result) else warm_start, rows
+    )
 
 
 class Solver:
@@ -81,10 +83,10 @@ class Solver:
             self._set_up = Monitor(self._options)  # for a call that includes this work
             threads = thread_count(1 if threads is None and self._team.size > 1 else threads)
             matrix = assembly.stated_matrix(A, threads, self._team, self._borrows)
-            m, self._n = matrix.shape
-            assembly.check_objective(objective, self._n)
-            rows = stated_rows(m, b, lower, upper, sigma, cones)
-            self._y = start_from(warm_start, m)
+            self._n, self._axes = matrix.shape[1], axes_of(A, matrix.shape)
+            objective = assembly.checked_objective(objective, self._axes[1])
+            rows = stated_rows(self._axes[0], b, lower, upper, sigma, cones)
+            self._y = start_from(warm_start, self._axes[0])
         if self._team.sum(self._n) == 0:
             raise ValueError("A must have at least one column")
         self._check_common(rows, self._options)
@@ -124,7 +126,7 @@ class Solver:
             with self._team.together():
                 options = replace(self._options, **changes) if changes else self._options
                 if warm_start is not None:
-                    self._y = start_from(warm_start, len(self._y))
+                    self._y = start_from(warm_start, self._axes[0])
             self._check_common(self._problem.rows, options)
             self._problem.wording = self._wording
             result = drive(self._problem, options, self._y, self._memory, call)
@@ -146,17 +148,17 @@ class Solver:
     ) -> None:
         """Change the data that are given, and keep the rest. After an error nothing has changed."""
         with self._lock:
-            rows = self._problem.rows
+            rows, axes = self._problem.rows, list(map(copy.copy, self._axes))
             with self._team.together():
                 if objective is not None:
-                    assembly.check_objective(objective, self._n)
+                    objective = assembly.checked_objective(objective, axes[1])
                 if b is None:
                     lower = rows.lower if lower is None else lower
                     upper = rows.upper if upper is None else upper
                 sigma = np.sqrt(rows.variance) if sigma is None else sigma
                 if cones is None and rows.cones:
                     cones = rows.cones.stated
-                rows = stated_rows(len(self._y), b, lower, upper, sigma, cones)
+                rows = stated_rows(axes[0], b, lower, upper, sigma, cones)
             self._check_common(rows, self._options)
             with np.errstate(all="ignore"):
                 if self._team.max(objective is not None):
@@ -165,7 +167,7 @@ class Solver:
                     if (objective.total is None) != (self._sparse.objective.total is None):
                         self._memory.clear()  # The metric has a row for the total.
                     self._sparse = assembly.with_objective(self._sparse, objective)
-                self._problem = assembly.assemble(self._sparse, rows)
+                self._problem, self._axes = assembly.assemble(self._sparse, rows), axes
 
     def dual(self, y: ArrayLike) -> tuple[float, Floats]:
         """F(y) and its gradient, in one pass. With equalities the gradient is ``b - A @ x(y)``.
@@ -176,11 +178,10 @@ class Solver:
         with self._lock, np.errstate(all="ignore"):
             oracle, rows = self._problem.oracle, self._problem.rows
             with self._team.together():
-                given = vector("y", y)
-                check_length("y", given, oracle.size, "rows")
+                given = per_row("y", y, self._axes[0])
             bias, self._sparse.bias = self._sparse.bias, None
             try:
-                point = oracle.evaluate(np.full(oracle.size, given))
+                point = oracle.evaluate(given)
             finally:
                 self._sparse.bias = bias
             allowed = rows.cones is None or np.allclose(rows.admit(point.y), point.y, 1e-12, 0)

@@ -12,6 +12,7 @@ from fastdual._oracles.floors import row_scale
 from fastdual._oracles.simplex import SimplexOracle
 from fastdual._oracles.sparse import SparseOracle
 from fastdual._problem.dense import DenseMatrix, dense_matrix, densified
+from fastdual._problem.labels import Axis
 from fastdual._problem.matrix import Compressed, checked_matrix
 from fastdual._problem.objectives.base import Objective, summed
 from fastdual._problem.rows import Rows
@@ -21,13 +22,15 @@ from fastdual._solver.presolve import presolve
 from fastdual._solver.problem import Problem
 
 
-def check_objective(objective: Any, n: int) -> None:
+def checked_objective(objective: Any, columns: Axis) -> Objective:
     if not isinstance(objective, Objective):
         raise TypeError(
             "objective must be an Entropy, Quadratic, Logit or Separable object, "
             f"not {objective!r:.60}"
         )
-    objective._check(n)
+    objective = objective._along(columns)
+    objective._check(columns.size)
+    return objective
 
 
 def check_total(objective: Objective, n: int, team: Team) -> None:

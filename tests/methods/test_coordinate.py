@@ -3,8 +3,8 @@ import pytest
 import scipy.sparse as sp
 
 import fastdual as fd
+from bench import planted
 from fastdual._oracles.coordinates import ColumnSteps, RowSteps
-from tests.solver import planted
 
 each_side = pytest.mark.parametrize("side", ["dual", "primal"])
 rng = np.random.default_rng(2)
@@ -76,12 +76,12 @@ def test_a_step_reads_and_writes_only_its_own_line(side):
 @each_side
 def test_planted_problems_of_every_kind(side):
     kinds = set()
-    for problem in map(planted.draw, range(1, 25)):
-        if problem.feasible and not problem.cones:
-            result = planted.solve(problem, method=fd.methods.Coordinate(side=side))
+    for problem in planted.plain_programs(range(1, 25)):
+        if not problem.cones:
+            result = problem.solve(method=fd.methods.Coordinate(side=side))
             assert result.success
-            planted.check_solution(problem, result, 1e-6)
-            kinds.add(problem.kind)
+            assert planted.judge.fault(problem, result, 1e-6) is None
+            kinds.add(problem.name)
     assert len(kinds) >= 3
 
 

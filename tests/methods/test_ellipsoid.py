@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import fastdual as fd
+from bench import planted
 from fastdual._kernels import ellipsoid
-from tests.solver import planted
 
 rng = np.random.default_rng(3)
 A, Y = rng.random((4, 30)), rng.normal(0, 1, 4)
@@ -45,12 +45,12 @@ def test_any_first_radius_serves(R):
 
 
 def test_planted_problems_with_inequalities_and_cones():
-    problems = [p for p in map(planted.draw, range(25, 50)) if p.feasible and len(p.A) <= 10]
+    problems = [p for p in planted.plain_programs(range(25, 50)) if len(p.A) <= 10]
     assert any(cone.radius_row is not None for p in problems for cone in p.cones)
     for problem in problems:
-        result = planted.solve(problem, method="ellipsoid")
+        result = problem.solve(method="ellipsoid")
         assert result.success
-        planted.check_solution(problem, result, 1e-6)
+        assert planted.judge.fault(problem, result, 1e-6) is None
 
 
 def test_a_conflict_is_found():

@@ -56,6 +56,8 @@ def chosen_method(method: Any, options: dict[str, Any], max_iter: int | None) ->
                 f"{', '.join(known)}"
             )
     method = dataclasses.replace(method, **options)
+    if getattr(method, "p", None) == 1:
+        raise ValueError("minimize takes Euclidean steps, so p must be 2; p=1 is for solve")
     if isinstance(method, methods.Subgradient) and method.M and method.R and method.N is None:
         return dataclasses.replace(method, N=max_iter or None)
     return method

@@ -1,7 +1,7 @@
 """PageRank as the least-norm solution of ``(G.T - I) x = 0``, ``sum(x) = 1`` (Remark 10)."""
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from fastdual._models.pagerank.chain import Chain
 from fastdual._models.pagerank.conditions import find_multipliers, find_ranks
 from fastdual._models.pagerank.least_norm import solve_dual
 from fastdual._models.pagerank.search import Interrupted, Search, distribution
+from fastdual._problem.labels import Axis, align, axes_of
 from fastdual._problem.matrix import Compressed, checked_matrix
 from fastdual._solver.api import thread_count
 from fastdual._solver.monitor import Monitor
@@ -80,7 +81,7 @@ def pagerank(
         Nonnegative; it is scaled to sum to 1. By default it is uniform.
     method : str or an object from `fastdual.methods`
         ``"auto"`` solves the problem's optimality conditions directly, and is the fastest. Any
-        other runs on its dual, as in `solve`.
+        other runs on its dual, as in `solve`. Its `eps` and `eps_tilde` must hold besides `tol`.
     tol : float
         Success needs a proof that the 1-norm of x's error is at most `tol`, and also that
         ``abs(G.T @ x - x) <= tol * maximum(G.T @ x + x, 1 / n)``.
@@ -100,17 +101,21 @@ def pagerank(
     array([0.388, 0.215, 0.397])
     """
     options = Options(method, tol, max_iter, time_limit, callback, progress)
+    if (chosen := options.chosen_method()).eps and chosen.eps_tilde:
+        # The 1-norm of x's error bounds the objective's excess, and half the rows' violation.
+        options = replace(options, tol=min(tol, chosen.eps, chosen.eps_tilde / 2))
     monitor, threads = Monitor(options), thread_count(threads)
     damping = number("damping", damping, zero=True)
     if damping > 1:
         raise ValueError(f"damping must be at most 1, but is {damping}")
     matrix = _checked_graph(adjacency, threads)
-    n = matrix.shape[0]
+    matrix, nodes = _in_one_order(adjacency, matrix)
+    n = nodes.size
     landing = np.full(n, 1 / n)
     if personalization is not None:
-        landing = _shares("personalization", personalization, n)
+        landing = _shares("personalization", personalization, nodes)
     given = warm_start.x if isinstance(warm_start, Result) else warm_start
-    start = None if given is None else _shares("warm_start", given, n)
+    start = None if given is None else _shares("warm_start", given, nodes)
 
     search = Search(Chain(matrix, damping, landing, monitor.count), monitor, threads)
     with monitor, contextlib.closing(search.sweeps), np.errstate(all="ignore"), one_blas_thread():
@@ -132,8 +137,17 @@ def _checked_graph(adjacency: Any, threads: int) -> Compressed:
     return matrix
 
 
-def _shares(name: str, value: ArrayLike, n: int) -> Floats:
-    shares = vector(name, value)
+def _in_one_order(adjacency: Any, matrix: Compressed) -> tuple[Compressed, Axis]:
+    """A labelled table's columns are put in the order of its rows."""
+    nodes, targets = axes_of(adjacency, matrix.shape)
+    if nodes.known and targets.known:
+        order = nodes.order("adjacency.columns", targets.known[0])
+        matrix = matrix if order is None else checked_matrix(matrix.to_scipy()[:, order])
+    return matrix, nodes
+
+
+def _shares(name: str, value: ArrayLike, nodes: Axis) -> Floats:
+    shares, n = vector(name, align(name, value, nodes)), nodes.size
     if shares.ndim and len(shares) != n:
         raise ValueError(f"{name} has length {len(shares)}, but the graph has {n} nodes")
     require(name, shares >= 0, "must be nonnegative", shares)

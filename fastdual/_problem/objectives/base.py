@@ -2,14 +2,16 @@
 
 import copy
 import functools
+import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdual._arrays import Flags, Floats, check_length, dot, require, vector
+from fastdual._problem.labels import Axis, align
 from fastdual._problem.team import in_parallel_job
 
 Bounds = tuple[ArrayLike | None, ArrayLike | None]
@@ -21,26 +23,39 @@ class Objective(ABC):
     total: float | None = None
     _bounded = True  # false promises that no bound is finite and nonzero
     _fault: Exception | None = None
+    _labelled: dict[str, Any] | None = None  # the constructor's arguments, if any has labels
     _low: Floats
     _high: Floats
 
     def __init_subclass__(cls) -> None:
-        """In an MPI job, keep a constructor's error for the solver, which raises it on every rank.
+        """Have the constructor match its arguments by their labels, and keep them for `_along`.
 
-        Raised at once on one rank, it would leave the others waiting for ever.
+        In an MPI job it also keeps its error for the solver, which raises it on every rank. Raised
+        at once on one rank, it would leave the others waiting for ever.
         """
         constructor: Callable[..., None] = cls.__init__
 
         @functools.wraps(constructor)
         def construct(self: Objective, *arguments: Any, **options: Any) -> None:
             try:
-                constructor(self, *arguments, **options)
+                if not _with_labels([*arguments, *options.values()]):
+                    return constructor(self, *arguments, **options)
+                named = inspect.signature(constructor).bind(self, *arguments, **options).arguments
+                given = copy.deepcopy(dict(list(named.items())[1:]))
+                first = _with_labels(given.values())[0]
+                own = list(first) if isinstance(first, Mapping) else None
+                constructor(self, **_aligned(given, Axis(max(np.shape(own or first)), own)))
+                self._labelled = given
             except (ValueError, TypeError) as error:
                 if not in_parallel_job():
                     raise
                 self._fault = error
 
         cls.__init__ = construct  # type: ignore[assignment]
+
+    def _along(self, columns: Axis) -> "Objective":
+        """This objective, with each labelled argument in the order of A's columns."""
+        return type(self)(**_aligned(self._labelled, columns)) if self._labelled else self
 
     def _arguments(self) -> dict[str, Floats]:
         """The arrays that the user gave, by name."""
@@ -124,6 +139,21 @@ class Objective(ABC):
             for name, array in self._arguments().items()
         )
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _with_labels(values: Iterable[Any]) -> list[Any]:
+    """Among arguments, and the entries of a short list of them such as `bounds`."""
+    nested = (v if isinstance(v, list | tuple) and len(v) <= 32 else [v] for v in values)
+    return [v for part in nested for v in part if hasattr(v, "iloc") or isinstance(v, Mapping)]
+
+
+def _aligned(given: dict[str, Any], axis: Axis) -> dict[str, Any]:
+    return {
+        name: [align(f"{name}[{k}]", part, axis) for k, part in enumerate(value)]
+        if name in ("bounds", "parameters") and isinstance(value, list | tuple)
+        else align(name, value, axis)
+        for name, value in given.items()
+    }
 
 
 def positive(name: str, value: ArrayLike) -> Floats:

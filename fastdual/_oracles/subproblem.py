@@ -1,0 +1,38 @@
+"""Some rows of a sparse problem with the columns that they touch, the other multipliers held."""
+
+import numpy as np
+
+from fastdual._arrays import Flags, Floats
+from fastdual._linalg.packed import Packed
+from fastdual._oracles.base import PrimalView
+from fastdual._oracles.floors import row_scale
+from fastdual._oracles.sparse import SparseOracle
+from fastdual._problem.matrix import checked_matrix
+from fastdual._problem.rows import Rows
+
+
+class Subproblem(SparseOracle):
+    """It keeps the numbering of the rows. Its value has none of the other columns' rounding."""
+
+    def __init__(self, whole: SparseOracle, rows: Rows, y: Floats) -> None:
+        """`rows` lacks those whose multipliers stay as in y."""
+        view, packed, A = whole.columns(), whole.packed, whole.packed.to_scipy()
+        live = (view.low != 0) | (view.high != 0)
+        kept: Flags = live & (~rows.absent @ abs(A) > 0)
+        matrix = checked_matrix(A[:, np.flatnonzero(kept)], packed.threads)
+        super().__init__(Packed(matrix, packed.threads, whole.team), whole.objective._restricted(kept))
+        self.held = np.where(rows.absent, y, 0.0)
+        self.bias = self.held if whole.bias is None else self.held + whole.bias
+        self.scale = row_scale(self, rows)
+
+    def columns(self) -> PrimalView:
+        """The held multipliers are a cost, and pin no column."""
+        assert self.bias is not None
+        cost, n = self.slopes(self.bias), self.packed.n
+
+        def derivatives(x: Floats) -> tuple[Floats, Floats]:
+            slope, curvature = self.objective._derivatives(x)
+            return slope + cost, curvature
+
+        low, high = np.broadcast_to(self.low, n), np.broadcast_to(self.high, n)
+        return super().columns()._replace(low=low, high=high, derivatives=derivatives)

@@ -1,0 +1,131 @@
+"""Block coordinate descent, for rows of magnitudes that no one line search can serve.
+
+A step is judged by F, in which the small rows are lost in the rounding of the large. So once a run
+lags, each independent part is solved by itself; and where only small rows are left unmet, those are.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable, Generator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fastdual._arrays import Flags, Floats, Integers
+from fastdual._oracles.base import Point
+from fastdual._oracles.floors import survey
+from fastdual._oracles.sparse import SparseOracle
+from fastdual._oracles.subproblem import Subproblem
+from fastdual.methods._auto.quasi_newton import safe_diagonal
+from fastdual.methods._base import Context, Step
+
+Steps = Generator[Step, None, None]
+Run = Callable[[Context], Steps]
+
+_FIRST_LOOK = 8  # steps
+_APART = 1e4  # the ratio of two rows' terms in F at which they are solved apart
+_FEW_PARTS = 4
+_MOST_ROUNDS = 30
+# The work of setting up a subproblem, for each entry of A and in all; and of a step's Python.
+_ENTRY_WORK, _SET_UP_WORK, _STEP_WORK = 100.0, 1e6, 2e5
+
+
+def decomposed(context: Context, run: Run) -> Steps:
+    """The steps of `run`, on the whole problem for as long as that goes well."""
+    if not isinstance(context.oracle, SparseOracle):
+        yield from run(context)
+        return
+    plan = _Plan(context, context.oracle)
+    for _ in range(_MOST_ROUNDS):
+        groups = plan.split and plan.groups()
+        groups = groups or (yield from plan.while_it_goes_well(run))
+        if not groups:
+            return
+        for group in groups:
+            yield from plan.solve(group, run)
+        if plan.errors().max() <= plan.goal:
+            plan.goal /= 30  # The driver has gone on, so the gap needs more.
+
+
+class _Plan:
+    def __init__(self, context: Context, oracle: SparseOracle) -> None:
+        self._context, self._oracle, self._rows = context, oracle, context.rows
+        self._point, self._passes = context.start, oracle.passes
+        self._steps, self._interval = 0, _FIRST_LOOK
+        self._parts: Integers | None = None
+        self.goal, self.split = 0.5 * context.tol, False
+
+    def _sizes(self) -> Floats:
+        return self._rows.scales(self._point.y, self._oracle.sizes(self._point))
+
+    def errors(self) -> Floats:
+        slope = np.abs(self._rows.slope(self._point.y, self._point.gradient))
+        return np.where(slope == 0, 0.0, np.fmin(slope / self._sizes(), 1.0))
+
+    def while_it_goes_well(self, run: Run) -> Generator[Step, None, list[Flags]]:
+        """Steps on the whole problem. Returns the groups of rows to solve instead, if any."""
+        due, record = self._steps + self._interval, 1.0
+        with contextlib.closing(run(self._context._replace(start=self._point))) as steps:
+            for step in steps:
+                yield step
+                self._steps += 1
+                if not step.exact or not math.isfinite(step.point.value):
+                    continue
+                self._point = step.point
+                if self._steps >= due:
+                    error, self._interval = self.errors().max(), self._interval + self._interval // 4
+                    if error > 0.03 * record and self._affordable() and (groups := self.groups()):
+                        return groups
+                    due, record = self._steps + self._interval, min(error, record)
+        return self.groups()
+
+    def _affordable(self) -> bool:
+        oracle = self._oracle
+        spent = (oracle.passes - self._passes) * oracle.pass_work + self._steps * _STEP_WORK
+        return spent > _ENTRY_WORK * oracle.packed.all_entries + _SET_UP_WORK
+
+    def groups(self) -> list[Flags]:
+        """Sets of rows, some of them unmet, that are better solved one after the other."""
+        oracle, rows, point = self._oracle, self._rows, self._point
+        present, unmet = ~rows.absent, self.errors() > self.goal
+        if not unmet.any() or self.goal < 1e-15:
+            return []
+        curvature = oracle.curvature(point.y) + rows.variance
+        diagonal = safe_diagonal(oracle, point.y, curvature, rows.slope(point.y, point.gradient))
+        sizes = np.clip(np.nan_to_num(self._sizes()), 1e-300, 1e300)
+        # The logarithm of what F would gain if each row were wrong by its whole size.
+        level = rows.even_out(2 * np.log(sizes) - np.log(diagonal) + 3000) / math.log(_APART)
+        self.split = True
+        if self._parts is None:
+            self._parts = survey(oracle, rows).part
+        parts: Any = self._parts
+        if len(np.unique(parts[present])) > _FEW_PARTS:
+            top = np.zeros(len(level))
+            np.maximum.at(top, parts[present], level[present])
+            parts = np.floor(top[parts])
+        if np.ptp(parts[present]):
+            return [present & (parts == part) for part in np.unique(parts[unmet])]
+        self.split = False
+        small = present & (level <= level[unmet].max() + 0.5)
+        return [small] if level[present].max() > level[unmet].max() + 1 else []
+
+    def solve(self, group: Flags, run: Run) -> Steps:
+        """Steps on those rows, until they are met."""
+        oracle, rows = self._oracle, self._rows.without(~group)
+        if rows.cones:
+            rows = replace(rows, cones=rows.cones.among(group, self._rows.lower))
+        part = Subproblem(oracle, rows, self._point.y)
+        if not part.packed.columns:
+            return
+        start, counted = part.evaluate(np.where(group, self._point.y, 0.0)), 0
+        context = Context(part, rows, start, min(self._context.tol, 2 * self.goal), {})
+        with contextlib.closing(decomposed(context, run)) as steps:
+            for step in steps:
+                oracle.passes, counted = oracle.passes + part.passes - counted, part.passes
+                if step.exact:
+                    point = oracle.evaluate(step.point.y + part.held)
+                    self._point = point if math.isfinite(point.value) else self._point
+                yield Step(self._point, exact=step.exact)
+                if step.exact and self.errors()[group].max() <= self.goal:
+                    return
