@@ -20,7 +20,9 @@ class Subproblem(SparseOracle):
         live = (view.low != 0) | (view.high != 0)
         kept: Flags = live & (~rows.absent @ abs(A) > 0)
         matrix = checked_matrix(A[:, np.flatnonzero(kept)], packed.threads)
-        super().__init__(Packed(matrix, packed.threads, whole.team), whole.objective._restricted(kept))
+        super().__init__(
+            Packed(matrix, packed.threads, whole.team), whole.objective._restricted(kept)
+        )
         self.held = np.where(rows.absent, y, 0.0)
         self.bias = self.held if whole.bias is None else self.held + whole.bias
         self.scale = row_scale(self, rows)

@@ -1,7 +1,7 @@
 """Block coordinate descent, for rows of magnitudes that no one line search can serve.
 
 A step is judged by F, in which the small rows are lost in the rounding of the large. So once a run
-lags, each independent part is solved by itself; and where only small rows are left unmet, those are.
+lags, each independent part is solved by itself, and so are small rows that alone are left unmet.
 """
 
 import contextlib
@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from fastdual._arrays import Flags, Floats, Integers
-from fastdual._oracles.base import Point
 from fastdual._oracles.floors import survey
 from fastdual._oracles.sparse import SparseOracle
 from fastdual._oracles.subproblem import Subproblem
@@ -69,12 +68,15 @@ class _Plan:
         with contextlib.closing(run(self._context._replace(start=self._point))) as steps:
             for step in steps:
                 yield step
-                self._steps += 1
+                self._steps += step.iterations
                 if not step.exact or not math.isfinite(step.point.value):
                     continue
                 self._point = step.point
                 if self._steps >= due:
-                    error, self._interval = self.errors().max(), self._interval + self._interval // 4
+                    error, self._interval = (
+                        self.errors().max(),
+                        self._interval + self._interval // 4,
+                    )
                     if error > 0.03 * record and self._affordable() and (groups := self.groups()):
                         return groups
                     due, record = self._steps + self._interval, min(error, record)
@@ -126,6 +128,6 @@ class _Plan:
                 if step.exact:
                     point = oracle.evaluate(step.point.y + part.held)
                     self._point = point if math.isfinite(point.value) else self._point
-                yield Step(self._point, exact=step.exact)
+                yield Step(self._point, exact=step.exact, iterations=step.iterations)
                 if step.exact and self.errors()[group].max() <= self.goal:
                     return

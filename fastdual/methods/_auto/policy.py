@@ -1,6 +1,7 @@
 """The default: the fastest route that is safe."""
 
 import contextlib
+import functools
 import itertools
 import logging
 import math
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 from fastdual._oracles.base import Point
 from fastdual.methods._adaptive import restarting
 from fastdual.methods._auto.annealing import WIDE, annealed, start_error
+from fastdual.methods._auto.decomposition import decomposed
 from fastdual.methods._auto.descent import Descent
 from fastdual.methods._auto.elimination import by_elimination
 from fastdual.methods._auto.interior import interior_steps, interior_work
@@ -48,15 +50,16 @@ def descend(context: Context, price: float | None = None) -> Iterator[Step]:
     """With a fixed `price` for a factor (see `Schedule`), only quasi-Newton and gradient steps."""
     if price is not None:
         context = context._replace(memory=context.memory.setdefault(f"price {price}", {}))
+    run = functools.partial(_alternate, price=price)
     lifted = context.oracle.with_total_as_row(context.start.y)
     if lifted is None:
-        yield from _alternate(context, price)
+        yield from decomposed(context, run)
         return
     # Normalised entropy is nearly piecewise linear. With the total as a row, an overlong step
     # meets an exponential wall instead, and Newton's model holds much further.
     whole, rows = lifted.oracle, context.rows.with_equality(lifted.total)
     inner = context._replace(oracle=whole, rows=rows, start=whole.evaluate(lifted.y))
-    with contextlib.closing(_alternate(inner, price)) as steps:
+    with contextlib.closing(decomposed(inner, run)) as steps:
         for step in steps:
             point, exact = lifted.project(step.point, step.exact)
             yield step._replace(point=point, exact=exact)
