@@ -14,7 +14,7 @@ import numpy as np
 from fastdual._arrays import Flags, Floats, Integers
 from fastdual._kernels import components
 from fastdual._oracles.sparse import SparseOracle
-from fastdual._problem.rows import Rows
+from fastdual._problem.rows import ROUNDING, Rows
 from fastdual._problem.scale import RowScale
 
 # Where a whole part vanishes, these shares of the prior's size stand in for its level. x(y) is
@@ -50,17 +50,30 @@ def survey(oracle: SparseOracle, rows: Rows) -> Survey:
 
 
 def row_scale(oracle: SparseOracle, rows: Rows) -> RowScale:
-    zero = (rows.upper == 0) | (bool(oracle.signed) & (rows.lower == 0))
-    if rows.cones:
-        cones = rows.cones
+    packed, team = oracle.packed, oracle.team
+    exponential = oracle.rate > 0 and not team.max(oracle.low.min(initial=0) < 0)
+    typical = 0.0
+    if oracle.signed and not exponential:
+        most = team.max(oracle.objective._typical().max(initial=0.0))
+        typical = most * (packed.positive - packed.negative)
+    zero = _zero_targets(rows, bool(oracle.signed), typical)
+    return RowScale(rows, _Floors(oracle, rows, zero, exponential) if zero.any() else None)
+
+
+def _zero_targets(rows: Rows, signed: bool, typical: Floats | float) -> Flags:
+    """A target counts as 0 if it is rounding both beside the others and beside its own terms."""
+    sides = np.abs([rows.lower, rows.upper])
+    largest = sides.max(initial=0.0, where=sides < np.inf) if np.any(typical) else 0.0
+    rounding = np.minimum(ROUNDING * largest, 10 * ROUNDING * typical)
+    zero = (sides[1] <= rounding) | (signed & (sides[0] <= rounding))
+    if cones := rows.cones:
         zero[cones.rows] = (cones.norms(cones.center) == 0) & (cones.radius[cones.group] == 0)
-    return RowScale(rows, _Floors(oracle, rows, zero) if zero.any() else None)
+    return zero
 
 
 class _Floors:
-    def __init__(self, oracle: SparseOracle, rows: Rows, zero: Flags) -> None:
-        self._oracle, self._rows = oracle, rows
-        self._exponential = oracle.rate > 0 and not oracle.team.max(oracle.low.min(initial=0) < 0)
+    def __init__(self, oracle: SparseOracle, rows: Rows, zero: Flags, exponential: bool) -> None:
+        self._oracle, self._rows, self._zero, self._exponential = oracle, rows, zero, exponential
         # No floor exceeds this times mean(|x|), so most problems never need the survey.
         self._ceiling = np.where(zero, oracle.largest, 0.0)
 
@@ -68,13 +81,16 @@ class _Floors:
     def _static(self) -> tuple[Integers, Flags, Floats, Floats, Floats, Floats, Floats]:
         rows, (part, largest, reach, typical) = self._rows, survey(self._oracle, self._rows)
         unit = np.divide(1.0, largest, out=np.zeros(len(part)), where=largest > 0)
-        anchored = (rows.demand > 0) & (rows.variance == 0) & ~rows.in_cone & (largest > 0)
-        usual = components.levels(part, typical * unit, np.zeros_like(anchored), reach * unit)
-        share = np.where(typical > 0, np.clip(typical / (reach * usual), _NEGLIGIBLE, 1.0), 1.0)
+        usual = reach * components.levels(part, typical * unit, 0 * unit > 0, reach * unit)
+        typical = np.where(typical > 0, typical, usual)
+        share = np.where(usual > 0, np.clip(typical / usual, _NEGLIGIBLE, 1.0), 1.0)
         least = typical * (_NEGLIGIBLE_EXPONENTIAL if self._exponential else _NEGLIGIBLE)
+        anchored = (rows.variance == 0) & ~rows.in_cone & (largest > 0)
+        anchored &= rows.demand > (0 if self._exponential else least)
         # A row's floor must not excuse it from its other bound.
         width = rows.upper - rows.lower
-        most = np.where(width > 0, width, np.inf)
+        zero = self._zero & _zero_targets(rows, True, typical)
+        most = np.where(zero, np.where(width > 0, width, np.inf), 0.0)
         return part, anchored, unit, reach * unit, share * largest, least, most
 
     def __call__(self, sizes: Floats, mean: float) -> Floats:

@@ -81,7 +81,7 @@ class Cones:
 
     def among(self, rows: Flags, center: Floats) -> "Cones | None":
         """The cones on those rows."""
-        kept = [cone for cone in self.stated if rows[cone.rows].all()]
+        kept = [cone for cone in self.stated if rows[np.asarray(cone.rows)].all()]
         return Cones(kept, center) if kept else None
 
     def norms(self, v: Floats) -> Floats:

@@ -13,6 +13,9 @@ from fastdual._kernels import steps
 from fastdual._problem.cones import Cone, Cones
 from fastdual._problem.labels import Axis, align
 
+# A target within this share of the figures that it came from is rounding: a few ulps.
+ROUNDING = 4 * float(np.finfo(float).eps)
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:

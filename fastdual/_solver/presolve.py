@@ -12,13 +12,11 @@ import numpy as np
 from fastdual._arrays import Flags, Floats
 from fastdual._kernels.arithmetic import NEGATIVE, POSITIVE
 from fastdual._oracles.sparse import SparseOracle
-from fastdual._problem.rows import Rows
+from fastdual._problem.rows import ROUNDING, Rows
 
 # Longer chains of forcing rows are left to the method, which solves them to the tolerance.
 _MOST_STAGES = 20
 _CLEARLY = 1e-7
-# A target within this share of the largest, on a row that no column reaches, is rounding.
-_ROUNDING = 4 * float(np.finfo(float).eps)
 
 
 class Reduction(NamedTuple):
@@ -48,7 +46,7 @@ def presolve(oracle: SparseOracle, rows: Rows) -> Reduction:
     if rows.equalities and inside.all():
         return Reduction(~inside, None)
     hard = (rows.variance == 0) & ~rows.in_cone
-    high, dust = oracle.high, rows.demand <= _ROUNDING * rows.demand.max(initial=0.0)
+    high, dust = oracle.high, rows.demand <= ROUNDING * rows.demand.max(initial=0.0)
     stages: list[tuple[Floats, Flags]] = []
     while True:
         over = hard & (least - rows.upper > _CLEARLY * np.abs(least))
