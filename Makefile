@@ -11,7 +11,7 @@ RUN := PATH="$(PREFIX)/bin:$$PATH" $(VENV)/bin/python -m
 WITH_TBB := LD_LIBRARY_PATH="$(PREFIX)/lib$${LD_LIBRARY_PATH:+:$$LD_LIBRARY_PATH}" \
 	NUMBA_THREADING_LAYER_PRIORITY="omp workqueue tbb"
 
-.PHONY: help demo test lint clean bench bench-kernels bench-quick
+.PHONY: help demo test test-bounds test-floor docs lint clean bench bench-kernels bench-quick
 .PHONY: asv-machine asv-run asv-continuous asv-publish
 .NOTPARALLEL:
 
@@ -23,6 +23,16 @@ demo: $(VENV)/.package ## Estimate the trips of a generated city
 
 test: $(VENV)/.test ## Run the tests
 	$(WITH_TBB) $(RUN) pytest $(ARGS)
+
+test-bounds: $(VENV)/.test ## Run the kernels' tests with every index checked
+	NUMBA_BOUNDSCHECK=1 $(WITH_TBB) $(RUN) pytest tests/kernels --ignore tests/kernels/test_cache.py $(ARGS)
+
+test-floor: .venv-floor/.test ## Run the tests on the oldest versions that pyproject.toml allows
+	$(MAKE) test VENV=.venv-floor
+
+docs: $(VENV)/.docs ## Build the manual in site/; a broken link fails
+	rm -rf site docs/reference
+	$(RUN) sphinx --quiet --fail-on-warning --doctree-dir build/doctrees --fresh-env docs site
 
 lint: $(VENV)/.test ## Check style and types
 	$(RUN) ruff check .
@@ -49,8 +59,9 @@ asv-continuous: $(VENV)/.test asv-machine ## Fail if the last commit is slower t
 asv-publish: $(VENV)/.test ## Draw what asv has measured, in .asv/html
 	$(RUN) asv publish $(ARGS)
 
-clean: ## Remove .venv, built problems and asv's files
-	rm -rf .venv .asv .bench_cache .benchmarks build dist *.egg-info
+clean: ## Remove the environments, the site, built problems and asv's files
+	rm -rf .venv .venv-floor .asv .bench_cache .benchmarks build dist *.egg-info
+	rm -rf site docs/gallery docs/reference
 
 $(VENV)/.created:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
@@ -63,8 +74,18 @@ $(VENV)/.package: pyproject.toml | $(VENV)/.created
 	@touch $@
 
 $(VENV)/.test: pyproject.toml | $(VENV)/.created
-	$(RUN) pip install --quiet --editable ".[test]"
+	$(RUN) pip install --quiet $(PINS) --editable ".[test]"
 	@touch $(VENV)/.package $@
+
+$(VENV)/.docs: $(VENV)/.test
+	$(RUN) pip install --quiet --editable ".[docs]"
+	@touch $@
+
+ifneq ($(VENV),.venv-floor)
+.venv-floor/.test: pyproject.toml
+	mkdir -p $(@D) && $(PYTHON) .ci/floor.py > $(@D)/floor.txt
+	$(MAKE) VENV=$(@D) PINS="--constraint $(@D)/floor.txt" $@
+endif
 
 $(VENV)/.bench: $(VENV)/.test
 	$(RUN) pip install --quiet --editable ".[bench]"

@@ -115,11 +115,14 @@ def parameters(function):
     return [[p.name, p.kind.name, p.default is p.empty] for p in listed if p.name[0] != "_"]
 
 
+def modules():
+    return [fd, *filter(inspect.ismodule, (getattr(fd, name) for name in fd.__all__))]
+
+
 def names():
     """Each public name, with its parameters: their names, kinds, and whether they are required."""
     found = {}
-    modules = [fd, *filter(inspect.ismodule, (getattr(fd, name) for name in fd.__all__))]
-    for module in modules:
+    for module in modules():
         for name in module.__all__:
             value = getattr(module, name)
             found[f"{module.__name__}.{name}"] = parameters(value)
