@@ -20,11 +20,11 @@ from fastdual._cli._errors import complain
 from fastdual._cli._flags import add_solver_flags, solver_options
 from fastdual._cli._outputs import check_outputs
 from fastdual._cli._summary import conclude
-from fastdual._ids import quote
+from fastdual._ids import quote, warn_of_alike
 from fastdual._models.calibration.distances import DISTANCES
 from fastdual._models.calibration.totals import INTERCEPT, Name
 from fastdual.io._errors import broken
-from fastdual.io._report import write_report
+from fastdual.io._report import check_report, write_report
 from fastdual.io._survey import PopulationTotals, read_sample, read_totals, write_with_column
 from fastdual.io._text.layout import key
 from fastdual.io._text.table import Table
@@ -60,6 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     check_outputs([args.output, args.report], [args.sample, args.totals])
+    check_report(args.report)
     totals = read_totals(args.totals)
     parts = [part for variable in set(totals.variables) for part in variable.split(":")]
     sample = read_sample(args.sample, [*totals.variables, *parts, *filter(None, [args.weights])])
@@ -67,14 +68,13 @@ def run(args: argparse.Namespace) -> int:
         raise sample.error(f"there is a column {quote(args.name)} already; give another --name")
     names = _names(args.totals, totals, sample)
     weights = _weights(args.weights, sample)
-    figures = {"totals": totals.values} | {
-        k: getattr(totals, k) for k in ("lower", "upper", "sigma")
-    }
+    figures = {part: getattr(totals, part) for part in ("lower", "upper", "sigma")}
 
     began = time.perf_counter()
     result = fd.calibrate(
         _columns(sample, names, weights, args.rescale),
-        weights=weights,
+        _by_name(names, totals.values),
+        weights,
         **{argument: _by_name(names, values) for argument, values in figures.items()},
         distance=args.distance,
         bounds=args.bounds,
@@ -148,6 +148,7 @@ def _columns(sample: Table, names: list[Name], weights: Any, rescale: bool) -> d
     live = np.ones(len(sample), dtype=bool) if weights is None else weights > 0
     columns: dict[str, Any] = {}
     for variable, known in levels.items():
+        warn_of_alike(f"the levels of {quote(variable)}", np.array(sorted(known)))
         text = sample.text(variable)
         missing = sample.blank(variable) & ~np.isin(text, list(known))
         cause = "the level is missing; impute it, drop the unit, give it a level and a total, or "

@@ -23,7 +23,7 @@ from fastdual._cli._summary import conclude
 from fastdual._models.tables.deterrence import FORMS, mean_cost
 from fastdual.io import Matrix
 from fastdual.io._bands import read_bands
-from fastdual.io._report import write_report
+from fastdual.io._report import check_report, write_report
 from fastdual.io._zone_totals import read_margins
 
 
@@ -62,6 +62,7 @@ def run(args: argparse.Namespace) -> int:
     _check_flags(args)
     inputs = args.cost, args.observed, args.sizes, args.bands, args.friction, args.factors
     _zone_files.check_files(args, inputs, args.report)
+    check_report(args.report)
     cost, totals = _zone_files.read_totals(args, _zone_files.read_costs(args, args.cost))
     observed = sizes = None
     if args.observed is not None:

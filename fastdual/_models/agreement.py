@@ -28,7 +28,7 @@ class _SharedSums(NamedTuple):
     """What an earlier margin asks of a later one."""
 
     source: Margin
-    variables: list[Hashable]
+    levels: dict[Hashable, Any]  # of each group, for the variables that they share
     groups: Integers  # of the later margin's totals
     wanted: Floats  # for each group
 
@@ -66,8 +66,7 @@ def agreement(
         for shared in [_shared_sums(e._replace(levels={}), margin) for e in done] + demands:
             sums, apart = _compared(margin.totals, shared)
             k = int(apart.argmax())
-            first = np.argmax(shared.groups == k)
-            place = ", ".join(where(v, margin.levels[v].item(first)) for v in shared.variables)
+            place = ", ".join(where(v, levels.item(k)) for v, levels in shared.levels.items())
             place, wanted = f" for {place}" * bool(place), shared.wanted[k]
             if rescale and apart[k] == np.inf:
                 cause = f"cannot be rescaled to {wanted:.12g}{place}: all are 0"
@@ -86,15 +85,20 @@ def agreement(
 
 
 def _shared_sums(earlier: Margin, later: Margin) -> _SharedSums:
-    variables = [variable for variable in later.levels if variable in earlier.levels]
+    levels = {
+        variable: np.append(earlier.levels[variable], own)
+        for variable, own in later.levels.items()
+        if variable in earlier.levels
+    }
     count = earlier.totals.size
-    groups = np.zeros(count + later.totals.size, dtype=np.intp)
-    for variable in variables:
-        levels = np.append(earlier.levels[variable], later.levels[variable])
-        places = np.unique(levels, return_inverse=True)[1]
-        groups = np.unique(groups * (places.max() + 1) + places, return_inverse=True)[1]
-    wanted = _sums(groups[:count], earlier.totals, groups.max() + 1)
-    return _SharedSums(earlier, variables, groups[count:], wanted)
+    first, groups = np.zeros(1, dtype=np.intp), np.zeros(count + later.totals.size, dtype=np.intp)
+    for both in levels.values():
+        places = np.unique(both, return_inverse=True)[1]
+        crossed = groups * (places.max() + 1) + places
+        _, first, groups = np.unique(crossed, return_index=True, return_inverse=True)
+    levels = {variable: both[first] for variable, both in levels.items()}
+    wanted = _sums(groups[:count], earlier.totals, len(first))
+    return _SharedSums(earlier, levels, groups[count:], wanted)
 
 
 def _sums(groups: Integers, totals: Floats, size: int) -> Floats:

@@ -36,6 +36,13 @@ def test_overlapping_totals_of_a_sample():
         fd.calibrate(sample, totals)
     w = fd.calibrate(sample, totals, rescale=True).x.reshape(2, 2, 3)
     np.testing.assert_allclose(w.sum(axis=1), BY_REGION * [[1000 / 1001], [1500 / 1499]], rtol=1e-7)
+    soft = fd.calibrate(
+        sample,
+        totals,
+        sigma={("region", "age"): dict.fromkeys(totals["region", "age"], 9)},
+        rescale=True,
+    )
+    np.testing.assert_allclose(soft.fit["total"][4:], BY_REGION.T.ravel())
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -55,3 +62,16 @@ def test_single_precision_is_no_conflict(seed):
 def test_whole_numbers_are_not_taken_for_rounded():
     with pytest.raises(ValueError, match="totals must agree"):
         fd.balance(np.ones((2, 2)), [[4e6, 4e6], [4e6, 4e6 + 1]], tol=1e-9)
+
+
+def test_small_totals_count_beside_large_ones():
+    rows, columns = np.array([1e-6, 1, 1e9]), np.array([1e9, 1 - 1e-6, 2e-6])
+    seed = np.array([[1.0, 5, 2], [3, 1, 7], [2, 2, 9]])
+    for x in (
+        fd.balance(seed, [rows, columns]).x,
+        fd.balance(seed, [rows, columns], bounds=(0, None)).x,
+        fd.gravity(seed, rows, columns, beta=1).x,
+    ):
+        np.testing.assert_allclose([x.sum(axis=1), x.sum(axis=0)], [rows, columns], rtol=1.1e-6)
+    w = fd.calibrate({"g": [*"aabc"]}, {"g": dict(zip("abc", rows, strict=True))}).x
+    np.testing.assert_allclose(w, [5e-7, 5e-7, 1, 1e9], rtol=1.1e-8)

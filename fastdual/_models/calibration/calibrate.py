@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from fastdual._arrays import Floats, dot, flag, real_array, require, vector
+from fastdual._arrays import Floats, dot, flag, real_array, require, vector, warn
 from fastdual._models.agreement import rounding_of
 from fastdual._models.calibration import totals as stated
 from fastdual._models.calibration.design import Design, design
@@ -119,7 +119,8 @@ def calibrate(
     sample, rescale = None if column_names(X) is None else Sample(X), flag("rescale", rescale)
     if sample and any(map(_has_labels, (totals, lower, upper))):
         targets = stated.named_targets(totals, lower, upper, sigma)
-        units, in_use = sample.units, targets.by_variable()
+        variables = (v if isinstance(v, tuple) else (v,) for v in targets.by_variable())
+        units, in_use = sample.units, {part for parts in variables for part in parts}
         start = _design_weights(weights, sample, units, in_use)
         columns = design(sample, targets, rescale)
         if rescale and columns.margins + columns.partial and not whole_margins(targets, columns):
@@ -215,6 +216,10 @@ def _design_weights(weights: Any, sample: Sample | None, units: Axis, in_use: An
         raise TypeError("weights names a column, but X has no named columns")
     named = sample and isinstance(weights, int | np.integer | tuple) and weights in sample.names
     if sample and (isinstance(weights, str) or (named and weights not in in_use)):
+        if isinstance(weights, int | np.integer):
+            warn(
+                f"weights={weights} names a column. Pass X[{weights}], or {weights}.0 for all units"
+            )
         weights = sample.numbers(weights)
     start = vector("weights", 1.0 if weights is None else align("weights", weights, units))
     if start.ndim and len(start) != units.size:

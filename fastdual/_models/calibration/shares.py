@@ -74,13 +74,7 @@ def rescaled(targets: KnownTotals, design: Design) -> tuple[KnownTotals, AnswerS
 
 def disagreement(targets: KnownTotals, margins: list[Integers], conflict: Integers) -> str | None:
     """Words for exact margins in the conflict whose sums differ, overall or within a level."""
-    exact = [
-        rows
-        for rows in margins
-        if np.isin(rows, conflict).any()
-        and (targets.lower[rows] == targets.upper[rows]).all()
-        and not targets.sigma[rows].any()
-    ]
+    exact = [rows for rows in margins if np.isin(rows, conflict).any() and _is_exact(targets, rows)]
     named = _margins(replace(targets, values=targets.lower), exact)
     sums = [margin.totals.sum() for margin in named]
     if len(sums) < 2:
@@ -91,7 +85,12 @@ def disagreement(targets: KnownTotals, margins: list[Integers], conflict: Intege
     return agreement(named, 1e-10, False, _ADVICE).dispute
 
 
+def _is_exact(targets: KnownTotals, rows: Integers) -> bool:
+    return (targets.lower[rows] == targets.upper[rows]).all() and not targets.sigma[rows].any()
+
+
 def _margins(targets: KnownTotals, margins: list[Integers]) -> list[Margin]:
+    """Those that are soft or have bands need to agree only in their sums."""
     found = []
     for rows in margins:
         variable, levels = targets.names[rows[0]].variable, [targets.names[k].level for k in rows]
@@ -104,5 +103,9 @@ def _margins(targets: KnownTotals, margins: list[Integers]) -> list[Margin]:
             else [(variable, levels)]
         )
         labels = {part: np.array([typed(label) for label in own]) for part, own in parts}
-        found.append(Margin(shown(variable), targets.values[rows], labels))
+        found.append(
+            Margin(
+                shown(variable), targets.values[rows], labels if _is_exact(targets, rows) else {}
+            )
+        )
     return found

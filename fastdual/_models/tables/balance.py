@@ -100,8 +100,9 @@ def balance(
     targets, agreed = _agreed(named, ids, rescale, settings.options.tol)
     settings = settings.tightened(agreed.mismatch)
     if flag("integer", integer):
-        largest = max(np.nansum(np.abs(target)) for target in targets.values())
-        settings = settings.tightened_for_rounding(float(largest))
+        # Cells of both signs can be far larger than their totals.
+        parts = [*targets.values(), *[stored] * signed]
+        settings = settings.tightened_for_rounding(max(np.nansum(np.abs(p)) for p in parts))
     wording = _wording(list(targets), ids, signed, bounds is not None, agreed.dispute)
     plain = bounds is None and not signed and not any(np.isnan(t).any() for t in targets.values())
     if plain and table.ndim == 2 and set(targets) <= {(0,), (1,)}:

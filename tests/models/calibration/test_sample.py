@@ -205,7 +205,8 @@ def test_the_advice_for_a_level_with_no_total_works():
 
 def test_a_column_of_weights_may_be_named_by_a_number():
     X = pd.DataFrame([["f", 10.0], ["f", 30], ["m", 20]])
-    np.testing.assert_allclose(fd.calibrate(X, {0: {"f": 80, "m": 20}}, 1).x, [20, 60, 20])
+    with pytest.warns(UserWarning, match="weights=1 names a column"):
+        np.testing.assert_allclose(fd.calibrate(X, {0: {"f": 80, "m": 20}}, 1).x, [20, 60, 20])
     np.testing.assert_allclose(fd.calibrate(X, {0: {"f": 80, "m": 20}}, 1.0).x, [40, 40, 20])
 
 
