@@ -1,5 +1,8 @@
 """Measurements that need a process of their own."""
 
+import contextlib
+import ctypes
+import gc
 import multiprocessing
 import os
 import subprocess
@@ -39,6 +42,17 @@ def resident(field="VmRSS"):
     if not status.exists():
         return float("nan")
     return 1024 * int(status.read_text().partition(f"{field}:")[2].split()[0])
+
+
+def peak_memory(job):
+    """The most bytes that `job` adds to this process, and what it returns. Compile first."""
+    gc.collect()
+    # Linux only: hand free pages back, lest the job reuse them unseen, and reset the peak.
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
+        Path("/proc/self/clear_refs").write_text("5")
+    before, value = resident(), job()
+    return resident("VmHWM") - before, value
 
 
 def solve_memory(name):
