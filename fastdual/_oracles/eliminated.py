@@ -46,7 +46,11 @@ class _WithMoreRows(Metrics):
 
 
 class EliminatedOracle(Oracle):
-    """Its y is that of the kept rows, and `rows` is what is asked of them."""
+    """Its y is that of the kept rows."""
+
+    # A softmax has no exponential wall. Without this one, a line search on rows that conflict would
+    # go so far that no x could be recovered.
+    radius = np.inf
 
     def __init__(self, whole: SparseOracle, rows: Rows, matrix: ReducedMatrix, reuse: Any) -> None:
         self._whole, self._matrix, kept = whole, matrix, matrix.kept
@@ -65,7 +69,8 @@ class EliminatedOracle(Oracle):
         self.overlap, self.metrics = inner.overlap, _WithMoreRows(inner.metrics, len(matrix.chosen))
         self._constant = whole.product(matrix.constant_part(self._totals, whole.packed.n))[kept]
         self._least_sizes = np.zeros(self.size)
-        self.rows = self._remaining(Rows(rows.lower[kept], rows.upper[kept], rows.variance[kept]))
+        self._rows = Rows(rows.lower[kept], rows.upper[kept], rows.variance[kept])
+        self._hard_rates = np.where(self._rows.variance > 0, 0.0, self.rate * self.largest)
 
     def _grouped(self) -> Entropy:
         whole, matrix = self._whole, self._matrix
@@ -79,11 +84,20 @@ class EliminatedOracle(Oracle):
         grouped.groups = [matrix.numbers, np.append(self._totals[matrix.chosen], 0)[matrix.owners]]
         return grouped
 
-    def _remaining(self, rows: Rows) -> Rows:
-        """Without the rows that the groups' sums settle, unless those break them."""
-        constant = self.inner.largest[: self.size] == 0
+    def rows(self, tol: float) -> Rows:
+        """What is asked of the kept rows, less those that the groups' sums settle.
+
+        If the sums break some, only the shortest is asked for, so that y runs off along a conflict
+        of few rows.
+        """
+        rows, constant = self._rows, self.inner.largest[: self.size] == 0
         miss = np.abs(self._constant - np.clip(self._constant, rows.lower, rows.upper))
-        return rows.without(constant & (miss <= 1e-9 * np.abs(self._constant)))
+        constant &= rows.variance == 0
+        broken = np.flatnonzero(constant & (miss > 4 * tol * np.abs(self._constant)))
+        if len(broken):
+            lengths = (self._whole.packed.positive / self._whole.largest)[self._matrix.kept]
+            return rows.without(np.arange(self.size) != broken[lengths[broken].argmin()])
+        return rows.without(constant & (miss <= tol * np.abs(self._constant)))
 
     @property
     def passes(self) -> int:  # type: ignore[override]
@@ -92,7 +106,13 @@ class EliminatedOracle(Oracle):
     def _padded(self, y: Floats) -> Floats:
         return np.append(y, np.zeros(self.inner.size - self.size))
 
+    def extent(self, y: Floats) -> float:
+        """The most that a hard row's multiplier moves an exponent."""
+        return float(np.abs(y * self._hard_rates).max(initial=0.0))
+
     def evaluate(self, y: Floats) -> Point:
+        if self.extent(y) > self.radius:
+            return Point(y, np.inf, np.full(self.size, np.nan), np.inf)
         _, value, gradient, mean = self.inner.evaluate(self._padded(y))
         return Point(
             y, value - dot(y, self._constant), gradient[: self.size] - self._constant, mean
@@ -116,7 +136,7 @@ class EliminatedOracle(Oracle):
         self._least_sizes = np.where(sizes > np.abs(point.gradient), sizes, 0.0)[self._matrix.kept]
 
     def restrict(self, y: Floats) -> Floats:
-        return self.rows.admit(y[self._matrix.kept])
+        return y[self._matrix.kept]
 
     def lift(self, y: Floats) -> Floats:
         """All the multipliers: y, and those at which the eliminated rows hold."""

@@ -15,6 +15,9 @@ from fastdual.methods._base import Context, Step
 logger = logging.getLogger("fastdual")
 
 _LIFT_COLUMN = 30  # nanoseconds, beside two passes
+# A step may double the exponents, and add this much beyond their spread.
+_REACH = 100.0
+_FARTHEST = 1e9  # past which x is lost to rounding
 
 
 def by_elimination(
@@ -27,13 +30,15 @@ def by_elimination(
     if reduced is None:
         return point
     logger.debug("eliminated all but %d rows", reduced.size)
-    y, exact = reduced.restrict(point.y), True
+    rows = reduced.rows(context.tol)
+    y, exact = rows.admit(reduced.restrict(point.y)), True
     reduced.measure_like(whole.evaluate(reduced.lift(y)))
     counted = reduced.passes
-    inner = Context(reduced, reduced.rows, reduced.evaluate(y), context.tol, memory)
+    inner = Context(reduced, rows, reduced.evaluate(y), context.tol, memory)
     if "metric" not in memory or start_error(inner, inner.start) > 0.5:
         memory["metric"] = InverseHessian(reduced)
     reports = Reports(context, 2 * whole.pass_work + _LIFT_COLUMN * whole.size)
+    reduced.radius = 2 * reduced.extent(y) + reduced.spread + _REACH
     with contextlib.closing(descend(inner)) as steps:
         for step in steps:
             passes, counted = reduced.passes - counted, reduced.passes
@@ -41,6 +46,11 @@ def by_elimination(
             y, exact = (step.point.y, True) if step.exact else (y, False)
             error = start_error(inner, step.point) if exact else 1.0
             due = reports.due(passes * reduced.pass_work + costs.ITERATION, error)
+            if (extent := reduced.extent(step.point.y)) > _FARTHEST:
+                return point
+            # The search for a conflict must see y run off.
+            due |= extent > 0.9 * reduced.radius
+            reduced.radius = 2 * extent + reduced.spread + _REACH
             if due or reports.demanded:
                 report = reports.step(reduced.lift(step.point.y), exact)
                 if due and exact:

@@ -84,11 +84,23 @@ def test_a_conflict_names_eliminated_rows():
     assert result.conflict[0] < PAIRS <= result.conflict[-1]
 
 
+def test_noise_on_every_link_is_refuted_before_y_runs_out_of_reach():
+    A, truth, prior = routes(shared=0)
+    b = A @ truth
+    b[PAIRS:] *= np.random.default_rng(0).uniform(1, 1.1, LINKS)
+    with pytest.warns(fd.ConvergenceWarning):
+        result = fd.solve(fd.Entropy(prior), A, b)
+    assert_refuted(result, A.toarray(), b, b)
+    assert result.nit < 30 and np.isfinite(result.x).all()
+
+
 def test_a_row_that_the_pairs_settle_is_still_judged():
     A, truth, prior = routes()
     A = sp.vstack([A, A[[4]] + A[[9]]], "csr")
     b = A @ truth
     assert_entropy_optimal(fd.solve(fd.Entropy(prior), A, b), A, b, prior)
+    b[-1] *= 1 + 1e-7
+    assert residual(A, fd.solve(fd.Entropy(prior), A, b).x, b) <= 1e-6
     b[-1] *= 1.001
     with pytest.warns(fd.ConvergenceWarning):
         assert fd.solve(fd.Entropy(prior), A, b).conflict.tolist() == [4, 9, len(b) - 1]
