@@ -1,6 +1,7 @@
 """The public names. The package imports each from its home here, at first use."""
 
 from fastdual import io as io
+from fastdual import kernels as kernels
 from fastdual import methods as methods
 from fastdual._models.calibration.calibrate import CalibrationResult as CalibrationResult
 from fastdual._models.calibration.calibrate import calibrate as calibrate

@@ -179,7 +179,16 @@ def pass_quadratic(
 
 @jit
 def step_entropy(
-    indptr: Any, indices: Any, data: Any, prior: Any, b: Any, y: Any, z: Any, x: Any, L: float, k: int
+    indptr: Any,
+    indices: Any,
+    data: Any,
+    prior: Any,
+    b: Any,
+    y: Any,
+    z: Any,
+    x: Any,
+    L: float,
+    k: int,
 ) -> int:
     """Take step k of the paper's fast gradient method on the dual, in one pass.
 

@@ -12,7 +12,7 @@ from fastdual.methods._auto.annealing import annealed
 from fastdual.methods._auto.line_search import search
 from fastdual.methods._auto.terms import Orthants
 from fastdual.methods._base import Context, Method, Step
-from fastdual.methods._composite import diagonal_metric
+from fastdual.methods._preconditioner import diagonal_metric
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,17 +4,16 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastdual._arrays import Floats
-from fastdual._oracles.base import Oracle, Point
-from fastdual._problem.rows import Rows
+from fastdual._oracles.base import Point
 from fastdual.methods._auto.annealing import annealed
-from fastdual.methods._auto.quasi_newton import safe_diagonal
-from fastdual.methods._base import Context, Method, Step
+from fastdual.methods._base import Average, Context, Method, Step
+from fastdual.methods._fused import Fused
+from fastdual.methods._preconditioner import FactoredRows, Preconditioner, diagonal_metric
 
 
 class Composite(NamedTuple):
@@ -24,24 +23,33 @@ class Composite(NamedTuple):
     prox: Callable[[Floats, Any], Floats]
     term: Callable[[Floats], float]  # h
     lipschitz: Callable[[], float] = lambda: math.inf  # of f's gradient
-    diagonal: Callable[[Point], Floats] | None = None  # a metric that suits f near the point
+    # A metric that suits f near the point: a diagonal, and a block that replaces part of it.
+    metric: Callable[[Point], tuple[Floats, FactoredRows | None]] | None = None
     error: float = 0.0  # of an inexact oracle
+    fused: Fused | None = None  # takes the steps in place of NumPy
 
     def value(self, point: Point) -> float:
         return point.value + self.term(point.y)
 
-
-def diagonal_metric(oracle: Oracle, rows: Rows, point: Point) -> Floats:
-    slope = rows.slope(point.y, point.gradient)
-    curvature = oracle.curvature(point.y, 1.0) + rows.variance
-    return rows.even_out(safe_diagonal(oracle, point.y, curvature, slope))
+    def step(self, point: Point, average: Average | None = None, exact: bool = True) -> Step:
+        """For the driver, with the number of iterations that it stands for."""
+        return Step(point, average, exact, self.fused.unreported() if self.fused else 1)
 
 
-def dual(oracle: Oracle, rows: Rows) -> Composite:
-    diagonal = partial(diagonal_metric, oracle, rows)
-    return Composite(
-        oracle.evaluate, rows.prox, rows.value, lambda: oracle.lipschitz(None) or 1.0, diagonal
+def dual(context: Context, fused: bool = True, factors: bool = True) -> Composite:
+    """Only fused steps can use a factor, and they take no cones."""
+    oracle, rows = context.oracle, context.rows
+    plain = Composite(
+        oracle.evaluate,
+        rows.prox,
+        rows.value,
+        lambda: oracle.lipschitz(None) or 1.0,
+        lambda point: (diagonal_metric(oracle, rows, point), None),
     )
+    if rows.cones or not fused:
+        return plain
+    metric = Preconditioner(context) if factors else plain.metric
+    return plain._replace(metric=metric, fused=Fused(context))
 
 
 def first_lipschitz(point: Point) -> float:
@@ -63,4 +71,5 @@ class GradientMethod(Method):
     def _steps(self, context: Context) -> Iterator[Step]:
         start = yield from annealed(context)
         if math.isfinite(start.value):
-            yield from map(Step, self._points(dual(context.oracle, context.rows), start))
+            problem = dual(context)
+            yield from map(problem.step, self._points(problem, start))

@@ -1,17 +1,17 @@
 """The fast gradient method by linear coupling (section 2), with a constant or a backtracked L."""
 
 import math
+import operator
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from fastdual._arrays import Floats
+from fastdual._kernels.coupling import MOST_BACKTRACKS, backtrack, excess
 from fastdual._oracles.base import Oracle, Point
-from fastdual.methods._auto.line_search import ROUNDING
 from fastdual.methods._composite import Composite, first_lipschitz
-
-_MOST_BACKTRACKS = 120
+from fastdual.methods._preconditioner import FactoredRows
 
 
 class Until(NamedTuple):
@@ -41,6 +41,7 @@ class Run:
     ) -> None:
         self.problem, self.start, self.L, self.metric = problem, start, L, metric
         self.mu, self.center = mu, center
+        self.factor: FactoredRows | None = None
         self.x, self.y, self.z = start, start.y, start.y
         # The sum of the alphas grows geometrically with mu, so it is kept in two factors.
         self.weights, self.growth = 0.0, 1.0
@@ -52,14 +53,18 @@ class Run:
 
     @classmethod
     def scaled(cls, problem: Composite, start: Point, last: "Run | None" = None) -> "Run":
-        """A run in the problem's metric. Where it has none, L goes on from the `last` run."""
-        if problem.diagonal:
-            return cls(problem, start, 1.0, problem.diagonal(start))
-        return cls(problem, start, last.L if last else first_lipschitz(start))
+        """A run in the problem's metric. Unless that is new, L goes on from the `last` run."""
+        if problem.metric is None:
+            return cls(problem, start, last.L if last else first_lipschitz(start))
+        diagonal, factor = problem.metric(start)
+        run = cls(problem, start, last.L if last and last.metric is diagonal else 1.0, diagonal)
+        run.factor = factor
+        return run
 
     @property
     def ended(self) -> bool:
-        return any(getattr(self, name) >= most for name, most in self.until._asdict().items())
+        reached = self.steps, self.weights, self.growth, self.uphill
+        return any(map(operator.ge, reached, self.until))
 
     def exact_alpha(self) -> float:
         return (1 + math.sqrt(1 + 4 * self.L * self.weights)) / (2 * self.L)
@@ -110,49 +115,49 @@ def constant_steps(run: Run, exact: bool) -> Iterator[Floats]:
 
     The `exact` sequence also takes mu, and yields y.
     """
-    total = 0 * run.y  # from k = 1, so that the weights add up to 1
+    fused = run.problem.fused
+    for earlier in fused.steps(run, exact, None) if fused else _constant_steps(run, exact):
+        N = run.steps
+        yield run.y if exact else (earlier + (N + 1) ** 2 * run.y) / (N * (N + 3))
+
+
+def _constant_steps(run: Run, exact: bool) -> Iterator[Floats]:
+    """Yields the sum of the earlier y, from k = 1, so that the average's weights add up to 1."""
+    earlier = 0 * run.y
     while not run.ended:
-        N = run.steps + 1
-        alpha = run.exact_alpha() if exact else (N + 1) / (2 * run.L)
+        alpha = run.exact_alpha() if exact else (run.steps + 2) / (2 * run.L)
         x = run.couple(1 / (alpha * run.L))
         if not math.isfinite(x.value):
             return
         run.advance(x, run.descend(x), alpha)
-        yield run.y if exact else (total + (N + 1) ** 2 * run.y) / (N * (N + 3))
-        total += run.y
+        yield earlier
+        earlier += run.y
 
 
 def backtracked_steps(run: Run, accuracy: float = 0.0) -> Iterator[Point]:
     """Exact steps that find L. With an `accuracy` they are those of the universal method."""
+    if run.problem.fused:
+        yield from (run.end for _ in run.problem.fused.steps(run, True, accuracy))
+        return
     while not run.ended:
-        for trial in range(_MOST_BACKTRACKS):
-            alpha = run.exact_alpha()
+        for trials in range(MOST_BACKTRACKS):
+            alpha, above, bound = run.exact_alpha(), math.inf, 0.0
             tau = alpha / (run.weights + alpha)
             x = run.couple(tau)
             if math.isfinite(x.value):
                 y = run.problem.evaluate(run.descend(x))
-                move = y.y - x.y
-                above, bound = excess(x, y), 0.5 * run.L * float((run.metric * move) @ move)
-                if above <= bound + 0.5 * tau * accuracy + run.problem.error < math.inf:
-                    break
-            run.L *= 2 if trial < 8 else 16
+                move, size = y.y - x.y, abs(x.value) + np.abs(x.gradient) @ np.abs(x.y)
+                bend = (y.gradient - x.gradient) @ move
+                above = excess.py_func(y.value - x.value, x.gradient @ move, bend, size)
+                bound = 0.5 * run.L * float((run.metric * move) @ move)
+            slack = 0.5 * tau * accuracy + run.problem.error
+            stands, L = backtrack.py_func(run.L, above, bound, slack, trials)
+            if stands:
+                break
+            run.L = L
         else:
             return
         run.end, run.uphill = y, run.steps + 1 if (run.metric * move) @ (y.y - run.y) <= 0 else 0
         run.advance(x, y.y, alpha)
-        if above <= bound:
-            run.L = max(run.L * (0.5 if above < 0.1 * bound else 0.95), 1e-100)
+        run.L = L
         yield y
-
-
-def excess(x: Point, y: Point) -> float:
-    """How far f(y) is above the tangent at x: from the gradients, where values are too close."""
-    move = y.y - x.y
-    above = y.value - x.value - float(x.gradient @ move)
-    bend = float((y.gradient - x.gradient) @ move)
-    if not math.isfinite(above + bend):
-        return math.inf
-    if abs(above) <= 1e3 * ROUNDING * (abs(x.value) + float(np.abs(x.gradient) @ np.abs(x.y))):
-        return 0.5 * bend
-    # Convexity puts `above` under `bend`, so anything more is rounding in the values.
-    return min(above, bend)

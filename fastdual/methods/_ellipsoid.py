@@ -13,8 +13,8 @@ from fastdual._oracles.base import Oracle, Point
 from fastdual._problem.rows import Rows
 from fastdual.methods._auto.annealing import annealed
 from fastdual.methods._base import Average, Context, Method, Step
-from fastdual.methods._composite import diagonal_metric
 from fastdual.methods._cuts import Cuts
+from fastdual.methods._preconditioner import diagonal_metric
 
 MOST_ROWS = 64
 # A ball that is too large costs only the logarithm of its radius.

@@ -3,16 +3,22 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
-from fastdual._oracles.base import Point
+from fastdual._arrays import Floats
+from fastdual._oracles.base import Oracle, Point
+from fastdual.methods._adaptive import Adaptive
 from fastdual.methods._base import Average, Context, Step
 from fastdual.methods._composite import Composite, GradientMethod, dual, first_lipschitz
-from fastdual.methods._coupling import Run, backtracked_steps, constant_steps
+from fastdual.methods._coupling import Run, Until, backtracked_steps, constant_steps
+
+# By then, an error that falls as 1 / N**2 has met the default `tol` if the problem is well scaled.
+_PRINTED_STEPS = 2000
 
 
 @dataclass(frozen=True, kw_only=True)
 class FGM(GradientMethod):
-    """The fast gradient method as the paper prints it: no restarts, and no scaling.
+    """The paper's fast gradient method.
 
     In `minimize` the error after N steps is at most ``2 L R**2 / (N + 1)**2``, where R is the
     distance from the start to the nearest solution.
@@ -20,6 +26,10 @@ class FGM(GradientMethod):
     In `solve` it runs on the dual, and both x and y are averages. With `eps` and `eps_tilde` it
     stops within ``max(sqrt(18 L R**2 / eps), sqrt(18 L R / eps_tilde))`` iterations. R is there
     the larger of that distance and the norm of the solution y.
+
+    Given `L`, `p` or `eps`, it keeps to the method as printed, with no restarts and no scaling.
+    Otherwise it goes on as `Adaptive` after 2,000 steps. Where the dual has no global L, as for
+    entropy with no total, it takes `Adaptive`'s steps from the start.
 
     Parameters
     ----------
@@ -63,18 +73,27 @@ class FGM(GradientMethod):
         L = context.memory["L"] = self.L or context.oracle.lipschitz(self.p) or 1.0
         if math.isinf(L) and self.p == 1:
             raise ValueError("p=1 needs entropy on a simplex: give Entropy(total=...), or use p=2")
-        if math.isinf(L):
+        if math.isinf(L) and self.p == 2:
             raise ValueError(
-                '"fgm" needs a global Lipschitz constant L, and this objective has none. Give '
-                "Entropy a total= or an upper bound (Separable: strong_convexity=), or use "
-                'method="adaptive".'
+                "p=2 asks for a global Lipschitz constant L, and this objective has none. Give "
+                "Entropy a total= or an upper bound (Separable: strong_convexity=), or leave out p."
             )
 
     def _steps(self, context: Context) -> Iterator[Step]:
-        oracle = context.oracle
-        run = Run(dual(oracle, context.rows), context.start, float(context.memory["L"]))
-        run.averaging = oracle
-        oracle.clear_sum()
-        for y in constant_steps(run, self.steps == "exact"):
-            mean = Average(run.product / run.weights, lambda: oracle.running_sum() / run.weights, y)
-            yield Step(run.x, mean)
+        oracle, L = context.oracle, float(context.memory["L"])
+        if math.isfinite(L) and math.isfinite(context.start.value):
+            run = Run(dual(context, factors=False), context.start, L)
+            run.averaging, as_printed = oracle, self.L or self.p or self.eps
+            run.until = Until() if as_printed else Until(steps=_PRINTED_STEPS)
+            oracle.clear_sum()
+            for y in constant_steps(run, self.steps == "exact"):
+                x = partial(_mean, oracle, run.weights)
+                yield run.problem.step(run.x, Average(run.product / run.weights, x, y))
+            if as_printed:
+                return
+            context = context._replace(start=oracle.evaluate(run.y))
+        yield from Adaptive()._steps(context)
+
+
+def _mean(oracle: Oracle, weights: float) -> Floats:
+    return oracle.running_sum() / weights

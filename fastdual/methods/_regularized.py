@@ -54,11 +54,11 @@ class Regularized(Method):
         start = yield from annealed(context)
         if not math.isfinite(start.value):
             return
-        problem = dual(context.oracle, context.rows)
+        problem = dual(context, factors=False)
         if self.eps and self.eps_tilde:
             yield from self._prescribed(problem, start, self.eps, self.eps_tilde)
         else:
-            yield from map(Step, _recentred(problem, start))
+            yield from map(problem.step, _recentred(problem, start))
 
     def _prescribed(
         self, problem: Composite, start: Point, eps: float, eps_tilde: float
@@ -69,15 +69,17 @@ class Regularized(Method):
         while 0 < R < 1e100:
             mu = 0.5 * min(eps / R / R, eps_tilde / R)
             run = Run(problem, point, run.L, mu=mu, center=start.y)
+            run.until = Until(growth=1 + run.L / mu)
             for _ in constant_steps(run, True) if math.isfinite(L) else backtracked_steps(run):
                 # From here on, (5) puts the regularised gradient under mu * R.
-                if run.growth >= 1 + run.L / mu:
+                run.until = Until(growth=1 + run.L / mu)
+                if run.ended:
                     break
-                yield Step(run.x, exact=False)
+                yield problem.step(run.x if math.isfinite(L) else run.end, exact=False)
             else:
                 return
             point, R = problem.evaluate(run.y), 2 * R
-            yield Step(point)
+            yield problem.step(point)
 
 
 def _recentred(problem: Composite, point: Point) -> Iterator[Point]:

@@ -40,7 +40,7 @@ class Restarted(GradientMethod):
     def _points(self, problem: Composite, start: Point) -> Iterator[Point]:
         L = self.L or (problem.lipschitz() if self.mu else math.inf)
         # The given constants are in the 2-norm.
-        period, plain = 4, problem._replace(diagonal=None)
+        period, plain = 4, problem._replace(metric=None)
         for run in restarts(plain if self.mu or self.L else problem, start):
             if math.isfinite(L):
                 period = math.ceil(math.sqrt(8 * L / self.mu)) if self.mu else period
@@ -55,10 +55,8 @@ class Restarted(GradientMethod):
 
 
 def _with_constant(run: Run) -> Iterator[Point]:
-    """One pass a step: each point is where the next gradient is taken."""
+    """One pass a step: each point but the last is where its gradient was taken."""
     for averaged in constant_steps(run, exact=False):
-        if run.steps > 1:
-            yield run.x
         if run.ended:
             run.end = run.problem.evaluate(averaged)
-            yield run.end
+        yield run.end if run.ended else run.x

@@ -1,6 +1,5 @@
 """Nesterov's universal method (Remarks 4 and 6)."""
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -10,7 +9,7 @@ from fastdual._arrays import Floats
 from fastdual._oracles.base import Point
 from fastdual.methods._auto.line_search import ROUNDING
 from fastdual.methods._composite import Composite, GradientMethod, first_lipschitz
-from fastdual.methods._coupling import Run, backtracked_steps
+from fastdual.methods._coupling import Run, Until, backtracked_steps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,9 +49,11 @@ def _tightening(problem: Composite, point: Point) -> Iterator[Point]:
     while True:
         before = least = problem.value(point)
         rounding, halfway = ROUNDING * (abs(point.value) + abs(before)), run.z
-        for k, reached in enumerate(itertools.islice(backtracked_steps(run, accuracy), length), 1):
+        run.until = Until(steps=length)
+        for reached in backtracked_steps(run, accuracy):
             yield reached
-            halfway, value = run.z if k == length // 2 else halfway, problem.value(reached)
+            halfway = run.z.copy() if run.steps <= length // 2 else halfway
+            value = problem.value(reached)
             if value <= least + rounding:
                 point, least = reached, min(value, least)
         if np.array_equal(run.y, run.start.y):

@@ -32,7 +32,7 @@ def test_closed_forms(method, plant):
     assert_solution(problem.solve(method), problem.x)
 
 
-@but("fgm")
+@each_method
 def test_entropy_without_a_total_in_rows_of_any_units(method):
     units = np.logspace(-6, 6, 5)
     result = fd.solve(fd.Entropy(PRIOR), units[:, None] * A, units * (A @ X), method=method)
@@ -83,7 +83,7 @@ def test_a_function_that_is_only_strictly_convex(method, quartic):
     assert_solution(fd.solve(quartic, A, A @ x, method=method), x)
 
 
-@but("fgm")
+@each_method
 def test_rule_15_may_stop_any_method(method):
     eps = 1e-2 if method == "regularized" else 1e-7
     chosen = fd.methods._BY_NAME[method](eps=eps, eps_tilde=10 * eps)

@@ -78,8 +78,19 @@ def test_the_fused_steps_are_those_of_minimize(steps):
     np.testing.assert_allclose(path_of(problem, method, 20, warm_start=problem.y / 3)[0], seen)
 
 
-def test_without_a_global_constant_it_names_a_method_that_needs_none():
-    with pytest.raises(ValueError, match=r'total=.*"adaptive"'):
-        fd.solve(fd.Entropy(), [[1, 2]], [5], method="fgm")
+def test_the_papers_constant_is_refused_where_there_is_none():
+    with pytest.raises(ValueError, match=r"total=.*leave out p"):
+        fd.solve(fd.Entropy(), [[1, 2]], [5], method=FGM(p=2))
     with pytest.raises(ValueError, match="p=1 needs entropy on a simplex"):
         fd.solve(fd.Quadratic(), [[1, 2]], [5], method=FGM(p=1))
+
+
+def test_by_name_it_goes_on_in_a_metric_where_the_printed_method_is_slow():
+    problem = planted_simplex(m=8, n=12)
+    printed, named = (np.array(path_of(problem, m, 500)[0]) for m in (FGM(p=1), FGM()))
+    np.testing.assert_allclose(named, printed)
+    result = problem.solve("fgm", tol=1e-10)
+    assert result.success and 2000 < result.nit < 2100
+    np.testing.assert_allclose(result.x, problem.x, rtol=1e-6)
+    with pytest.warns(fd.ConvergenceWarning):
+        assert problem.solve(FGM(p=1), tol=1e-10, max_iter=5000).nit == 5000

@@ -208,17 +208,17 @@ def test_a_model_follows_every_change():
         assert_scaled(model.solve(), -0.3 * cost, productions, totals)
 
 
-@pytest.mark.parametrize("options", [{"beta": 0.3}, {"mean_cost": 2}])
+@pytest.mark.parametrize("options", [{"beta": 0.05}, {"mean_cost": 15}])
 @pytest.mark.parametrize("method", sorted(fd.methods._BY_NAME))
 def test_every_method_works_or_says_why_not(method, options):
-    cost, totals = np.array([[0.5, 2, 3], [4, 1, 2.5]]), ([6, 4], [3, 2, 5])
+    cost, *totals = city(5, 4, seed=3)
     try:
-        result = fd.gravity(cost, *totals, method=method, tol=1e-3, max_iter=5000, **options)
+        result = fd.gravity(cost, *totals, method=method, **options)
     except ValueError as error:
-        assert "method=" in str(error)
+        assert method == "coordinate" and "method=" in str(error)
     else:
-        assert margin_error(result.x, *totals) <= 1e-3
-        np.testing.assert_allclose(result.x, fd.gravity(cost, *totals, **options).x, rtol=0.1)
+        assert margin_error(result.x, *totals) <= 1e-6
+        np.testing.assert_allclose(result.x, fd.gravity(cost, *totals, **options).x, rtol=0.01)
 
 
 def test_results_repeat_on_any_thread():

@@ -1,0 +1,103 @@
+"""The metric of an accelerated run on a dual: the Hessian's diagonal, or its factor."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fastdual._arrays import Flags, Floats
+from fastdual._kernels import steps
+from fastdual._linalg import costs
+from fastdual._linalg.hessian import Hessian
+from fastdual._linalg.metrics.base import Request
+from fastdual._oracles.base import Oracle, Point
+from fastdual._problem.rows import Rows
+from fastdual.methods._auto.quasi_newton import safe_diagonal
+from fastdual.methods._base import Context
+
+# A factor may cost this many times the passes made since the last one.
+_PRICE_SHARE = 30
+# One that costs no more passes than this is taken at once.
+_CHEAP = 4
+# The most that one row's Newton step may move an exponent.
+_REACH = 2.0
+
+
+class FactoredRows(NamedTuple):
+    """A block of the metric that is not diagonal. Its rows are equalities, hard or soft."""
+
+    rows: Flags
+    solve: Callable[[Floats], Floats]
+
+
+def diagonal_metric(oracle: Oracle, rows: Rows, point: Point) -> Floats:
+    slope = rows.slope(point.y, point.gradient)
+    curvature = oracle.curvature(point.y, 1.0) + rows.variance
+    return rows.even_out(safe_diagonal(oracle, point.y, curvature, slope))
+
+
+class Preconditioner:
+    """Rows with bounds keep the diagonal, in which alone their proximal step has a closed form."""
+
+    def __init__(self, context: Context) -> None:
+        self._oracle, self._rows, self._tol = context.oracle, context.rows, context.tol
+        self._equal = context.rows.lower == context.rows.upper
+        self._factored: tuple[Floats, FactoredRows] | None = None
+        self._factors, self._began = 0, context.oracle.passes
+        # The passes made and the error, at the last restart and at the last factor.
+        self._restart = self._refresh = 0, math.inf
+
+    def __call__(self, point: Point) -> tuple[Floats, FactoredRows | None]:
+        """The metric for a run from `point`."""
+        oracle, rows = self._oracle, self._rows
+        slope, passes = rows.slope(point.y, point.gradient), oracle.passes - self._began
+        largest, error = steps.relative_error(slope, rows.scales(point.y, oracle.sizes(point)))
+        hessian = oracle.hessian(point.y, 1.0)
+        diagonal = safe_diagonal(oracle, point.y, hessian.diagonal + rows.variance, slope)
+        if self._equal.any() and self._wants_factor(passes, diagonal, largest, error):
+            factor = self._factor(hessian, diagonal, error)
+            self._factored, self._refresh = factor and (diagonal, factor), (passes, error)
+        self._restart = passes, largest
+        return self._factored or (diagonal, None)
+
+    def _wants_factor(self, passes: int, diagonal: Floats, largest: float, error: float) -> bool:
+        """`error` is the root mean square of the rows' relative errors, and `largest` the worst."""
+        (then, error_then), (before, largest_before) = self._refresh, self._restart
+        affordable: float = _PRICE_SHARE * (passes - then)
+        if self._factored is None:
+            # Nor may it cost over twice the passes that the diagonal looks set to need.
+            gain = max(math.log(max(largest_before, 1e-300) / max(largest, 1e-300)), 1e-9)
+            to_go = math.log(max(largest / self._tol, 1.0))
+            affordable = min(affordable, 2 * (passes - before) * to_go / gain)
+        work, count = self._oracle.pass_work + costs.ITERATION, int(np.count_nonzero(self._equal))
+        price = self._oracle.metrics.cost(count, 0.25 * affordable * work) / work
+        if price > max(affordable, _CHEAP) or self._factored is None:
+            return price <= max(affordable, _CHEAP)
+        # A factor goes stale as the point moves. If it barely moves, each is kept for longer.
+        drift = np.abs(np.log(diagonal / self._factored[0])).max()
+        if error < 0.5 * error_then or drift > 1:
+            return largest > 3 * self._tol
+        return passes - then > max(price, 0.5 * then)
+
+    def _factor(self, hessian: Hessian, diagonal: Floats, error: float) -> FactoredRows | None:
+        # The ridge makes dependent rows harmless, and fades with the error.
+        ridge = max(0.01 * error, 0.01 * self._tol, 1e-13)
+        self._factors += 1
+        precise, sampled = self._factors > 3 and ridge < 1e-7, self._factors <= 5
+        factor = hessian.factor(Request(self._equal, diagonal, ridge, precise, sampled=sampled))
+        if factor is None:
+            return None
+        solve, oracle = factor.solve, self._oracle
+        # Where entries have both signs, long moves of neighbouring rows cancel, and must be kept.
+        if oracle.rate and not oracle.signed:
+            solve = partial(_limited, solve, _REACH / (oracle.rate * oracle.largest[self._equal]))
+        return FactoredRows(self._equal, solve)
+
+
+def _limited(solve: Callable[[Floats], Floats], limits: Floats, slope: Floats) -> Floats:
+    """A few small rows that would run up an exponential must not raise L for all the others."""
+    step = solve(slope)
+    short = np.clip(step, -limits, limits)
+    return short if short @ slope > 0.5 * (step @ slope) else step
