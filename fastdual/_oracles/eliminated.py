@@ -74,12 +74,14 @@ class EliminatedOracle(Oracle):
 
     def _grouped(self) -> Entropy:
         whole, matrix = self._whole, self._matrix
+        held = 0.0 if whole.bias is None else whole.slopes(whole.bias)
         prior, cost = (
             np.append(np.broadcast_to(values, whole.packed.n), 0.0)[matrix.columns]
-            for values in (self._objective._prior, self._objective._cost)
+            for values in (
+                self._objective._prior * (whole.columns().high > 0),
+                self._objective._cost + held,
+            )
         )
-        if whole.bias is not None:
-            prior[np.append(whole.slopes(whole.bias), 0.0)[matrix.columns] > 0] = 0.0
         grouped = _GroupedEntropy(prior, cost=cost, weight=self._weight)
         grouped.groups = [matrix.numbers, np.append(self._totals[matrix.chosen], 0)[matrix.owners]]
         return grouped

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 import fastdual as fd
 from fastdual._linalg.disjoint import disjoint_rows
 from fastdual._oracles.eliminated import eliminated
+from fastdual._oracles.subproblem import Subproblem
 from tests.reference import assert_entropy_optimal, assert_refuted, residual
 
 PAIRS, LINKS = 1500, 60
@@ -142,6 +143,16 @@ def test_the_reduced_dual_is_the_least_over_the_eliminated_multipliers():
     assert rise == pytest.approx(far - near, rel=1e-9)
     change = reduced.evaluate(y + 1e-5 * v).gradient - reduced.evaluate(y - 1e-5 * v).gradient
     np.testing.assert_allclose(reduced.hessian(y).matvec(v), change / 2e-5, rtol=1e-5)
+
+
+def test_multipliers_that_a_subproblem_holds_act_as_costs():
+    A, truth, prior = routes()
+    problem = fd.Solver(fd.Entropy(prior), A, A @ truth)._problem
+    held = np.arange(A.shape[0]) >= PAIRS + 50
+    part = Subproblem(problem.oracle, rows := problem.rows.without(held), 0.3 * held)
+    reduced, y = eliminated(part, rows, {}), np.linspace(-1, 1, 50)
+    expected = part.evaluate(reduced.lift(y)).gradient[PAIRS : PAIRS + 50]
+    np.testing.assert_allclose(reduced.evaluate(y).gradient, expected)
 
 
 def test_uneven_long_and_overlapping_rows_are_not_chosen():
