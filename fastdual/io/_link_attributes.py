@@ -138,7 +138,7 @@ def read_attributes(
         )
         if unknown[usable].all():
             raise error
-        log.warning("%s; %d such links are closed", error, unknown.sum())
+        log.warning("%s; such links (%d) are closed", error, unknown.sum())
     b, power = _delay_parameters(columns)
     return {
         "free_flow_time": np.where(usable & ~unknown, time, np.inf),

@@ -87,8 +87,10 @@ def test_a_column_for_each_direction(links):
 
 def test_tntp_zones_with_no_links_weights_and_coordinates(file):
     file("node X Y ;\n7 -3.5 2 ;\n1 0 1 ;\n", "town_node.tntp")
-    tags = "<NUMBER OF ZONES> 5\n<NUMBER OF NODES> 7\n<FIRST THRU NODE> 6\n<TOLL FACTOR> 0.02\n"
-    network = read_network(file(tags + "1 6 9 1 1;\n6 7 9 1 1;\n7 2 9 1 1;\n", "town_net.tntp"))
+    tags = "<NUMBER OF ZONES> 5\n<NUMBER OF NODES> 8\n<FIRST THRU NODE> 6\n<TOLL FACTOR> 0.02\n"
+    network = read_network(
+        file(tags + "1 6 9 1 1;\n6 7 9 1 1;\n7 8 9 1 1;\n8 2 9 1 1;\n", "town_net.tntp")
+    )
     assert network.zones.tolist() == [1, 2, 3, 4, 5]
     assert (network.length_weight, network.toll_weight) == (0, 0.02)
     assert network.coordinates[[0, 6]].tolist() == [[0, 1], [-3.5, 2]]

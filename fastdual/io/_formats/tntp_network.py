@@ -137,16 +137,17 @@ def _zones(sections: Sections, nodes: Integers) -> Integers:
         first_through = sections.count("FIRST THRU NODE") or 0
         centroids = nodes[nodes < min(first_through, 2**62)]
         return centroids if len(centroids) else nodes
-    if count == len(nodes):
+    most = max(len(nodes), sections.count("NUMBER OF NODES") or 0)
+    start = int(nodes[0] != 0)
+    # Zones are the lowest nodes. Some may have no links, unless the ids are of another kind.
+    numbered = nodes[-1] <= most or sections.count("FIRST THRU NODE") == start + count
+    if count == len(nodes) and (not numbered or nodes[-1] < start + count):
         return nodes
     check_size(sections.path, (count, count), sections.tags["NUMBER OF ZONES"][0])
-    if count > (most := max(len(nodes), sections.count("NUMBER OF NODES") or 0)):
+    if count > most:
         raise sections.error("NUMBER OF ZONES", f"there are {count} zones, but only {most} nodes")
-    zones = np.arange(count) + (nodes[0] != 0)
-    # Zones are the lowest nodes. Some may have no links, unless the ids are of another kind.
-    numbered = nodes[-1] <= most or sections.count("FIRST THRU NODE") == zones[-1] + 1
-    if numbered or 2 * (locate(zones, nodes) >= 0).sum() >= count:
-        return zones
+    if numbered or 2 * (nodes < start + count).sum() >= count:
+        return np.arange(count) + start
     log.warning("%s: nodes are not numbered from 1; the lowest %d are zones", sections.path, count)
     return nodes[:count]
 

@@ -106,18 +106,17 @@ def read_text(path: Source) -> Text:
 
 
 def _read_bytes(path: Source) -> bytes:
-    parts: list[bytes] = []
     with open(workbook.split_sheet(path)[0], "rb") as file:
         stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-        size = os.fstat(file.fileno()).st_size
         try:
-            while part := stream.read(1 << 24 if parts else 1 << 12):
-                if not parts:
-                    _refuse_binary(path, part)
-                parts.append(part)
-                if (size := max(size, sum(map(len, parts)))) > MAX_TEXT_BYTES:
+            parts, stored = [stream.read(1 << 12)], os.fstat(file.fileno()).st_size
+            _refuse_binary(path, parts[0])
+            while parts[-1]:
+                read = sum(map(len, parts))
+                if (size := max(stored, read)) > MAX_TEXT_BYTES:
                     raise broken(path, f"the text is over the limit of {MAX_TEXT_BYTES:,} bytes")
                 check_memory(path, _LEAST_FACTOR * size, f"reading {size:,} bytes of text")
+                parts.append(stream.read(min(read, 1 << 26)))
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise broken(path, f"the gzip file is damaged: {error}") from None
     return b"".join(parts)
