@@ -159,9 +159,10 @@ class _Side(NamedTuple):
     table: Table
     ids: Ids | None
     values: Floats
+    zone: int = 0
 
     def in_order(self, zones: Ids, fill: float | None) -> Floats:
-        table, ids, values = self
+        table, ids, values, zone = self
         if ids is None:
             if len(values) != len(zones):
                 cause = f"there are {len(values)} values and no ids, for {len(zones)} zones"
@@ -170,7 +171,7 @@ class _Side(NamedTuple):
         found = locate(zones, ids)
         matched = np.isin(np.arange(len(ids)), found) | ~(np.abs(values) > 0)
         cause = "zone {} has trips, but {} is not among the zones to match"
-        table.require(matched, cause, table.find(*_ZONE) or 0)
+        table.require(matched, cause, zone)
         if fill is None and (found < 0).any():
             advice = "pass `fill` if such zones have no trips"
             cause = f"there is no row for zone {listing(zones[found < 0])}; {advice}"
@@ -192,7 +193,7 @@ def _read_sides(
         columns = [1, 2]
     if columns == [None, None]:
         table.column("productions", "attractions")
-    return {k: _by_zone(table, c, read) for k, c in enumerate(columns) if c is not None}
+    return _by_zone(table, {k: c for k, c in enumerate(columns) if c is not None}, read)
 
 
 @reads_file
@@ -200,16 +201,18 @@ def _read_side(path: Source, name: str | None, read: _Read) -> _Side:
     table = read_table(path, (*_ZONE, *_TOTAL, *([name] if name else [])))
     if table.width == 1:
         return _Side(table, None, read(table, 0))
-    return _by_zone(table, value_column(table, name, (table.find(*_ZONE) or 0,), _TOTAL), read)
+    column = value_column(table, name, (table.find(*_ZONE) or 0,), _TOTAL)
+    return _by_zone(table, {0: column}, read)[0]
 
 
-def _by_zone(table: Table, column: int, read: _Read) -> _Side:
-    zone = table.find(*_ZONE) or 0
-    if zone == column:
-        table.column(*_ZONE)
+def _by_zone(table: Table, columns: dict[int, int], read: _Read) -> dict[int, _Side]:
+    """The zones are in the column that is named so, or else in the first with no totals."""
+    spare = [column for column in range(table.width) if column not in columns.values()]
+    if (zone := table.find(*_ZONE)) is None:
+        zone = spare[0] if spare and (not spare[0] or len(spare) == 1) else table.column(*_ZONE)
     if table.find("node_id") is not None:
         table = table.select(~table.blank(zone))  # Most rows of a GMNS node table have no zone.
-    table = without_sum_row(table, zone, [column])
+    table = without_sum_row(table, zone, [*columns.values()])
     ids = table.ids(zone)
     table.require_distinct(ids, "zone")
-    return _Side(table, ids, read(table, column))
+    return {k: _Side(table, ids, read(table, column), zone) for k, column in columns.items()}

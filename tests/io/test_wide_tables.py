@@ -36,6 +36,12 @@ CHANGES = {
     "ids last": lambda rows: [row[::-1] for row in rows],
     "units": lambda rows: [rows[0], ["", *["veh/h"] * 4], *rows[1:]],
     "dashes": lambda rows: [[cell if cell != 0 else "-" for cell in row] for row in rows],
+    "index name": lambda rows: [rows[0], ["origin", "", "", "", ""], *rows[1:]],
+    "row of names": lambda rows: [rows[0], ["name", "Up", "Down", "Old", "New"], *rows[1:]],
+    "dated remarks": lambda rows: [
+        [*rows[0], "Notes"],
+        *([*row, "2019 count"] for row in rows[1:]),
+    ],
     "further right": lambda rows: [["", "", *row] for row in rows],
     "note": lambda rows: [*rows, ["Source: household survey", "", "", "", ""]],
 }
@@ -88,6 +94,9 @@ def test_tables_with_no_header(file):
     with pytest.raises(ValueError, match='`layout="rows"` if they are ids'):
         read_matrix(path := file(csv(square(NUMBERS)[1:])))
     check(read_matrix(path, layout="rows"), NUMBERS)
+    with pytest.raises(ValueError, match="first column may be zone ids"):
+        read_matrix(file(csv(square([30, 10, 40, 20])[1:])))
+    check(read_matrix(file(csv([[11, 12, 15, 19], *VALUES]))), [11, 12, 15, 19])
     with pytest.raises(ValueError, match='`layout="long"`'):
         read_matrix(path := file(csv((o, d, trips, 2 * trips) for o, d, _, trips in pairs)))
     check(read_matrix(path, "3", layout="long"), NUMBERS)

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastdual._arrays import Floats
-from fastdual.io._errors import unchosen
+from fastdual._ids import quote
+from fastdual.io._errors import log, unchosen
 from fastdual.io._text.layout import has_number, key
 from fastdual.io._text.numbers import MISSING, looks_numeric
 from fastdual.io._text.sums import adds_up, names_sums
@@ -93,12 +94,16 @@ def without_sum_row(table: Table, column: int, values: Sequence[int] = ()) -> Ta
         named = names_sums(label) and own not in (others.labels(column)[0] if own else ())
         if named and (odd or (at == -1 and names_sums(label, surely=True))):
             return others
-        if not (named or odd):
-            continue
-        if values and adds_up(
-            *(t.block(values, blank=np.nan) for t in (others, table.select([at])))
-        ):
-            return others
+        if values and (named or odd or (at == -1 and len(others) > 2)):
+            parts, sums = (
+                rows.block(values, blank=np.nan) for rows in (others, table.select([at]))
+            )
+            if adds_up(parts, sums, rounded=named or odd):
+                if named or odd:
+                    return others
+                if not looks_numeric(own):
+                    cause = "is the sum of the other rows, but is read as a zone"
+                    log.warning("%s: %s %s", table.source.path, quote(own), cause)
     return table
 
 

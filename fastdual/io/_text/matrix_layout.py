@@ -4,7 +4,7 @@ import numpy as np
 
 from fastdual._ids import first_repeat, from_text
 from fastdual.io._errors import FileError, log
-from fastdual.io._text.layout import key
+from fastdual.io._text.layout import has_number, key
 from fastdual.io._text.numbers import MISSING, looks_numeric
 from fastdual.io._text.table import Table
 
@@ -31,7 +31,8 @@ def guess_layout(table: Table, top: list[str]) -> str:
     if names_both_ends(top):
         # Zones may be called A to Z, and so include D and O.
         left = body.select(slice(table.width)).text(0)
-        return "square" if set(top[1:]) == set(left.tolist()) else "long"
+        worded = not top[0] and not has_number(left.tolist())
+        return "square" if worded or set(top[1:]) == set(left.tolist()) else "long"
     if not any(cell not in MISSING and not looks_numeric(cell) for cell in top) and top[0]:
         return _guess_without_words(table, top)
     if table.width < 3 or not len(body):
@@ -52,6 +53,14 @@ def guess_layout(table: Table, top: list[str]) -> str:
         if (paired or labelled or valued) and not bare:
             return "long"
     return "square"
+
+
+def empty_diagonal(table: Table, start: int) -> bool:
+    """Whether the cells from column `start` on are square, with no trips within a zone."""
+    if len(table) != table.width - start or len(table) < 2:
+        return False
+    diagonal = table.cells.take(table.rows, start + np.arange(len(table))).tolist()
+    return all(not cell.strip(b"0.,") or cell.decode() in MISSING for cell in diagonal)
 
 
 def mirrored_column(body: Table, top: list[str]) -> int | None:
@@ -87,8 +96,7 @@ def _guess_from_corner(table: Table, top: list[str], left: list[str]) -> str:
         return "square"
     if (np.r_[across, down] % 1).any():
         return "bare"
-    diagonal = table.cells.take(table.rows[: table.width], np.arange(min(len(table), table.width)))
-    if set(across) != set(down) or all(cell.decode() in MISSING for cell in diagonal):
+    if len(table) == table.width and (set(across) != set(down) or empty_diagonal(table, 0)):
         cause = 'the first row and column are read as ids; pass `layout="bare"` if they are values'
         log.warning("%s: %s", table.source.path, cause)
     return "square"
@@ -123,9 +131,7 @@ def _guess_without_words(table: Table, top: list[str]) -> str:
     if len(top) == width - 1 == rows - 1:
         return "square"
     if rows == width:
-        ids = from_text(np.array(top[1:], str))
-        distinct = ids.dtype.kind == "i" and len(ids) > 2 and (np.diff(ids) > 0).all()
-        if distinct and top[1:] == table.text(0)[1:].tolist():
+        if width > 3 and _rising(top[1:]) and top[1:] == table.text(0)[1:].tolist():
             cause = "the first row and column may be zone ids or values"
             raise _unclear(table, cause, square="they are ids", bare="they are values")
         if width == 3 and _lists_pairs(table):
@@ -133,26 +139,37 @@ def _guess_without_words(table: Table, top: list[str]) -> str:
             log.warning("%s: %s", table.source.path, cause)
         return "bare"
     counts_up = top in ([str(i + start) for i in range(len(top))] for start in (0, 1))
-    if rows == width + 1 and counts_up and width > 3:
-        return "square"
+    if rows == width + 1 and width > 2 and _rising(top):
+        if (counts_up and width > 3) or empty_diagonal(table.select(slice(1, None)), 0):
+            return "square"
+        if width > 3:
+            cause = "the first row may be zone ids or values"
+            log.warning("%s", _unclear(table, cause, square="they are ids", bare="they are values"))
     if (width == 3 or 3 < width < rows) and _lists_pairs(table):
         if all(len(set(table.text(column))) == 1 for column in range(2, width - 1)):
             return "long"
         cause = "the first two columns look like origins and destinations, but have no header"
         raise _unclear(table, cause, long="they are", bare="they are values")
-    if width > 3 and rows > 2:
-        _check_first_column(table)
+    _check_first_column(table)
     return "bare"
 
 
+def _rising(labels: list[str]) -> bool:
+    ids = from_text(np.array(labels, str))
+    return ids.dtype.kind == "i" and bool((np.diff(ids) > 0).all())
+
+
 def _check_first_column(table: Table) -> None:
-    if table.blank(0).any() or (ids := from_text(table.text(0))).dtype.kind != "i":
+    left = table.select(slice(50_000)).text(0).tolist()
+    if len(set(left)) < len(left) or not all(label.isdecimal() and int(label) for label in left):
         return
-    if (np.diff(ids) > 0).all():
-        cause = "the first column may be zone ids or values"
-        error = _unclear(table, cause, rows="they are ids", bare="they are values")
-        if len(ids) == table.width - 1 and (len(ids) > 4 or ids[-1] - ids[0] == len(ids) - 1):
-            raise error
+    cause = "the first column may be zone ids or values"
+    error = _unclear(table, cause, rows="they are ids", bare="they are values")
+    rising, count = table.width > 3 and len(left) > 2 and _rising(left), len(left)
+    likely = rising and (count > 4 or int(left[-1]) - int(left[0]) == count - 1)
+    if empty_diagonal(table, 1) or (likely and count == table.width - 1):
+        raise error
+    if rising:
         log.warning("%s", error)
 
 

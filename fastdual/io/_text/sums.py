@@ -72,6 +72,9 @@ def _margin(path: Source, values: Floats, ids: Ids, others: Ids, sure: bool) -> 
                 fate = "left out as sums" if dropped else "read as a zone"
                 log.warning("%s: %s does not add up, and is %s", path, quote(ids[at]), fate)
                 return at if dropped else None
+            if odd and ids[at] not in others.astype(str):
+                cause = "is read as a zone; remove it if it holds something else"
+                log.warning("%s: %s %s", path, quote(ids[at]), cause)
     return None
 
 
