@@ -7,6 +7,10 @@ No clock is read, so a solve takes the same steps each time.
 FACTOR_BYTES = 512 * 2**20
 
 ITERATION = 40_000  # of the default method, in Python
+ITERATION_ROW = 40
+
+# An interior-point run: its steps, and what each takes beside its factor.
+INTERIOR_STEPS, INTERIOR_PASSES, INTERIOR_CALLS, INTERIOR_ROW = 15, 15, 5e5, 200
 
 DENSE_CALL = 30_000
 DENSE_ENTRY = 3.0  # clearing and merging an entry of the square
@@ -15,6 +19,13 @@ DENSE_SOLVE_BYTE = 0.1
 CACHED_TERM, UNCACHED_TERM = 1.0, 2.0  # of a Gram matrix
 CACHED_ROWS = 1000  # the size past which it leaves the cache
 
-ANALYSIS_CALL, ANALYSIS_ROW, ANALYSIS_TERM = 2e6, 1000, 100
-SPARSE_CALL, SPARSE_ROW, SPARSE_TERM, SPARSE_ENTRY, SPARSE_FLOP = 3e5, 400, 20, 50, 0.4
-SPARSE_SOLVE_ROW, SPARSE_SOLVE_ENTRY = 40.0, 3.0
+ANALYSIS_CALL, ANALYSIS_ROW, ANALYSIS_TERM = 2e6, 1500, 150
+SPARSE_CALL, SPARSE_ROW, SPARSE_TERM, SPARSE_ENTRY, SPARSE_FLOP = 1e5, 250, 6, 5, 0.05
+SPARSE_SOLVE_ROW, SPARSE_SOLVE_ENTRY = 25.0, 1.1
+
+BAND_ANALYSIS_CALL, BAND_ANALYSIS_ENTRY, BAND_ROTATION = 3e5, 40, 8
+
+GRAPH_ANALYSIS_EDGE = 120
+# With the further steps of conjugate gradients that an approximate factor needs.
+GRAPH_ROW, GRAPH_EDGE = 500, 200
+GRAPH_SOLVE_ENTRY = 1.5

@@ -49,7 +49,9 @@ class SchurComplement(Hessian):
     def factor(self, request: Request) -> Factor | None:
         used = self._corner > 0
         free, diagonal = np.append(request.free, used), np.append(request.diagonal, self._corner)
-        whole = self._whole.factor(request._replace(free=free, diagonal=diagonal, sampled=False))
+        whole = self._whole.factor(
+            request._replace(free=free, diagonal=diagonal, sampled=False, shift=None)
+        )
         if whole is None:
             return None
         zeros = np.zeros(np.count_nonzero(used))

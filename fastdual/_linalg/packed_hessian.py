@@ -15,8 +15,10 @@ from fastdual._kernels.threads import each_lane, lanes_for
 from fastdual._linalg import costs
 from fastdual._linalg.dense_gram import dense_gram, gram_work, sample_size
 from fastdual._linalg.hessian import Hessian
+from fastdual._linalg.metrics.banded import BandedQR
 from fastdual._linalg.metrics.choice import Metrics
 from fastdual._linalg.metrics.dense import DenseCholesky, dense_work
+from fastdual._linalg.metrics.laplacian import ApproximateCholesky
 from fastdual._linalg.metrics.sparse import SparseCholesky
 from fastdual._linalg.packed import Packed
 from fastdual._linalg.triangle import Triangle
@@ -40,7 +42,8 @@ def packed_metrics(packed: Packed) -> Metrics:
         terms = packed.pairs * rows / max(packed.m, 1) / _sampling(packed)
         return dense_work(rows, terms + 2 * packed.pass_work, packed.workers)
 
-    return Metrics(DenseCholesky(work, packed.threads, packed.team), SparseCholesky(packed))
+    whole = DenseCholesky(work, packed.threads, packed.team)
+    return Metrics(whole, BandedQR(packed), ApproximateCholesky(packed), SparseCholesky(packed))
 
 
 class PackedHessian(Hessian):

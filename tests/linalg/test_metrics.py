@@ -1,14 +1,18 @@
 """Factors of the Hessian against a direct solve."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 import fastdual as fd
-from fastdual._kernels.elimination import factor_size
+from fastdual._kernels.elimination import elimination_tree
+from fastdual._linalg.metrics.banded import BandedQR
 from fastdual._linalg.metrics.base import Request
 from fastdual._linalg.metrics.choice import Metrics
 from fastdual._linalg.metrics.dense import DenseCholesky
+from fastdual._linalg.metrics.laplacian import ApproximateCholesky
 from fastdual._linalg.metrics.sparse import SparseCholesky
 from fastdual._linalg.norms import squared_norm
 from fastdual._linalg.packed import Packed
@@ -17,16 +21,21 @@ from fastdual._problem.matrix import checked_matrix
 from fastdual._problem.team import SOLO
 from tests.layouts import LAYOUTS, packed_matrix
 from tests.reference import assert_entropy_optimal, large_problem
+from tests.shapes import differences, grid_incidence
 
 
 def dense_factor(packed, hessian, request):
     return Metrics(DenseCholesky(float, packed.threads)).factor(hessian, request)
 
 
-def sparse_factor(packed, hessian, request):
-    metric = SparseCholesky(packed)
-    metric.plan()
+def planned(kind, packed, hessian, request):
+    metric = kind(packed)
+    metric._planning = 0  # at any size
+    metric.analyse(np.inf)
     return Metrics(metric).factor(hessian, request)
+
+
+sparse_factor = partial(planned, SparseCholesky)
 
 
 def error_of(factorise, packed, A, precise=True, coupling=None):
@@ -107,12 +116,55 @@ def test_a_total_is_eliminated_from_the_hessian():
     np.testing.assert_allclose(expected @ factor.solve(expected @ v), expected @ v, atol=1e-9)
 
 
-def test_factor_size_counts_the_fill():
+def test_the_elimination_tree_counts_the_fill():
     A = large_problem(80, 70, each=2)[0]
-    matrix = sp.csr_array(A @ A.T + sp.eye_array(80))
-    heights = np.count_nonzero(np.linalg.cholesky(matrix.toarray()), axis=0)
-    assert factor_size(matrix.indptr, matrix.indices, 10**6) == (heights.sum(), heights @ heights)
-    assert 90 < factor_size(matrix.indptr, matrix.indices, 90)[0] < heights.sum()
+    matrix, order = sp.csr_array(A @ A.T + sp.eye_array(80)), np.arange(80) * 7 % 80
+    heights = np.count_nonzero(np.linalg.cholesky(matrix.toarray()[order][:, order]), axis=0)
+    assert (elimination_tree(matrix.indptr, matrix.indices, order, 10**6)[1] == heights).all()
+    assert 90 < elimination_tree(matrix.indptr, matrix.indices, order, 90)[1].sum() < heights.sum()
+
+
+def test_supernodes_of_a_grid_with_a_dense_row_and_an_empty_one():
+    A = grid_incidence(30)
+    A = sp.vstack([A, np.ones((1, A.shape[1])), 0 * A[:1]], format="csr")
+    assert error_of(sparse_factor, Packed(checked_matrix(A), 1, SOLO), A) < 1e-10
+
+
+def test_a_band_is_found_among_stacked_rows():
+    A = sp.vstack([differences(200, 1), differences(200, 3)], format="csr")
+    assert error_of(partial(planned, BandedQR), Packed(checked_matrix(A), 1, SOLO), A) < 1e-10
+
+
+def test_qr_solves_a_band_whose_condition_is_past_double_precision():
+    A = differences(1000, 4)
+    packed = Packed(checked_matrix(A), 1, SOLO)
+    hessian = SparseOracle(packed, fd.Entropy()).hessian(np.zeros(996))
+    request = Request(hessian.diagonal > 0, hessian.diagonal, 0.0, True, shift=np.zeros(996))
+    t = np.linspace(-1, 1, 1000)
+    x = t**4 - np.polyval(np.polyfit(t, t**4, 3), t)  # in the row space
+    y = planned(BandedQR, packed, hessian, request).solve(A @ x)
+    assert np.abs(A.T @ y - x).max() < 1e-3 * np.abs(x).max()
+
+
+@pytest.mark.parametrize("kind", ["flow", "margins", "odd cycles", "gains"])
+def test_an_approximate_factor_is_near_any_laplacian_and_refuses_the_rest(kind):
+    rng, A = np.random.default_rng(0), grid_incidence(16)
+    if kind != "flow":
+        A = abs(A)  # a grid is bipartite
+    if kind == "odd cycles":
+        A = sp.hstack([A, np.isin(np.arange(256), [0, 17])[:, None]], format="csr")
+    A.data[5] *= 2 if kind == "gains" else 1
+    A = sp.csr_array(sp.diags_array(rng.lognormal(0, 3, 256)) @ A)
+    weights, packed = rng.lognormal(0, 4, A.shape[1]), Packed(checked_matrix(A), 1, SOLO)
+    hessian = SparseOracle(packed, fd.Entropy(weights)).hessian(np.zeros(256))
+    free = np.arange(256) % 50 > 0
+    factor = planned(ApproximateCholesky, packed, hessian, Request(free, hessian.diagonal, 0, True))
+    if kind in ("odd cycles", "gains"):
+        assert factor is None
+        return
+    matrix = (A.multiply(weights) @ A.T).toarray()[free][:, free]
+    spectrum = np.linalg.eigvals([factor.solve(column) for column in matrix]).real
+    assert spectrum.min() > 0.25 and spectrum.max() < 4
 
 
 def test_a_long_chain_needs_few_passes():

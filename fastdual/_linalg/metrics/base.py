@@ -16,12 +16,14 @@ class Request(NamedTuple):
     precise: bool  # in double precision, where memory allows
     coupling: tuple[Any, Any, Floats] | None = None  # (i, j, value) to add, and their mirrors
     sampled: bool = False  # whether an estimate from a sample of the columns will do
+    shift: Floats | None = None  # `diagonal` less the Hessian's, if that is known more exactly
 
 
 class Factor(NamedTuple):
     solve: Callable[[Floats], Floats]  # with the factored matrix, on the free rows in order
     work: float  # of one solve
     ridge: float  # as used
+    exact: bool = True  # but for its ridge and rounding
 
 
 class Metric(ABC):

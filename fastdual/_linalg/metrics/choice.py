@@ -13,6 +13,7 @@ class Metrics:
 
     def __init__(self, *metrics: Metric) -> None:
         self._metrics = metrics
+        self.factors, self.work = 0, 0.0  # so far
 
     def choose(self, rows: int, spent: float) -> tuple[Metric | None, float]:
         """The cheapest, and its cost.
@@ -32,9 +33,10 @@ class Metrics:
     def factor(self, hessian: Any, request: Request) -> Factor | None:
         """Scaled to a unit diagonal, with the ridge raised until every pivot is positive."""
         inner = 1 / np.sqrt(request.diagonal[request.free])
-        metric = self.choose(len(inner), 0.0)[0]
+        metric, cost = self.choose(len(inner), 0.0)
         if metric is None or not len(inner):
             return None
+        self.factors, self.work = self.factors + 1, self.work + cost
         scales = np.zeros(len(request.free))
         scales[request.free] = inner
         ridge = max(request.ridge, metric.least_ridge(request))

@@ -17,6 +17,7 @@ from fastdual._problem.objectives.base import (
     summed,
     weighted,
 )
+from fastdual._problem.objectives.spread import bulk_spread
 
 _PIECE = 16384  # columns whose temporary arrays stay in cache
 
@@ -137,10 +138,11 @@ class Entropy(Objective):
         return self._weight.ndim == 0
 
     def _spread(self) -> float:
-        return max(abs(end - self._level) for end in finite_range(self._exponent))
+        return bulk_spread(self._exponent, self._level)
 
     def _pinning_slope(self) -> float:
-        return float(self._weight.max()) * (1e4 + 1e3 * self._spread())
+        highest = max(finite_range(self._exponent)[1] - self._level, self._spread())
+        return float(self._weight.max()) * (1e4 + 1e3 * highest)
 
     def _common_weight(self) -> float | None:
         """The weight, if one more unit of every slope multiplies every x alike."""

@@ -15,6 +15,7 @@ from fastdual._problem.objectives.base import (
     positive,
     summed,
 )
+from fastdual._problem.objectives.spread import bulk_spread
 
 
 class Logit(Objective):
@@ -111,10 +112,12 @@ class Logit(Objective):
         return 1 / float(self._weight.min(initial=np.inf))
 
     def _spread(self) -> float:
-        return max(map(abs, finite_range(self._exponent())))
+        return bulk_spread(self._exponent(), 0.0)
 
     def _pinning_slope(self) -> float | None:
         # Slopes this large would cancel in the dual unless they multiply zeros.
         if self._domain()[0].any():
             return None
-        return float(self._weight.max()) * (1e4 + 1e3 * self._spread())
+        return float(self._weight.max()) * (
+            1e4 + 1e3 * max(map(abs, finite_range(self._exponent())))
+        )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Generator
 
+from fastdual._arrays import Floats
 from fastdual._kernels import steps
 from fastdual._oracles.base import Point
 from fastdual.methods._auto.descent import Descent
@@ -15,28 +16,60 @@ WIDE = 150.0  # a spread of exponents past which steps from a poor start crawl
 _FIRST_SPREAD = 30.0
 _COOLING = 4.0
 _STAGE_ERROR = 0.1
+_MOST_STAGES = 40
+
+
+def _errors(context: Context, point: Point) -> tuple[float, float]:
+    """The largest of the rows' relative errors, and their root mean square."""
+    if not math.isfinite(point.value):
+        return math.inf, math.inf
+    slope = context.rows.slope(point.y, point.gradient)
+    scales = context.rows.scales(point.y, context.oracle.sizes(point))
+    return steps.relative_error(slope, scales)
 
 
 def start_error(context: Context, point: Point) -> float:
+    return float(_errors(context, point)[0])
+
+
+def needs_stages(context: Context, point: Point) -> bool:
+    oracle = context.oracle
     if not math.isfinite(point.value):
-        return math.inf
-    slope = context.rows.slope(point.y, point.gradient)
-    scales = context.rows.scales(point.y, context.oracle.sizes(point))
-    return float(steps.relative_error(slope, scales)[0])
+        return oracle.rate > 0
+    return oracle.spread >= WIDE and start_error(context, point) >= 0.9
+
+
+def _first_stage(context: Context, y: Floats) -> tuple[int, Floats]:
+    """Where to begin, and from which multipliers: y may be left from an unfinished solve."""
+    oracle, cold = context.oracle, 0 * y
+
+    def error(stage: int, at: Floats) -> float:
+        oracle.set_temperature(_COOLING**stage)
+        return _errors(context, oracle.evaluate(at))[1]
+
+    hottest = math.ceil(math.log(max(oracle.spread, WIDE) / _FIRST_SPREAD, _COOLING))
+    # The spread leaves out outliers, which may still overflow.
+    while (least := error(hottest, cold)) == math.inf and hottest < _MOST_STAGES:
+        hottest += 1
+    best = hottest, cold
+    for stage in range(hottest, -1, -1) if y.any() else ():
+        if (found := error(stage, y)) < least:
+            best, least = (stage, y), found
+    return best
 
 
 def annealed(context: Context, price: float | None = None) -> Generator[Step, None, Point]:
     """Returns a start for the true problem: the given one, unless it is hopeless."""
     oracle, rows, point = context.oracle, context.rows, context.start
-    if not math.isfinite(point.value) and point.y.any():
+    if not math.isfinite(point.value) and point.y.any() and oracle.spread < WIDE:
         point = oracle.evaluate(0 * point.y)
-    if oracle.spread < WIDE or start_error(context, point) < 0.9:
+    if not needs_stages(context, point):
         return point
-    stages = math.ceil(math.log(oracle.spread / _FIRST_SPREAD, _COOLING))
-    y, route = 0 * point.y, by_envelopes if rows.cones else by_orthants
+    route = by_envelopes if rows.cones else by_orthants
     metric, schedule = InverseHessian(oracle), Schedule(oracle, _STAGE_ERROR, price)
     try:
-        for stage in range(stages, 0, -1):
+        first, y = _first_stage(context, point.y)
+        for stage in range(first, 0, -1):
             oracle.set_temperature(_COOLING**stage)
             metric.clear()
             for step, error in route(

@@ -1,21 +1,28 @@
-"""Mehrotra's interior-point method, as a guide for y where the active set is hard to find.
+"""Mehrotra's interior-point method, for problems that are nearly linear programs.
 
-Its cost is some thirty factors however degenerate the problem. The unknowns are w = (x, v), where
+Its cost is some twenty factors however degenerate the problem. The unknowns are w = (x, v), where
 v is each row's value, and the constraint is ``A x - v - variance * y = 0``.
 """
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Generator, Iterator
+from typing import Any
 
 import numpy as np
 
-from fastdual._arrays import Flags, Floats
-from fastdual._linalg.metrics.base import Request
+from fastdual._arrays import Floats
+from fastdual._kernels import barrier
+from fastdual._linalg import costs
+from fastdual._linalg.normal_equations import NormalEquations
 from fastdual._oracles.base import Oracle, PrimalView
 from fastdual._problem.rows import Rows
+from fastdual.methods._auto.annealing import start_error
+from fastdual.methods._base import Average, Context, Step
 
-_MOST_STEPS = 120
-_BOOSTS = 1.0, 1e5, 1e10
+_MOST_STEPS, _MOST_IDLE = 120, 15
+# For each attempt: a factor on the first forces, and the share of variables that may be held back
+# at a wall so that the others go further. Holding some back halves the steps, but proves nothing.
+_ATTEMPTS = (1.0, 0.02), (1e4, 0.0), (1e7, 0.02), (1e10, 0.0)
+_HELD_BACK, _MOST_OVERSHOOT = 0.9, 30.0
 _TO_BOUNDARY = 0.995
 # A sum of nonnegative terms gets room of this share of the tolerance: with none, y would run off.
 _GIVE = 0.1
@@ -24,19 +31,12 @@ _SIDES = np.array([[1.0], [-1.0]])  # the lower bound, then the upper
 
 def interior_work(oracle: Oracle, rows: Rows, spent: float) -> float:
     size = int(np.count_nonzero(~rows.absent))
-    return 25 * (oracle.metrics.cost(size, spent) + 20 * oracle.pass_work)
-
-
-class _Move(NamedTuple):
-    w: Floats
-    y: Floats
-    slack: Floats
-    force: Floats
+    step = costs.INTERIOR_CALLS + costs.INTERIOR_PASSES * oracle.pass_work
+    step += costs.INTERIOR_ROW * size + oracle.metrics.cost(size, spent)
+    return costs.INTERIOR_STEPS * step
 
 
 class Interior:
-    """`slack` and `force` have a row for each side; where a side is open they are 1 and 0."""
-
     def __init__(
         self, oracle: Oracle, columns: PrimalView, rows: Rows, mean: float, boost: float, tol: float
     ) -> None:
@@ -49,11 +49,12 @@ class Interior:
             least = _GIVE * tol * min(size, mean or size) * oracle.largest
             self._bounds[1, self._n :] = np.where(lower < upper, np.maximum(upper, least), upper)
         self._moves = self._bounds[0] < self._bounds[1]
-        self._walls: Flags = np.isfinite(self._bounds) & self._moves
-        self._count = max(self._sum(1.0 * self._walls), 1.0)
-        self.y = np.zeros(oracle.size)
-        self._start(size)
-        self.force *= boost
+        self.y, self.barrier = np.zeros(oracle.size), np.inf
+        self._equations = NormalEquations(self._free, oracle.pass_work)
+        self._start(size, boost)
+        self._count = max(self._sum(1.0 * self._walls.present), 1.0)
+        # ``A.T @ y`` and then -y; the step of w; and how fast that takes each variable to a wall.
+        self._slopes, self._step, self._shrink = np.zeros((3, len(self.w)))
 
     def _sum(self, values: Floats) -> float:
         """Over the team's columns, and the rows once."""
@@ -73,7 +74,7 @@ class Interior:
         size = float(np.quantile(wanted, 0.75)) if len(wanted) else 1.0
         return max(size, min(mean, 1e6 * size)) if np.isfinite(mean) else size
 
-    def _start(self, size: float) -> None:
+    def _start(self, size: float, boost: float) -> None:
         """Well inside the bounds."""
         n, team, columns = self._n, self._oracle.team, self._columns
         x = self._inside(np.zeros(n), size, slice(n))
@@ -81,109 +82,116 @@ class Interior:
         short = np.abs(product - np.clip(product, *self._bounds[:, n:]))
         room = size * np.where(columns.reach > 0, columns.reach, 1.0) + short
         self.w = np.append(x, self._inside(product, room, slice(n, None)))
-        self.slack = np.where(self._walls, _SIDES * (self.w - self._bounds), 1.0)
+        present = np.isfinite(self._bounds) & self._moves
+        slack = np.where(present, _SIDES * (self.w - self._bounds), 1.0)
         slope, curvature = (np.where(self._moves[:n], d, 0.0) for d in columns.derivatives(x))
         length = np.minimum(self._bounds[1, :n] - self._bounds[0, :n], np.abs(x) + size)
         energy, count = team.sum(((np.abs(slope) + curvature * length) @ length, n))
-        self.force = np.where(self._walls, energy / count / self.slack, 0.0)
-
-    def _normal_solver(self, weights: Floats) -> Callable[[Floats], Floats] | None:
-        """Conjugate gradients on the normal equations mend the factor's ridge and rounding."""
-        hessian, free = self._columns.weigh(weights[: self._n]), self._free
-        shift = weights[self._n :] + self._rows.variance
-        diagonal = hessian.diagonal + shift
-        factor = hessian.factor(Request(free, np.where(diagonal > 0, diagonal, 1.0), 1e-13, True))
-        if factor is None:
-            return None
-
-        def solve(right: Floats) -> Floats:
-            step, direction, rest = np.zeros(len(free)), np.zeros(len(free)), right[free]
-            first = before = np.inf
-            for _ in range(6):
-                guided = factor.solve(rest)
-                size = float(rest @ guided)
-                if not 0 < size < before or size < 1e-10 * first < np.inf:
-                    break
-                direction[free] = guided + size / before * direction[free]
-                image = hessian.matvec(direction) + shift * direction
-                # The ridge stays in at a thousandth, as dependent rows have no curvature at all.
-                image += 1e-3 * factor.ridge * diagonal * direction
-                length = size / float(direction @ image)
-                if not 0 < length < np.inf:
-                    break
-                step, rest = step + length * direction, rest - length * image[free]
-                first, before = size if first == np.inf else first, size
-            return step
-
-        return solve
-
-    def _longest(self, move: _Move) -> float:
-        shrinking = max(
-            np.max(-move.slack / self.slack, initial=0.0),
-            np.max(-move.force / np.where(self._walls, self.force, 1.0), initial=0.0),
+        force = np.where(present, boost * energy / count / slack, 0.0)
+        sides = 1 + bool(present[1].any())
+        self._walls = barrier.Walls(
+            present[:sides], slack[:sides], force[:sides], 0 * force[:sides]
         )
-        return 1 / max(float(self._oracle.team.max(shrinking)), 1e-300)
 
-    def advance(self) -> float:
-        """One step; returns its length."""
-        columns, n, walls = self._columns, self._n, self._walls
+    def _longest(self, spared: float) -> tuple[float, float]:
+        """A step's length, and the most that it may take of any slack or force."""
+        sample = self._shrink[:: 1 + len(self._shrink) // 20_000]
+        k = len(sample) - 1 - int(spared * len(sample))
+        fastest, usual = self._oracle.team.max((self._shrink.max(), np.partition(sample, k)[k]))
+        rate = max(usual if spared else fastest, fastest / _MOST_OVERSHOOT, _TO_BOUNDARY)
+        return _TO_BOUNDARY / rate, _TO_BOUNDARY if rate >= fastest else _HELD_BACK
+
+    def _shared(self, kernel: Any, *arguments: Any) -> Any:
+        """The sums that a kernel returns, over the team's columns and the rows once."""
+        if self._oracle.team.size == 1:
+            return kernel(self._walls, *arguments)
+        own, rows = (
+            kernel(
+                barrier.Walls(*(side[:, part] for side in self._walls)),
+                *(given[part] if np.ndim(given) else given for given in arguments),
+            )
+            for part in (slice(self._n), slice(self._n, None))
+        )
+        return self._oracle.team.sum(own) + rows
+
+    def advance(self, spared: float) -> float:
+        """One step, a predictor and then its corrector; returns its length."""
+        columns, n, step, variance = self._columns, self._n, self._step, self._rows.variance
         slope, curvature = columns.derivatives(self.w[:n])
-        pull = np.append(slope + columns.slopes(self.y), -self.y)
-        stiffness = np.append(curvature, 0 * self.y) + (self.force / self.slack).sum(axis=0)
-        weights = np.where(self._moves, 1 / stiffness, 0.0)
-        miss = columns.product(self.w[:n]) - self.w[n:] - self._rows.variance * self.y
-        solve = self._normal_solver(weights)
-        if solve is None:
+        pull, weights = self._slopes.copy(), np.append(curvature, 0 * self.y)
+        pull[:n] += slope
+        barrier.weigh(self._walls, self._moves, weights)
+        if not self._equations.update(columns.weigh(weights[:n]), weights[n:] + variance):
             return 0.0
-
-        def toward(products: Floats) -> _Move:
-            barrier = np.where(walls, products / self.slack, 0.0)
-            alone = np.where(self._moves, weights * ((_SIDES * barrier).sum(axis=0) - pull), 0.0)
-            y = solve(miss + columns.product(alone[:n]) - alone[n:])
-            w = alone - weights * np.append(columns.slopes(y), -y)
-            slack = _SIDES * w * walls
-            return _Move(w, y, slack, barrier - self.force * (1 + slack / self.slack))
-
-        guess = toward(np.zeros_like(self.slack))
-        length = min(1.0, self._longest(guess))
-        now = self._sum(self.slack * self.force)
-        then = self._sum((self.slack + length * guess.slack) * (self.force + length * guess.force))
-        centring = max((then / now) ** 2 if now > 0 else 0.0, 1e-3)
-        move = toward(centring * now / self._count - length * guess.slack * guess.force)
-        length = min(1.0, _TO_BOUNDARY * self._longest(move))
-        self.slack, self.force = self.slack + length * move.slack, self.force + length * move.force
-        self.w, self.y = self.w + length * move.w, self.y + length * move.y
-        self.barrier = self._sum(self.slack * self.force)
+        change, known, centre, length = 0 * self.y, 0 * self.y, 0.0, 0.0
+        for accuracy in 0.3, 0.1:
+            barrier.aim(self._walls, weights, pull, centre, length, step)
+            w = self.w + step
+            right = columns.product(w[:n]) - w[n:] - variance * self.y
+            more, rest = self._equations.solve(right - known, accuracy)
+            change, known = change + more, right - rest
+            slopes = np.append(columns.slopes(change), -change)
+            sums = self._shared(barrier.complete, weights, slopes, step, self._shrink)
+            now, linear, square = sums
+            length, most = self._longest(spared)
+            left = max(1 + length * (linear + length * square) / now, 0.0) if now > 0 else 0.0
+            centre = max(left**2, 1e-3) * now / self._count
+        self.barrier = self._shared(barrier.advance, step, length, most, self.w)
+        self.y = self.y + length * change
+        self._slopes += length * slopes
         return length
 
-    def multipliers(self, curvature: Floats) -> Floats:
+    def answer(self, y: Floats) -> Average:
+        """The path's own x, which meets the rows even where rounding in ``A.T @ y`` spoils x(y)."""
+        x = np.clip(self.w[: self._n], self._columns.low, self._columns.high)
+        return Average(self._columns.product(x), x.copy, y)
+
+    def multipliers(self) -> Floats:
         """y, with 0 on the rows that would stay well inside their bounds without it."""
-        room = np.where(self._walls, self.slack, np.inf)[:, self._n :].min(axis=0)
+        if self._rows.smooth:
+            return self.y
+        curvature = self._oracle.curvature(self.y)
+        room = np.where(self._walls.present, self._walls.slack, np.inf)[:, self._n :].min(axis=0)
         idle = self._moves[self._n :] & (
             np.abs(self.y) * (curvature + self._rows.variance) < 1e-4 * room
         )
         return self._rows.admit(np.where(idle, 0.0, self.y))
 
 
-def interior_steps(
-    oracle: Oracle, columns: PrimalView, rows: Rows, mean: float, tol: float
-) -> Iterator[Floats]:
+def interior_steps(context: Context, columns: PrimalView, mean: float) -> Iterator[Step]:
     """Each y, until the barrier has gone. `mean` is a guess at that of |x|.
 
     A path whose first forces are far below the solution's ends up crawling along the boundary.
     It is then begun again with larger ones.
     """
-    for boost in _BOOSTS:
-        path = Interior(oracle, columns, rows, mean, boost, tol)
-        crawl, first, infeasible = 0, 0.0, 1.0
-        for _ in range(_MOST_STEPS):
-            length = path.advance()
-            if not np.isfinite(path.y).all():
-                break
-            yield path.multipliers(oracle.curvature(path.y, 1.0))
-            first, infeasible = first or path.barrier, infeasible * (1 - length)
-            crawl = crawl + 1 if length < 0.15 else max(crawl - 2, 0)
-            if crawl >= (8 if infeasible < 0.01 else 30) or path.barrier <= 1e-60 * first:
-                break
-        if infeasible < 1e-12:
+    for boost, spared in _ATTEMPTS:
+        path = Interior(context.oracle, columns, context.rows, mean, boost, context.tol)
+        if (yield from _follow(context, path, spared)):
             return
+
+
+def _follow(context: Context, path: Interior, spared: float) -> Generator[Step, None, bool]:
+    """Returns whether it came to the path's end."""
+    oracle, barriers = context.oracle, []
+    crawl, idle, infeasible, record = 0, 0, 1.0, np.inf
+    for _ in range(_MOST_STEPS):
+        length = path.advance(spared)
+        if not (length > 0 and np.isfinite(path.y).all()):
+            break
+        point = oracle.evaluate(path.multipliers())
+        barriers.append(path.barrier)
+        infeasible *= 1 - length
+        size = np.fmin(abs(context.value(point) + oracle.offset), barriers[0])
+        gone, error = path.barrier <= 1e-3 * context.tol * size, start_error(context, point)
+        # Early on, x(y) is far off although all goes well.
+        yield Step(point, exact=gone or error < max(0.01, 10 * context.tol))
+        if gone:
+            record, idle = (error, 0) if error < 0.5 * record else (record, idle + 1)
+            if idle > 1:
+                yield Step(point, path.answer(point.y))
+        crawl = crawl + 1 if length < 0.15 else max(crawl - 2, 0)
+        # Variables that were held back can leave a small barrier far from the path.
+        astray = spared and len(barriers) > 6 and path.barrier > 0.2 * barriers[-7]
+        if idle > _MOST_IDLE or crawl >= 30 or (infeasible < 0.01 and (crawl >= 8 or astray)):
+            break
+    return idle > _MOST_IDLE and not spared

@@ -8,9 +8,10 @@ import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
+from fastdual._linalg import costs
 from fastdual._oracles.base import Point
 from fastdual.methods._adaptive import restarting
-from fastdual.methods._auto.annealing import WIDE, annealed, start_error
+from fastdual.methods._auto.annealing import WIDE, annealed, needs_stages, start_error
 from fastdual.methods._auto.decomposition import decomposed
 from fastdual.methods._auto.descent import Descent
 from fastdual.methods._auto.elimination import by_elimination
@@ -25,6 +26,7 @@ from fastdual.methods._base import Context, Method, Step
 logger = logging.getLogger("fastdual")
 
 _PATIENCE = 100
+_STAGED_STEPS = 1000  # about what it takes to lower the weights by stages
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +64,7 @@ def descend(context: Context, price: float | None = None) -> Iterator[Step]:
     with contextlib.closing(decomposed(inner, run)) as steps:
         for step in steps:
             point, exact = lifted.project(step.point, step.exact)
-            yield step._replace(point=point, exact=exact)
+            yield step._replace(point=point, average=None, exact=exact)
 
 
 def _alternate(context: Context, price: float | None) -> Generator[Step, None, None]:
@@ -98,14 +100,33 @@ def _direct(context: Context) -> Generator[Step, None, None]:
 
 
 def _while_cheaper_than_interior(context: Context) -> Generator[Step, None, Point]:
-    oracle, point, passes = context.oracle, context.start, context.oracle.passes
+    """Rent or buy again: descend until that has cost an interior-point run, or is set to."""
+    oracle, rows, point, metrics = (
+        context.oracle,
+        context.rows,
+        context.start,
+        context.oracle.metrics,
+    )
+    overhead = 4 * costs.ITERATION + costs.ITERATION_ROW * oracle.size
+    if not point.y.any() and needs_stages(context, point) and oracle.columns():
+        staged = _STAGED_STEPS * (oracle.pass_work + overhead)
+        if interior_work(oracle, rows, staged) < staged:
+            return point
+    passes, factors, work, errors = oracle.passes, metrics.factors, metrics.work, [1.0]
     with contextlib.closing(_direct(context)) as steps:
         for k, step in enumerate(steps, 1):
             yield step
             point = step.point if step.exact else point
-            # Factors and solves with them are scheduled to cost about twice what the passes do.
-            spent = 3 * (oracle.passes - passes) * oracle.pass_work + k * (2e5 + 100 * oracle.size)
-            if k >= 40 and k % 8 == 0 and spent > interior_work(oracle, context.rows, spent):
+            if k % 4:
+                continue
+            errors.append(min(errors[-1], start_error(context, point)) if step.exact else 1.0)
+            spent = (oracle.passes - passes) * oracle.pass_work + metrics.work - work + k * overhead
+            gained = max(math.log(errors[k // 8] / max(errors[-1], 1e-300)), 1e-9)
+            ahead = spent / 2 * math.log(max(errors[-1] / context.tol, 2.0)) / gained
+            # Three factors that leave it far off show a problem that is nearly a linear program.
+            patience = 0.25 if metrics.factors - factors >= 3 else 1.0
+            price = interior_work(oracle, rows, spent)
+            if k >= 12 and spent > (patience if ahead > price else 3.0) * price:
                 break
     context.memory["metric"].clear()
     return point
@@ -113,17 +134,16 @@ def _while_cheaper_than_interior(context: Context) -> Generator[Step, None, Poin
 
 def _interior(context: Context, point: Point) -> Generator[Step, None, Point]:
     """Returns the lowest point, of the one given and those on the central path."""
-    oracle, rows = context.oracle, context.rows
-    columns = oracle.columns() if interior_work(oracle, rows, math.inf) < math.inf else None
+    oracle = context.oracle
+    columns = oracle.columns() if interior_work(oracle, context.rows, math.inf) < math.inf else None
     if columns is None or start_error(context, point) < 1e-13:
         return point
     logger.debug("the active set is slow to settle; following the central path")
     least = _value(context, point)
-    for y in interior_steps(oracle, columns, rows, point.mean, context.tol):
-        reached = oracle.evaluate(y)
-        yield Step(reached)
-        if not (value := _value(context, reached)) >= least and math.isfinite(value):
-            point, least = reached, value
+    for step in interior_steps(context, columns, point.mean):
+        yield step
+        if not (value := _value(context, step.point)) >= least and math.isfinite(value):
+            point, least = step.point, value
     return point
 
 
@@ -156,7 +176,7 @@ def _value(context: Context, point: Point) -> float:
 
 def _better_start(context: Context) -> Point:
     """A warm start from an unrelated problem can be far worse than none."""
-    if not context.start.y.any():
+    if not context.start.y.any() or needs_stages(context, context.start):
         return context.start
     cold = context.oracle.evaluate(0 * context.start.y)
     return context.start if _value(context, context.start) <= cold.value else cold

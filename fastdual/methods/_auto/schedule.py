@@ -21,8 +21,8 @@ class Schedule:
     def record(self, error: float, metric_work: float) -> None:
         work = (self._oracle.passes - self._passes) * self._oracle.pass_work
         self._passes = self._oracle.passes
-        self._spent += work + metric_work + costs.ITERATION
-        self._total += work + metric_work + costs.ITERATION
+        work += metric_work + costs.ITERATION
+        self._spent, self._total = self._spent + work, self._total + work
         self._errors.append(min(error, self._errors[-1]) if self._errors else error)
 
     def reset(self) -> None:
