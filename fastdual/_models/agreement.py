@@ -58,30 +58,45 @@ def agreement(
         for margin in margins:
             if np.nansum(np.abs(margin.totals)) == np.inf:
                 raise ValueError(f"the sum of {margin.name} overflows")
-    allowed = max(tol / 2, 1e-14, *(rounding_of(margin.totals) for margin in margins))
     done: list[Margin] = []
     mismatch = 0.0
     for margin in margins:
         demands = [_shared_sums(earlier, margin) for earlier in done]
-        for shared in [_shared_sums(e._replace(levels={}), margin) for e in done] + demands:
-            sums, apart = _compared(margin.totals, shared)
-            k = int(apart.argmax())
-            place = ", ".join(where(v, levels.item(k)) for v, levels in shared.levels.items())
-            place, wanted = f" for {place}" * bool(place), shared.wanted[k]
-            if rescale and apart[k] == np.inf:
-                cause = f"cannot be rescaled to {wanted:.12g}{place}: all are 0"
-                raise ValueError(f"{margin.name} {cause}")
-            if not rescale and apart[k] > allowed:
-                dispute = (
-                    f"totals must agree, but{place} the sum of {shared.source.name} is "
-                    f"{wanted:.15g} and the sum of {margin.name} is {sums[k]:.15g}. {advice}"
-                )
-                if not place:
-                    raise ValueError(f"the {dispute}")
-                return Agreement([each.totals for each in margins], 0.0, f"The {dispute}")
-            mismatch = max(mismatch, 0.0 if rescale else float(apart[k]))
-        done.append(margin._replace(totals=_fitted(margin.totals, demands)))
+        apart = max((_compared(margin.totals, shared)[1].max() for shared in demands), default=0.0)
+        if rescale and apart == np.inf:
+            shared, k, place = _worst(margin, demands, where)
+            cause = f"cannot be rescaled to {shared.wanted[k]:.12g}{place}: all are 0"
+            raise ValueError(f"{margin.name} {cause}")
+        if not rescale and apart > (allowed := max(tol / 2, 1e-14)):
+            allowed = max(allowed, *(rounding_of(each.totals) for each in margins))
+            overall = [_shared_sums(earlier._replace(levels={}), margin) for earlier in done]
+            if dispute := _dispute(margin, overall, allowed, where):
+                raise ValueError(f"the {dispute} {advice}")
+            if dispute := _dispute(margin, demands, allowed, where):
+                return Agreement([each.totals for each in margins], 0.0, f"The {dispute} {advice}")
+        mismatch = max(mismatch, 0.0 if rescale else float(apart))
+        totals = _fitted(margin.totals, demands) if apart > 1e-15 else margin.totals
+        done.append(margin._replace(totals=totals))
     return Agreement([margin.totals for margin in done], mismatch)
+
+
+def _worst(margin: Margin, demands: list[_SharedSums], where: Any) -> tuple[_SharedSums, int, str]:
+    """The demand and the group that `margin` is furthest from, and words for that group."""
+    shared = max(demands, key=lambda shared: _compared(margin.totals, shared)[1].max())
+    k = int(_compared(margin.totals, shared)[1].argmax())
+    place = ", ".join(where(variable, levels.item(k)) for variable, levels in shared.levels.items())
+    return shared, k, f" for {place}" * bool(place)
+
+
+def _dispute(margin: Margin, demands: list[_SharedSums], allowed: float, where: Any) -> str | None:
+    shared, k, place = _worst(margin, demands, where)
+    sums, apart = _compared(margin.totals, shared)
+    if apart[k] <= allowed:
+        return None
+    return (
+        f"totals must agree, but{place} the sum of {shared.source.name} is "
+        f"{shared.wanted[k]:.15g} and the sum of {margin.name} is {sums[k]:.15g}."
+    )
 
 
 def _shared_sums(earlier: Margin, later: Margin) -> _SharedSums:

@@ -64,7 +64,7 @@ class Deterrence:
         i, j, values = (
             (*np.indices(shape, sparse=True), costs.values) if costs.dense else costs.listed()
         )
-        where = None if costs.dense else i.astype(np.int64) * shape[1] + j
+        where = None if costs.dense else flat_indices(costs)
         allowed = values < np.inf
         values = np.where(allowed, values, costs.extremes[0] if allowed.any() else 1.0)
         with np.errstate(all="ignore"):
@@ -160,14 +160,18 @@ def _real(name: str, value: Any) -> float | None:
     return None if value is None else number(name, value, zero=True)
 
 
+def flat_indices(cells: Cells) -> Integers:
+    i, j, _ = cells.listed()
+    return np.asarray(i.astype(np.int64) * cells.values.shape[1] + j)
+
+
 def on_open_pairs(trips: Any, costs: Cells) -> Any:
-    """A dense or CSR table of trips without the pairs that have no finite cost, shaped as costs."""
+    """A table of trips without the pairs that have no finite cost, shaped as costs."""
     if costs.dense:
         return np.where(costs.values < np.inf, trips.toarray() if sp.issparse(trips) else trips, 0)
-    i, j, _ = costs.listed()
-    shape = costs.values.shape
-    kept = at_cells(trips, shape, i.astype(np.int64) * shape[1] + j)
-    return sp.csr_array((kept, j, costs.values.indptr), shape=shape)
+    values, table = costs.values, sp.csr_array(trips) if sp.issparse(trips) else trips
+    kept = at_cells(table, values.shape, flat_indices(costs))
+    return sp.csr_array((kept, values.indices, values.indptr), shape=values.shape)
 
 
 def mean_cost(trips: Any, cost: Any) -> float:

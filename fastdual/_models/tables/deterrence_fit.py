@@ -13,11 +13,12 @@ import scipy.sparse as sp
 from scipy.special import kl_div
 
 from fastdual._arrays import Floats
-from fastdual._models.tables.deterrence import Deterrence, mean_cost, on_open_pairs
+from fastdual._models.tables.deterrence import Deterrence, flat_indices, mean_cost, on_open_pairs
 from fastdual._models.tables.listing import Listing, Solved
 from fastdual._models.tables.margins import Settings
 from fastdual._models.tables.power_search import matching_power
 from fastdual._models.tables.two_way import TwoWay
+from fastdual._models.tables.variables import at_cells
 from fastdual._oracles.cells import Cells
 from fastdual._solver.result import Result, Status
 
@@ -92,7 +93,7 @@ class DeterrenceFit:
     def _at_pairs(self, trips: Any) -> Floats:
         """In the order of `_listed`."""
         costs = self.table.cells
-        kept = on_open_pairs(sp.csr_array(trips) if sp.issparse(trips) else trips, costs)
+        kept = on_open_pairs(trips, costs)
         return np.asarray(kept[costs.values < np.inf] if costs.dense else kept.data)
 
     @cached_property
@@ -130,7 +131,7 @@ class DeterrenceFit:
         """The rows whose multipliers are the unknowns, over the cells allowed; and their means."""
         deterrence, costs = self.deterrence, self.table.cells
         i, j, _ = cells.listed()
-        values = np.asarray(costs.values[i, j])
+        values = at_cells(costs.values, costs.values.shape, flat_indices(cells))
         if deterrence.form == "bands":
             places, count = deterrence.band_of(values), len(deterrence.unknowns)
             arrays = np.ones(len(values)), places, np.arange(len(values) + 1)

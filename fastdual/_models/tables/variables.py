@@ -95,7 +95,8 @@ def at_cells(table: Any, shape: tuple[int, ...], where: Integers | None) -> Floa
     if where is None:
         return np.broadcast_to(table.toarray() if sp.issparse(table) else table, shape).ravel()
     if sp.issparse(table):
-        return np.asarray(table[np.divmod(where, shape[1])], dtype=float)
+        # SciPy answers an empty request with a sparse matrix.
+        return np.asarray(table[np.divmod(where, shape[1])] if len(where) else [], dtype=float)
     return np.broadcast_to(table, shape).flat[where]
 
 

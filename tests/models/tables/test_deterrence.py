@@ -125,6 +125,12 @@ def test_a_huge_cost_acts_as_infinity_in_a_fit(stand_in):
     np.testing.assert_allclose(result.x, right, rtol=1e-3, atol=1e-12)
 
 
+@each_kind
+def test_sizes_that_are_all_0(kind):
+    with pytest.warns(fd.ConvergenceWarning, match="no factor or size of 0"):
+        fd.gravity(kind(COST), PRODUCTIONS, sizes=0 * ATTRACTIONS, mean_cost=9)
+
+
 def test_observed_trips_of_closed_pairs_are_left_out():
     right = planted(np.exp(-0.2 * FINITE))
     with pytest.warns(UserWarning, match=f"left out {np.sum(~OPEN)} observed trips"):
