@@ -9,11 +9,12 @@ result is a success, and ends with `_summary.conclude`. It raises ValueError for
 import argparse
 import contextvars
 import importlib
+import os
 from collections.abc import Sequence
 
 import fastdual
 from fastdual._cli._errors import flags, guarded
-from fastdual._cli._flags import Parser
+from fastdual._cli._flags import Parser, split_name
 
 # In the order of the help. The module of "a-b" is a_b.
 COMMANDS = ["demo", "solve", "skim", "gravity", "balance", "estimate-od", "calibrate", "pagerank"]
@@ -27,7 +28,15 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(argv: Sequence[str] | None) -> int:
     args = build_parser().parse_args(argv)
     flags.set(args.flags)
-    return int(args.run(args))
+    try:
+        return int(args.run(args))
+    except MemoryError as error:
+        given = [
+            text for name, text in vars(args).items() if isinstance(text, str) and name != "output"
+        ]
+        files = [text for text in given if os.path.exists(split_name(text)[0])]
+        error.add_note(", ".join(files))
+        raise
 
 
 def build_parser() -> Parser:

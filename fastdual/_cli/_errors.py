@@ -77,7 +77,8 @@ def _cause(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     if isinstance(error, MemoryError) and not isinstance(error, ValueError):
-        return f"out of memory. {error}".strip()
+        files = "".join(getattr(error, "__notes__", ()))
+        return f"{files}{': ' * bool(files)}out of memory. {error}".strip()
     if isinstance(error, ChoiceError):
         return f"{error.where}: pick one as FILE:NAME, from {error.choices}"
     return str(error)

@@ -14,7 +14,7 @@ from fastdual._cli._outputs import check_outputs
 from fastdual._cli._plots import check_plot
 from fastdual._ids import quote
 from fastdual.io import Matrix, read_matrix, write_matrix
-from fastdual.io._errors import Source, blamed_on, broken
+from fastdual.io._errors import Source, blamed_on, broken, check_memory
 from fastdual.io._registry import output_format
 from fastdual.io._zone_totals import read_margins
 
@@ -92,6 +92,7 @@ def read_costs(args: argparse.Namespace, text: str) -> Matrix:
 
 def _read(args: argparse.Namespace, text: str, fill: float, rule: str, test: Any) -> Matrix:
     table = read_matrix(*split_name(text), fill=fill, lookup=args.lookup, layout=args.layout)
+    check_memory(text, 2 * table.values.nbytes, f"working on {table_size(table)}")
     if not (holds := test(table.values)).all():
         o, d = np.unravel_index(holds.argmin(), holds.shape)
         pair = f"zone {quote(table.zones[o])} to zone {quote(table.column_zones[d])}"

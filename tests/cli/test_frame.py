@@ -115,3 +115,13 @@ def test_marked_arguments_are_spelled_as_the_commands_flags(message, line, capsy
     monkeypatch.setattr("fastdual._cli.balance.run", run)
     assert main(["balance", "seed.csv"]) == 2
     assert capsys.readouterr().err == f"fastdual: error: {line}\n"
+
+
+def test_running_out_of_memory_names_the_inputs(capsys, monkeypatch, tmp_path):
+    def run(args):
+        raise MemoryError("Unable to allocate 7 GiB")
+
+    monkeypatch.setattr("fastdual._cli.balance.run", run)
+    (seed := tmp_path / "seed.csv").touch()
+    assert main(["balance", str(seed)]) == 2
+    assert f"{seed}: out of memory. Unable to allocate 7 GiB" in capsys.readouterr().err
