@@ -15,16 +15,14 @@ from fastdual.io._atomic import atomic_stream
 from fastdual.io._errors import Source, printable
 from fastdual.io._text import workbook
 from fastdual.io._text.decoding import suffix
-from fastdual.io._text.numbers import looks_numeric
+from fastdual.io._text.numbers import without_formula
 
 _OTHER_FORMATS = r"\.(np[yz]|mtx|omx|h5|tntp|xls[mb]?|ods|parquet|json)"
 
 
 def text_cell(text: str) -> str:
     """`text` as a cell that neither a spreadsheet nor a terminal will act on."""
-    text = printable(text, "\t\n")
-    if re.match(r"\s*'*[-+=@]", text) and not looks_numeric(text):
-        text = "'" + text
+    text = without_formula(printable(text, "\t\n"))
     if re.search(r'[",;|\t\n]|^[#%\s]', text):
         return '"' + text.replace('"', '""') + '"'
     return text

@@ -15,6 +15,7 @@ from fastdual.io._text.decoding import Text
 SPACES = " "  # As a delimiter: any run of blanks and tabs.
 _QUOTE, _NEWLINE = ord('"'), ord("\n")
 PADDING = 256
+SHORT = 32  # Cells up to this long are cheap to pad to one length.
 
 
 def _among(characters: bytes) -> Flags:

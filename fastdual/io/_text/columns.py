@@ -64,9 +64,9 @@ def value_column(
     free = [column for column in range(table.width) if column not in taken]
     if table.names:
         free = [column for column in free if table.names[column]] or free
-    if len(free) > 1:
-        free = [column for column in free if not is_remarks(table, column)] or free
     likely = [column for column in free if table.names and key(table.names[column]) in usual]
+    if len(free) > 1 and not likely:
+        free = [column for column in free if not is_remarks(table, column)] or free
     for choice in (free, likely):
         if len(choice) == 1:
             return choice[0]
@@ -75,10 +75,8 @@ def value_column(
     if not table.names:
         cause = f"there are {len(free)} columns of values and no header; name"
         raise unchosen(table.source, cause, [str(c + 1) for c in free], int(table.lines[0]))
-    names, line = (
-        [table.names[column] for column in free],
-        int(table.cells.lines[table.header or 0]),
-    )
+    names = [table.names[column] for column in free]
+    line = int(table.cells.lines[table.header or 0])
     raise unchosen(table.source.path, "there are several columns of values; name", names, line)
 
 
@@ -94,16 +92,14 @@ def without_sum_row(table: Table, column: int, values: Sequence[int] = ()) -> Ta
         named = names_sums(label) and own not in (others.labels(column)[0] if own else ())
         if named and (odd or (at == -1 and names_sums(label, surely=True))):
             return others
-        if values and (named or odd or (at == -1 and len(others) > 2)):
-            parts, sums = (
-                rows.block(values, blank=np.nan) for rows in (others, table.select([at]))
-            )
-            if adds_up(parts, sums, rounded=named or odd):
-                if named or odd:
-                    return others
-                if not looks_numeric(own):
-                    cause = "is the sum of the other rows, but is read as a zone"
-                    log.warning("%s: %s %s", table.source.path, quote(own), cause)
+        if not values or len(others) < 2 or looks_numeric(own):
+            continue
+        parts, sums = (rows.block(values, blank=np.nan) for rows in (others, table.select([at])))
+        if (named or odd) and adds_up(parts, sums):
+            return others
+        if len(others) > 2 and adds_up(parts, sums, rounded=False):
+            cause = "is the sum of the other rows, but is read as a zone"
+            log.warning("%s: %s %s", table.source.path, quote(own), cause)
     return table
 
 

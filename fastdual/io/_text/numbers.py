@@ -51,6 +51,12 @@ def looks_numeric(cell: str) -> bool:
     return _LOOKS.fullmatch(cell.translate(_SPELLINGS).strip()) is not None
 
 
+def without_formula(text: str) -> str:
+    """`text`, after an apostrophe if a spreadsheet would take it for a formula."""
+    runs = re.match(r"\s*'*[-+=@]", text) and text != "-" and not looks_numeric(text)
+    return "'" + text if runs else text
+
+
 def proven_mark(lines: bytes) -> str | None:
     """The decimal mark that the first unambiguous number shows, given one cell a line."""
     found = {m: proof.search(lines) for m, proof in _PROOFS.items() if m.encode() in lines}

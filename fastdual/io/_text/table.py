@@ -1,6 +1,5 @@
 """The one reader of delimited tables."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -20,13 +19,13 @@ from fastdual.io._errors import (
     reads_file,
 )
 from fastdual.io._text import layout as _layout
-from fastdual.io._text.cells import SPACES, Grid, split
+from fastdual.io._text.cells import SHORT, SPACES, Grid, split
 from fastdual.io._text.decoding import Text, read_text
-from fastdual.io._text.layout import SAMPLE_ROWS, key
+from fastdual.io._text.extent import find_extent, is_empty
+from fastdual.io._text.layout import key
 from fastdual.io._text.numbers import MISSING, parse_numbers, proven_mark
 
 Column = int | str
-_SHORT = 32
 _MISSING = [word.encode() for word in MISSING]
 
 
@@ -103,7 +102,7 @@ class Table:
     def blank(self, column: Column) -> Flags:
         """Where the cell is empty, or a word such as NA."""
         column = self._position(column)
-        blank = self.cells.spans(self.rows, column)[1] <= _SHORT
+        blank = self.cells.spans(self.rows, column)[1] <= SHORT
         blank[blank] = np.isin(self.cells.take(self.rows[blank], column), _MISSING)
         return blank
 
@@ -187,7 +186,7 @@ class Table:
 
     def _digits(self, column: Column) -> Integers | None:
         column = self._position(column)
-        if self.cells.spans(self.rows, column)[1].max(initial=0) > _SHORT:
+        if self.cells.spans(self.rows, column)[1].max(initial=0) > SHORT:
             return None
         return _ids.digits(self.cells.take(self.rows, column))
 
@@ -211,7 +210,7 @@ def read_table(
     comments: str = "#",
     ragged: bool = False,
 ) -> Table:
-    """Read a delimited text file.
+    """Read delimited text, or a sheet of a workbook.
 
     `names` are column names that help to find the header below any titles. With
     ``header=None`` the file may have one or not; with False it stays among the rows. Rows that
@@ -222,33 +221,12 @@ def read_table(
     known = {key(name) for name in names}
     delimiter = text.delimiter or _layout.find_delimiter(text.unix(), known, comments or "#")
     cells = split(text, delimiter)
-    rows, remarks = _content_rows(cells, comments)
-    if not len(rows):
-        raise broken(text.path, "the file has no rows of data")
-    sample, units = _sample(cells, rows), []
-    if (at := _layout.units_row(sample)) is not None:
-        rows, units = np.delete(rows, at), sample.pop(at)
-    while (
-        comments and len(rows) > 2 and len(sample[-2]) > 1 and _layout.is_note(cells.row(rows[-1]))
-    ):
-        rows, sample = rows[:-1], sample[: len(rows) - 1]
-    top = _layout.named_header(sample, known)
-    if top is None and _heads(cells, above := remarks[remarks < rows[0]][-1:], sample[0], known):
-        rows, sample, top = np.r_[above, rows], [cells.row(above[0]), *sample], 0
-    named = top is not None
-    top = _layout.count_titles(sample, delimiter) if top is None else top
-    rows, sample = rows[top:], sample[top:]
-    while (
-        len(sample[0]) > 1 and not any(row[0] for row in sample if row) and _empty(cells, rows, 0)
-    ):
-        cells.first[rows] += 1  # The table begins further right.
-        cells.widths[rows] -= 1
-        sample, units = [row[1:] for row in sample], units[1:]
+    rows, sample, units, surely_headed = find_extent(text, cells, delimiter, known, comments)
     decimal = proven_mark("\n".join(cell for row in sample for cell in row).encode())
     width = _layout.usual_width(sample)
     table = Table(text, cells, rows, None, [], width, delimiter, decimal, tuple(units))
     if header is None:
-        header = named or bool(units) or _layout.is_header(sample)
+        header = surely_headed or _layout.is_header(sample)
     return squared(headed(table) if header else table, ragged)
 
 
@@ -259,44 +237,6 @@ def headed(table: Table) -> Table:
     if not len(table):
         raise table.error("there are no rows of data below the header")
     return table
-
-
-def _heads(cells: Grid, remarks: Integers, first: list[str], known: set[str]) -> bool:
-    """Whether a comment is the header, as numpy.savetxt writes it. If so, a lone # is dropped."""
-    for row in remarks:
-        words = cells.row(row)
-        lone = len(words) == len(first) + 1 and len(words[0]) == 1
-        fits = lone or (len(words) == len(first) and len(words[0]) > 1)
-        if fits and sum(key(word) in known for word in words) > 1:
-            cells.first[row] += lone
-            cells.widths[row] -= lone
-            return True
-    return False
-
-
-def _content_rows(cells: Grid, comments: str) -> tuple[Integers, Integers]:
-    """The rows that hold something: those that are not comments, and those that are."""
-    rows = np.flatnonzero(cells.filled)
-    if len(rows) and re.fullmatch("sep=.?", cells.row(rows[0])[0], re.I):
-        rows = rows[1:]
-    fences = [k for k in (0, -1) if len(rows) > 2 and cells.row(rows[k])[0].startswith("```")]
-    rows = np.delete(rows, fences)
-    starts = cells.starts[cells.first[rows]]
-    remark = np.isin(cells.data[starts], list(comments.encode()))
-    for index in np.flatnonzero(remark):
-        begins = cells.data[starts[index] : starts[index] + 8].tobytes()
-        remark[index] = not _layout.FAILED.match(begins.decode("latin-1"))
-    return rows[~remark], rows[remark]
-
-
-def _empty(cells: Grid, rows: Integers, column: int) -> bool:
-    short = cells.spans(rows, column)[1].max() <= _SHORT
-    return bool(short and (cells.take(rows, column) == b"").all())
-
-
-def _sample(cells: Grid, rows: Integers) -> list[list[str]]:
-    affordable = int(np.searchsorted(np.cumsum(cells.widths[rows[:SAMPLE_ROWS]]), 20_000))
-    return [cells.row(row) for row in rows[: max(affordable, 3)]]
 
 
 def squared(table: Table, ragged: bool = False) -> Table:
@@ -314,6 +254,6 @@ def squared(table: Table, ragged: bool = False) -> Table:
     if table.delimiter == SPACES and not ragged:
         table.require(widths == width, f"expected {width} cells, but found fewer")
     named = max((index + 1 for index, name in enumerate(table.names) if name), default=1)
-    while width > named and _empty(cells, table.rows, width - 1):
+    while width > named and is_empty(cells, table.rows, width - 1):
         width -= 1
     return replace(table, width=width, names=table.names[:width])

@@ -13,6 +13,7 @@ from typing import IO, Any
 from fastdual._ids import listing, quote
 from fastdual.io._atomic import atomic_stream
 from fastdual.io._errors import FileError, Source, broken, check_memory, printable, unchosen
+from fastdual.io._text.numbers import without_formula
 
 MAX_BYTES = 1_000_000_000
 MAX_ROWS, MAX_COLUMNS, MAX_SHEET_CELLS = 1_048_576, 16_384, 50_000_000
@@ -146,7 +147,7 @@ def _as_text(value: Any) -> str:
         return ""
     text = re.sub(r"[\r\n]+", " ", str(value))
     text = text if isinstance(value, str) else text.removesuffix(" 00:00:00")
-    return '"' + re.sub(r"^(?='*[=@]|'*[-+][^\d.,]*[(|!])", "'", text).replace('"', '""') + '"'
+    return '"' + without_formula(text).replace('"', '""') + '"'
 
 
 def write_sheets(path: Source, sheets: Mapping[str, Iterable[Iterable[Any]]]) -> None:

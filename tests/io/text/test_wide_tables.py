@@ -141,3 +141,8 @@ def test_one_long_cell_does_not_multiply_memory(file):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < peaks[0] + 5e6
+
+
+def test_values_that_are_all_words_do_not_make_way_for_another_column(file):
+    with pytest.raises(ValueError, match="'few' is not a number"):
+        read_matrix(file("from,to,trips,km\n1,2,few,4\n2,1,many,4\n"))
