@@ -73,6 +73,8 @@ class Axis:
         choices = self.known or [range(self.size)]
         matches = [positions(wanted, keys, name) for wanted in choices]
         best = int(np.argmax([np.count_nonzero(places >= 0) for places in matches]))
+        if not self.known and (matches[0] < 0).any():
+            raise ValueError(f"{name} has labels, but the table has none. Label it, or pass a list")
         _require_all(name, keys, choices[best], matches[best])
         return [values[place] for place in matches[best]]
 

@@ -17,7 +17,9 @@ def read_bands(path: Source, name: str) -> tuple[Floats, Floats]:
     if not table.names and table.width != 3:
         raise table.error(f"expected the three columns from, to and {name}", 0)
     ends = (table.column(*_FROM), table.column(*_TO)) if table.names else (0, 1)
-    values = table.amounts(value_column(table, None, ends, (name,)))
+    # Trips are not to be taken for factors, nor the reverse.
+    named = name if table.find("trips", "factor") is not None else None
+    values = table.amounts(value_column(table, named, ends, ()))
     low, high = table.numbers(ends[0]), table.numbers(ends[1], blank=np.inf, infinite=True)
     table.require(low < high, "a band must end above its start", ends[1])
     table.require(low == np.append(low[0], high[:-1]), "a band must start where the last ended")

@@ -62,6 +62,8 @@ def test_mappings(model):
     np.testing.assert_allclose([x.sum(axis=1), x.sum(axis=0)], [[7, 1, 2]] * 2, rtol=1e-5)
     with pytest.raises(ValueError, match="lacks the table's label 30"):
         model(TABLE, {"a": 1, "b": 2, "c": 7}, TOTALS)
+    with pytest.raises(ValueError, match="has labels, but the table has none"):
+        model(TABLE.to_numpy(), TOTALS.to_dict(), TOTALS)
     with pytest.raises(ValueError, match="one label too many, 40"):
         model(TABLE, TOTALS.to_dict() | {40: 0}, TOTALS)
 

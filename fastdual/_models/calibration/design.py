@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from fastdual._arrays import Floats, Integers
+from fastdual._arrays import Floats, Integers, warn
 from fastdual._models.calibration.sample import Sample
 from fastdual._models.calibration.totals import INTERCEPT, KnownTotals, Name, shown
 from fastdual._problem.labels import positions
@@ -47,6 +47,9 @@ def design(sample: Sample, targets: KnownTotals, rescale: bool) -> Design:
         omitted = [found[j] for j in np.flatnonzero(matches < 0)]
         spare = np.setdiff1d(np.arange(len(wanted)), matches)
         unseen = [wanted[j] for j in spare if targets.values[rows[j]] != 0]
+        capped = [k for k in rows[spare] if targets.lower[k] <= 0 < targets.upper[k] < np.inf]
+        if idle := [str(targets.names[k]) for k in capped if np.isnan(targets.values[k])]:
+            warn(f"no unit has {listed(idle)}, so `upper` has no effect there")
         if not omitted and not by_group:
             (margins if answered else partial).append(rows)
         elif omitted and not np.isnan(targets.values[rows]).all():

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastdual._arrays import Floats, Integers, require, vector
-from fastdual._problem.labels import Axis, align, plain
+from fastdual._problem.labels import Axis, align, plain, typed
 
 INTERCEPT = "(Intercept)"
 
@@ -163,7 +163,20 @@ def named_targets(totals: Any, lower: Any, upper: Any, sigma: Any) -> KnownTotal
             raise ValueError("with a table of totals, give lower, upper and sigma as its columns")
         return _tabled_targets(totals)
     stated = _entries("totals", totals)
-    sides = _entries("lower", lower), _entries("upper", upper)
+    spelled = {
+        (name.variable, typed(name.level)): name for name in stated if name.level is not None
+    }
+
+    def entries(argument: str, given: Any) -> dict[Name, float]:
+        """With their levels as `totals` spells them."""
+        return {
+            name
+            if name in stated or name.level is None
+            else spelled.get((name.variable, typed(name.level)), name): value
+            for name, value in _entries(argument, given).items()
+        }
+
+    sides = entries("lower", lower), entries("upper", upper)
     everything = {**stated, **sides[0], **sides[1]}
     with_levels = {name.variable for name in everything if name.level is not None}
     for name in stated:
@@ -175,7 +188,7 @@ def named_targets(totals: Any, lower: Any, upper: Any, sigma: Any) -> KnownTotal
     if isinstance(sigma, int | float | np.number):
         sigma = dict.fromkeys(names, float(vector("sigma", sigma)))
     else:
-        sigma = _entries("sigma", sigma)
+        sigma = entries("sigma", sigma)
     for name in sigma:
         if name not in everything and not (name.level is None and name.variable in with_levels):
             raise ValueError(f"sigma names {name}, which has no total")

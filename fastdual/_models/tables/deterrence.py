@@ -140,6 +140,8 @@ def _by_pair_or_band(name: str, given: Any, zones: Sequence[Axis], bands: Floats
     if sp.issparse(given):
         table: Any = checked_cells(name, given, 0.0, 1).values.copy()
     else:
+        if bands is not None and hasattr(given, "iloc") and given.ndim == 1:
+            given = _in_order_of_bands(name, given, bands)
         table = real_array(name, align(name, given, *zones)).copy()
         require(name, (table >= 0) & (table < np.inf), "must be finite and nonnegative", table)
     if table.shape != shape and (bands is None or table.shape != (len(bands) - 1,)):
@@ -148,6 +150,14 @@ def _by_pair_or_band(name: str, given: Any, zones: Sequence[Axis], bands: Floats
             f"but has shape {table.shape}"
         )
     return table
+
+
+def _in_order_of_bands(name: str, series: Any, bands: Floats) -> Any:
+    """A Series from `pandas.cut` is labelled by intervals, which may be in any order."""
+    if not all(hasattr(label, "right") for label in series.index):
+        return series
+    ends = {label.right: value for label, value in series.items()}
+    return align(name, ends, Axis(len(bands) - 1, bands[1:]))
 
 
 def _real(name: str, value: Any) -> float | None:

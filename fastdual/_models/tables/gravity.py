@@ -97,10 +97,11 @@ def _model(cells: Cells, given: dict[str, Any]) -> GravityModel:
     deterrence = checked_deterrence(**parts, zones=zones)
     deterrence = deterrence.with_strength(given["beta"], given["mean_cost"])
     ends, observed = [given[side] for side in SIDES], deterrence.observed
-    if observed is not None and not deterrence.unknowns:
-        by_bands = deterrence.bands is not None and deterrence.own is None
-        if by_bands or any(side is not None for side in ends):
-            raise ValueError("`observed` would have no effect, as nothing is left to fit to it")
+    gives_totals = np.ndim(observed) == 2 and ends[0] is None and ends[1] is None
+    by_bands = deterrence.bands is not None and deterrence.own is None
+    fitted = len(deterrence.unknowns) > (deterrence.mean_cost is not None)
+    if observed is not None and not fitted and (by_bands or not gives_totals):
+        raise ValueError("`observed` would have no effect, as nothing is left to fit to it")
     finish = in_format_of(given["cost"])
     return GravityModel(
         cells, finish, ends[0], ends[1], given["sizes"], deterrence, given["rescale"], zones

@@ -162,6 +162,7 @@ def test_factors_by_band_are_fitted_and_used_again(run):
         run(f"{line} {flags}")
         np.testing.assert_allclose(table(), right, rtol=1e-4)
     assert "% in common" in run(f"{line} --bands lengths.csv --deterrence power")[0]
+    assert "'factor'" in run(f"{line} --factors lengths.csv", status=2)[1]
     gap = lengths.replace("\n4,", "\n5,")
     assert "line 3" in run(f"{line} --bands lengths.csv", status=2, lengths=gap)[1]
 

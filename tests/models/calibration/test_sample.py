@@ -203,6 +203,14 @@ def test_the_advice_for_a_level_with_no_total_works():
         np.testing.assert_allclose(fd.calibrate(sample, free).x, [2, 2, 3, 1])
 
 
+def test_bands_find_their_levels_or_say_so(frame):
+    totals = {"sex": SEX, "grade": {1: 200, 2: None, 3: None}}
+    w = fd.calibrate(frame, totals, "pw", upper={"grade": {"2": 100}}).x
+    assert w[frame.grade == 2].sum() == pytest.approx(100)
+    with pytest.warns(UserWarning, match="no unit has sex='F', so `upper` has no effect"):
+        fd.calibrate(frame, None, "pw", upper={"sex": {"F": 100}})
+
+
 def test_a_column_of_weights_may_be_named_by_a_number():
     X = pd.DataFrame([["f", 10.0], ["f", 30], ["m", 20]])
     with pytest.warns(UserWarning, match="weights=1 names a column"):

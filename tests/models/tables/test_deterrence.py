@@ -1,6 +1,7 @@
 """Deterrences of the user's own, sizes, and parameters fitted to observed trips."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 
@@ -107,6 +108,12 @@ def test_parameters_fitted_to_bands_are_the_likeliest():
     assert below < at > above
 
 
+def test_counts_by_interval_are_matched_to_the_bands():
+    survey = pd.cut(pd.Series([3, 7, 8, 11, 12, 13, 14, 16, 17, 18, 30]), EDGES).value_counts()
+    x = fd.gravity(COST, *TOTALS, deterrence="bands", bands=EDGES, observed=survey).x
+    np.testing.assert_allclose(11 * lengths(x) / x.sum(), [1, 2, 4, 3, 1], rtol=1e-5)
+
+
 @each_kind
 def test_a_factor_for_each_band(kind):
     steps = np.array([0.7, 1, 0.2, 0, 0.02])
@@ -181,6 +188,7 @@ def test_a_model_keeps_its_own_tables_and_follows_new_costs():
     [
         ({"beta": 1, "sizes": ATTRACTIONS}, "`sizes` would have no effect"),
         ({"beta": 1, "observed": FINITE}, "`observed` would have no effect"),
+        ({"mean_cost": 9, "observed": FINITE}, "`observed` would have no effect"),
         ({"beta": 1, "bands": EDGES}, "`bands` goes with"),
         ({"deterrence": "bands", "observed": FINITE}, "needs `bands`"),
         ({"deterrence": lambda c: 5 - c}, "finite and nonnegative, but is -"),
