@@ -4,12 +4,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from fastdual._arrays import Flags, Floats, dot
+from fastdual._arrays import Flags, Floats
 from fastdual._kernels.softmax import softmax
 from fastdual._linalg.disjoint import ReducedMatrix, disjoint_rows, most_disjoint
 from fastdual._linalg.hessian import SchurComplement
 from fastdual._linalg.metrics.choice import Metrics
-from fastdual._oracles.base import Oracle, Point, Primal
+from fastdual._oracles.base import Oracle, Point, Primal, PrimalView
 from fastdual._oracles.sparse import SparseOracle
 from fastdual._problem.objectives.entropy import Entropy
 from fastdual._problem.rows import Rows
@@ -27,12 +27,13 @@ def scaling_weight(oracle: Oracle) -> float | None:
 
 
 class _GroupedEntropy(Entropy):
-    """Its value leaves out a constant for each group."""
+    """While it has `groups`, their sums are fixed, and its value lacks a constant for each."""
 
     groups: list[Floats]  # each column's group within its block, and that group's sum
 
     def _program(self, temperature: float) -> tuple[Any, list[Floats]]:
-        return softmax(), super()._program(temperature)[1] + self.groups
+        response, parameters = super()._program(temperature)
+        return (softmax(), parameters + self.groups) if self.groups else (response, parameters)
 
 
 class _WithMoreRows(Metrics):
@@ -41,12 +42,15 @@ class _WithMoreRows(Metrics):
     def __init__(self, whole: Metrics, more: int) -> None:
         self._whole, self._more = whole, more
 
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._whole, name)
+
     def cost(self, rows: int, spent: float) -> float:
         return self._whole.cost(rows + self._more, spent)
 
 
 class EliminatedOracle(Oracle):
-    """Its y is that of the kept rows."""
+    """Its y is that of the kept rows. Its products lack a constant, which `rows` takes off too."""
 
     # A softmax has no exponential wall. Without this one, a line search on rows that conflict would
     # go so far that no x could be recovered.
@@ -58,21 +62,20 @@ class EliminatedOracle(Oracle):
         self._weight = cast(float, self._objective._common_weight())
         self._entries = whole.largest[matrix.groups.rows]
         self._totals = rows.lower[matrix.groups.rows] / self._entries
-        if reuse is None:
-            self.inner = SparseOracle(matrix.packed, self._grouped())
-        else:
-            self.inner = reuse
-            self.inner.adopt(self._grouped())
-        inner, self.size = self.inner, len(kept)
-        self.largest, self.pass_work = whole.largest[kept], inner.pass_work
+        self._grouped = self._restricted()
+        if reuse:
+            reuse.adopt(self._grouped)
+        self.inner = inner = reuse or SparseOracle(matrix.packed, self._grouped)
+        self.size, self.largest, self.pass_work = len(kept), whole.largest[kept], inner.pass_work
         self.rate, self.spread, self.signed = inner.rate, inner.spread, inner.signed
         self.overlap, self.metrics = inner.overlap, _WithMoreRows(inner.metrics, len(matrix.chosen))
         self._constant = whole.product(matrix.constant_part(self._totals, whole.packed.n))[kept]
         self._least_sizes = np.zeros(self.size)
-        self._rows = Rows(rows.lower[kept], rows.upper[kept], rows.variance[kept])
+        lower, upper = rows.lower[kept] - self._constant, rows.upper[kept] - self._constant
+        self._rows = Rows(lower, upper, rows.variance[kept])
         self._hard_rates = np.where(self._rows.variance > 0, 0.0, self.rate * self.largest)
 
-    def _grouped(self) -> Entropy:
+    def _restricted(self) -> _GroupedEntropy:
         whole, matrix = self._whole, self._matrix
         held = 0.0 if whole.bias is None else whole.slopes(whole.bias)
         prior, cost = (
@@ -92,20 +95,29 @@ class EliminatedOracle(Oracle):
         If the sums break some, only the shortest is asked for, so that y runs off along a conflict
         of few rows.
         """
-        rows, constant = self._rows, self.inner.largest[: self.size] == 0
-        miss = np.abs(self._constant - np.clip(self._constant, rows.lower, rows.upper))
-        constant &= rows.variance == 0
-        broken = np.flatnonzero(constant & (miss > 4 * tol * np.abs(self._constant)))
+        rows, allowed = self._rows, tol * np.abs(self._constant)
+        settled = (self.inner.largest[: self.size] == 0) & (rows.variance == 0)
+        broken = np.flatnonzero(settled & (rows.demand > 4 * allowed))
         if len(broken):
             lengths = (self._whole.packed.positive / self._whole.largest)[self._matrix.kept]
             return rows.without(np.arange(self.size) != broken[lengths[broken].argmin()])
-        return rows.without(constant & (miss <= tol * np.abs(self._constant)))
+        return rows.without(settled & (rows.demand <= allowed))
+
+    def with_sums_as_rows(self, rows: Rows) -> tuple[Oracle, Rows]:
+        """The same matrix as a plain problem, which takes this oracle's place from then on."""
+        self._grouped.groups = []
+        self.inner.adopt(self._grouped)
+        return self.inner, rows.with_equality(self._totals[self._matrix.chosen])
+
+    def columns(self) -> PrimalView:
+        """Those of `with_sums_as_rows`."""
+        return self.inner.columns()
 
     @property
     def passes(self) -> int:  # type: ignore[override]
         return self.inner.passes
 
-    def _padded(self, y: Floats) -> Floats:
+    def padded(self, y: Floats) -> Floats:
         return np.append(y, np.zeros(self.inner.size - self.size))
 
     def extent(self, y: Floats) -> float:
@@ -115,13 +127,11 @@ class EliminatedOracle(Oracle):
     def evaluate(self, y: Floats) -> Point:
         if self.extent(y) > self.radius:
             return Point(y, np.inf, np.full(self.size, np.nan), np.inf)
-        _, value, gradient, mean = self.inner.evaluate(self._padded(y))
-        return Point(
-            y, value - dot(y, self._constant), gradient[: self.size] - self._constant, mean
-        )
+        point = self.inner.evaluate(self.padded(y))
+        return point._replace(y=y, gradient=point.gradient[: self.size])
 
     def hessian(self, y: Floats, at_bound: float = 1.0) -> SchurComplement:
-        return SchurComplement(self.inner.hessian(self._padded(y)), self.size)
+        return SchurComplement(self.inner.hessian(self.padded(y)), self.size)
 
     def set_temperature(self, factor: float) -> None:
         self.inner.set_temperature(factor)
@@ -130,7 +140,7 @@ class EliminatedOracle(Oracle):
         raise NotImplementedError("x is recovered, and judged, on all the rows")
 
     def sizes(self, point: Point) -> Floats:
-        return np.maximum(np.abs(point.gradient), self._least_sizes)
+        return np.maximum(np.abs(self._constant - point.gradient), self._least_sizes)
 
     def measure_like(self, point: Point) -> None:
         """Take the sizes that a product does not show from this point of the whole problem."""

@@ -149,10 +149,10 @@ class Rows:
         lower = np.where(dropped, -np.inf, self.lower)
         return replace(self, lower=lower, upper=np.where(dropped, np.inf, self.upper))
 
-    def with_equality(self, target: float) -> "Rows":
-        """These rows and one more."""
+    def with_equality(self, target: Floats | float) -> "Rows":
+        """These rows, and one more for each target."""
         lower, upper = np.append(self.lower, target), np.append(self.upper, target)
-        return Rows(lower, upper, np.append(self.variance, 0.0), self.cones)
+        return Rows(lower, upper, np.append(self.variance, 0.0 * target), self.cones)
 
 
 def per_row(name: str, value: Any, rows: Axis, *, infinite: bool = False) -> Floats:

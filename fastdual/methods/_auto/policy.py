@@ -79,7 +79,9 @@ def _alternate(context: Context, price: float | None) -> Generator[Step, None, N
         context = context._replace(start=_better_start(context))
     if rows.cones is None and price is None:
         context = context._replace(start=(yield from by_scaling(context)))
-        context = context._replace(start=(yield from by_elimination(context, _direct)))
+        context = context._replace(
+            start=(yield from by_elimination(context, _while_cheaper_than_interior, _interior))
+        )
         point = yield from _while_cheaper_than_interior(context)
         context = context._replace(start=(yield from _interior(context, point)))
     point = yield from annealed(context, price)

@@ -138,8 +138,9 @@ def test_the_reduced_dual_is_the_least_over_the_eliminated_multipliers():
     y, v = np.random.default_rng(0).normal(0, 1, (2, LINKS))
     (near, gradient), (far, _) = (solver.dual(reduced.lift(z)) for z in (y, 900 * y))
     np.testing.assert_allclose(gradient[:PAIRS] / b[:PAIRS], 0, atol=1e-12)
-    np.testing.assert_allclose(reduced.evaluate(y).gradient + b[PAIRS:], gradient[PAIRS:], 1e-9)
-    rise = reduced.evaluate(900 * y).value - reduced.evaluate(y).value + 899 * y @ b[PAIRS:]
+    targets = reduced.rows(1e-6).lower
+    np.testing.assert_allclose(reduced.evaluate(y).gradient + targets, gradient[PAIRS:], 1e-9)
+    rise = reduced.evaluate(900 * y).value - reduced.evaluate(y).value + 899 * y @ targets
     assert rise == pytest.approx(far - near, rel=1e-9)
     change = reduced.evaluate(y + 1e-5 * v).gradient - reduced.evaluate(y - 1e-5 * v).gradient
     np.testing.assert_allclose(reduced.hessian(y).matvec(v), change / 2e-5, rtol=1e-5)
@@ -151,7 +152,7 @@ def test_multipliers_that_a_subproblem_holds_act_as_costs():
     held = np.arange(A.shape[0]) >= PAIRS + 50
     part = Subproblem(problem.oracle, rows := problem.rows.without(held), 0.3 * held)
     reduced, y = eliminated(part, rows, {}), np.linspace(-1, 1, 50)
-    expected = part.evaluate(reduced.lift(y)).gradient[PAIRS : PAIRS + 50]
+    expected = part.evaluate(reduced.lift(y)).gradient[PAIRS : PAIRS + 50] + reduced._constant
     np.testing.assert_allclose(reduced.evaluate(y).gradient, expected)
 
 
