@@ -18,8 +18,16 @@ from fastdual._models.tables.gravity import gravity as gravity
 from fastdual._models.tables.gravity_model import GravityResult as GravityResult
 from fastdual._models.tables.optimal_transport import TransportResult as TransportResult
 from fastdual._models.tables.optimal_transport import optimal_transport as optimal_transport
+from fastdual._models.traffic.adjust_od import AdjustResult as AdjustResult
+from fastdual._models.traffic.adjust_od import adjust_od as adjust_od
+from fastdual._models.traffic.assign import assign as assign
+from fastdual._models.traffic.assign import assign_like as assign_like
 from fastdual._models.traffic.estimate_od import estimate_od as estimate_od
+from fastdual._models.traffic.logit_equilibrium import logit_equilibrium as logit_equilibrium
 from fastdual._models.traffic.od_report import ODResult as ODResult
+from fastdual._models.traffic.route_flows import RouteResult as RouteResult
+from fastdual._models.traffic.route_flows import route_flows as route_flows
+from fastdual._network.equilibrium import Assignment as Assignment
 from fastdual._problem.cones import Cone as Cone
 from fastdual._problem.objectives.entropy import Entropy as Entropy
 from fastdual._problem.objectives.logit import Logit as Logit

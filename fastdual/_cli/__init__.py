@@ -17,7 +17,18 @@ from fastdual._cli._errors import flags, guarded
 from fastdual._cli._flags import Parser, split_name
 
 # In the order of the help. The module of "a-b" is a_b.
-COMMANDS = ["demo", "solve", "skim", "gravity", "balance", "estimate-od", "calibrate", "pagerank"]
+COMMANDS = [
+    "demo",
+    "solve",
+    "skim",
+    "gravity",
+    "balance",
+    "assign",
+    "estimate-od",
+    "adjust-od",
+    "calibrate",
+    "pagerank",
+]
 
 
 def main(argv: Sequence[str] | None = None) -> int:

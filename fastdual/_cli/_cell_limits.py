@@ -10,7 +10,7 @@ from fastdual._cli._flags import nonnegative_number, split_name
 from fastdual.io import Matrix, read_matrix
 
 
-def add_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+def add_bound_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     def ratio(text: str) -> float:
         return np.inf if text.lower() == "inf" else nonnegative_number(text)
 
@@ -25,6 +25,11 @@ def add_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group.add_argument("--cell-lower", metavar="FILE", help="the least that cells may hold")
     group.add_argument("--cell-upper", metavar="FILE", help="the most that cells may hold")
     group.add_argument("--frozen", metavar="FILE", help="cells whose values are known")
+    return group
+
+
+def add_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    group = add_bound_flags(parser)
     group.add_argument("--integer", action="store_true", help="whole numbers that keep the totals")
     group.add_argument(
         "--allow-unknown",

@@ -65,6 +65,10 @@ def add_solver_flags(parser: argparse.ArgumentParser, tol: str = "1e-6") -> None
         metavar="NAME",
         help="one of %(choices)s (default auto)",
     )
+    add_limit_flags(group)
+
+
+def add_limit_flags(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--max-iter", type=positive_integer, metavar="N", help="give up after N iterations"
     )

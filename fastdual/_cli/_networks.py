@@ -4,27 +4,42 @@ import argparse
 import math
 from typing import Any
 
+import numpy as np
+
 from fastdual._arrays import Floats
-from fastdual._cli._flags import nonnegative_number
-from fastdual._ids import locate
+from fastdual._cli import _zone_files
+from fastdual._cli._errors import complain
+from fastdual._cli._flags import add_limit_flags, nonnegative_number, positive_number, split_name
+from fastdual._ids import listing, locate
 from fastdual._network import paths
 from fastdual.io import Matrix, Network, _network_files, read_flows, read_network
+from fastdual.io._errors import blamed_on
 
 NETWORK_HELP = "a TNTP network, a GMNS link.csv, or the folder of either"
 
 
-def add_path_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+def _condition(text: str) -> tuple[str, list[str]]:
+    """An argparse type."""
+    column, equals, values = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"must be COLUMN=VALUE, not {text!r}")
+    return column, values.split(",")
+
+
+def add_path_flags(parser: argparse.ArgumentParser, flows: bool = True) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("paths")
-    group.add_argument(
-        "--flows", metavar="FILE", help="take link times from this assignment (default: free flow)"
-    )
-    for name, default in (("time", 1.0), ("length", 0.0), ("toll", 0.0)):
+    if flows:
+        group.add_argument(
+            "--flows",
+            metavar="FILE",
+            help="take link times from this assignment (default: free flow)",
+        )
+    for name, default in ("time", "1"), ("length", "the network's, or 0"), ("toll", "likewise"):
         group.add_argument(
             f"--{name}-weight",
             type=nonnegative_number,
-            default=default,
             metavar="W",
-            help=f"the cost of a unit of {name} (default %(default)g)",
+            help=f"the cost of a unit of {name} (default: {default})",
         )
     group.add_argument(
         "--through-zones",
@@ -36,31 +51,69 @@ def add_path_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group.add_argument(
         "--use", default="auto", help="close links that do not allow this (default auto), or all"
     )
+    group.add_argument(
+        "--where",
+        type=_condition,
+        action="append",
+        default=[],
+        metavar="COLUMN=A[,B]",
+        help="read only these rows of counts or flows, such as period=AM; may be repeated",
+    )
+    return group
+
+
+def add_equilibrium_flags(parser: argparse.ArgumentParser, gap: str) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("solver")
+    group.add_argument(
+        "--gap", type=positive_number, help=f"the relative gap of an equilibrium (default {gap})"
+    )
+    add_limit_flags(group)
+    parser.set_defaults(tol=None, method=None)
     return group
 
 
 def network_files(args: argparse.Namespace) -> list[Any]:
-    """Every file that `read_priced_network` reads."""
-    return [*_network_files.network_files(args.network), args.flows]
+    """Every file that `read_weighted` and `read_given_flows` read."""
+    flows = getattr(args, "flows", None)
+    return [*_network_files.network_files(args.network), flows and split_name(flows)[0]]
 
 
-def read_priced_network(args: argparse.Namespace) -> tuple[Network, Floats]:
-    network = read_network(
-        args.network,
-        through_zones=args.through_zones,
-        length_unit=args.length_unit,
-        speed_unit=args.speed_unit,
-        use=args.use,
-    )
-    network = network.weighted(
-        time=args.time_weight, length=args.length_weight, toll=args.toll_weight
-    )
+def read_weighted(args: argparse.Namespace) -> Network:
+    names = "through_zones", "length_unit", "speed_unit", "use"
+    network = read_network(args.network, **{name: getattr(args, name) for name in names})
+    return network.weighted(time=args.time_weight, length=args.length_weight, toll=args.toll_weight)
+
+
+def read_given_flows(args: argparse.Namespace, network: Network) -> tuple[Floats | None, Floats]:
+    """The flows of --flows, if it is given, and the links' costs."""
     if args.flows is None:
-        return network, network.link_cost()
-    flows = read_flows(args.flows, network)
-    return network, network.link_cost(
-        network.link_time(flows.flow) if flows.cost is None else flows.cost
-    )
+        return None, network.link_cost()
+    path, column = split_name(args.flows)
+    flows = read_flows(path, network, column, where=dict(args.where))
+    return flows.flow, flows.link_cost(network)
+
+
+def is_complete(table: Matrix) -> bool:
+    """Whether its file has ids, and lists its zones whether they have trips or not."""
+    return table.labelled and table.fill is None
+
+
+def with_trips(
+    args: argparse.Namespace, network: Network, path: str
+) -> tuple[Network, Floats, Matrix]:
+    """The network, the trips between its zones, and the table as its file has it.
+
+    A complete table may cover fewer zones than the network, as where every node is one.
+    """
+    given = _zone_files.read_trips(args, path)
+    if is_complete(given):
+        sides = given.zones, given.column_zones
+        lacking = np.all([locate(network.zones, side) < 0 for side in sides], axis=0)
+        if lacking.any() and not lacking.all():
+            complain(f"warning: {path} lacks the network's zone {listing(network.zones[lacking])}")
+            network = network.reorder(network.zones[~lacking])
+    with blamed_on(path):
+        return network, given.reorder(network.zones, fill=0.0).values, given
 
 
 def network_size(network: Network) -> str:

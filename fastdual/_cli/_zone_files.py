@@ -35,12 +35,16 @@ def add_table_flags(parser: argparse.ArgumentParser, name: str, *, reads: bool =
     group.add_argument("--square", action="store_true", help="write CSV with one row an origin")
     group.add_argument("--plot", metavar="FILE", help="draw the result here: png, svg, pdf")
     if reads:
-        group.add_argument("--lookup", metavar="NAME", help="the OMX lookup with the zone ids")
-        group.add_argument(
-            "--layout",
-            choices=("long", "square", "rows", "bare"),
-            help="of the CSV tables read (default: detected)",
-        )
+        add_reading_flags(group)
+
+
+def add_reading_flags(group: argparse._ArgumentGroup) -> None:
+    group.add_argument("--lookup", metavar="NAME", help="the OMX lookup with the zone ids")
+    group.add_argument(
+        "--layout",
+        choices=("long", "square", "rows", "bare"),
+        help="of the CSV tables read (default: detected)",
+    )
 
 
 def add_total_flags(parser: argparse.ArgumentParser, flags: tuple[str, str] = SIDES) -> None:

@@ -26,7 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _zone_files.check_files(args, _networks.network_files(args))
-    network, link_cost = _networks.read_priced_network(args)
+    network = _networks.read_weighted(args)
+    link_cost = _networks.read_given_flows(args, network)[1]
     began = time.perf_counter()
     skim = Matrix(network.skim(link_cost, args.intrazonal), network.zones, network.zones)
     seconds = time.perf_counter() - began

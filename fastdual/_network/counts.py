@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdual._arrays import Floats, number
+from fastdual._arrays import Flags, Floats, number
+from fastdual._network.selection import selection
+
+GOOD_GEH = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """Link counts in the order of their file, as `read_counts` returns them.
+    """Counts on links, turns and screenlines, as `read_counts` returns them.
 
     Attributes
     ----------
@@ -19,13 +22,16 @@ class Counts:
         The counts. NaN where a row gives only a band.
     links : scipy.sparse.csr_array, shape (counts, links)
         A one for each link that a count covers. Pass it to `Network.incidence`;
-        ``links @ flow`` is the modelled count.
+        ``links @ flow`` is the modelled count. If some counts are on turns, there is a further
+        column for each pair of links, and only an incidence gives the modelled counts.
     labels : list of str
         A name for each count, such as ``"483->481"``.
     sigma : ndarray or None
         The standard error of each count, if the file has that column; 0 where it is empty.
     lower, upper : ndarray or None
         The band of each count, if the file gives any. Both are the count where a row has none.
+    held_out : Counts or None
+        The counts that are kept for validation. They are in none of the arrays above.
     """
 
     values: Floats
@@ -34,6 +40,30 @@ class Counts:
     sigma: Floats | None
     lower: Floats | None
     upper: Floats | None
+    held_out: "Counts | None" = None
+
+    def holding_out(self, which: Any, seed: int = 0) -> "Counts":
+        """The same counts, with some moved to `held_out`.
+
+        `which` is their positions, a mask, or a share to draw at random with `seed`.
+        """
+        if self.held_out is not None:
+            raise ValueError("some counts are held out already: leave out `hold_out`")
+        size = len(self.values)
+        if isinstance(which, float):
+            if not 0 <= which < 1:
+                raise ValueError(f"`hold_out` must be a share below 1, but is {which}")
+            which = np.random.default_rng(seed).permutation(size) < np.ceil(which * size - 1e-9)
+        held = selection(which, size, "hold_out").sum(axis=0) > 0
+        if held.all():
+            raise ValueError("every count is held out")
+        return replace(self._only(~held), held_out=self._only(held)) if held.any() else self
+
+    def _only(self, kept: Flags) -> "Counts":
+        rows, parts = np.flatnonzero(kept), (self.sigma, self.lower, self.upper)
+        labels = [self.labels[row] for row in rows] if self.labels else []
+        sigma, lower, upper = (part if part is None else part[rows] for part in parts)
+        return Counts(self.values[rows], self.links[rows], labels, sigma, lower, upper)
 
     def relaxed(
         self, sigma: ArrayLike | None = None, band: float = 0, share: float = 0
@@ -62,6 +92,38 @@ class Counts:
         mean = 0.5 * flow + 0.5 * count
         return np.abs(flow - count) / np.sqrt(np.where(mean > 0, mean, 1.0))
 
+    def summary(self, flow: Floats) -> str:
+        """One line on how well `flow`, which has an entry for each count, fits."""
+        counts, geh = self.compared_with(flow), self.geh(flow)
+        error = np.sqrt(np.mean((flow - counts) ** 2))
+        share = f" ({error / counts.mean():.1%} of the mean count)" if counts.any() else ""
+        good = f"GEH under {GOOD_GEH} on {np.mean(geh < GOOD_GEH):.1%}"
+        return f"{good}, mean GEH {geh.mean():.2f}, RMSE {error:,.1f}{share}"
+
     def _band(self) -> tuple[Floats, Floats]:
         lower = self.values if self.lower is None else self.lower
         return lower, self.values if self.upper is None else self.upper
+
+
+@dataclass(frozen=True, eq=False)
+class CountFit:
+    """How the flows of a prior and of an estimate fit some counts.
+
+    Attributes
+    ----------
+    counts : Counts
+    prior_flow, flow, prior_geh, geh : ndarray
+        For each count.
+    """
+
+    counts: Counts
+    prior_flow: Floats
+    flow: Floats
+
+    @property
+    def prior_geh(self) -> Floats:
+        return self.counts.geh(self.prior_flow)
+
+    @property
+    def geh(self) -> Floats:
+        return self.counts.geh(self.flow)

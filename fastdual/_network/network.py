@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from fastdual._arrays import MAX_CELLS, Flags, Floats, Integers, number, require, vector
 from fastdual._ids import Ids, as_ids, factorize, listing, locate, quote
 from fastdual._network.paths import Router, Topology, set_intrazonal
+from fastdual._network.selection import selected_shares
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,7 +147,8 @@ class Network:
             As for `skim`. Of parallel links the cheapest is used, and of equals the first.
         links : array_like or sparse array, optional
             The links that get a row: positions, or a mask. A sparse array of ones, rows by links,
-            gives each row the sum of its links, as `Counts.links` does. The default is all.
+            gives each row the sum of its links, as `Counts.links` does with links and turns.
+            The default is all.
 
         Returns
         -------
@@ -154,8 +156,7 @@ class Network:
             Column ``o * zones + d`` is the path from zone position o to d, so that
             ``incidence @ trips.ravel()`` is the flow. It is empty if o is d or there is no path.
         """
-        selection = self._selection(links)
-        return self._router(link_cost).incidence(selection)
+        return selected_shares(self._topology, links, self._router(link_cost).incidence)
 
     def find_links(
         self,
@@ -214,35 +215,6 @@ class Network:
             raise ValueError(f"{len(self.zones):,} zones are over the limit of {MAX_CELLS:,} pairs")
         cost = self.link_cost() if link_cost is None else link_cost
         return Router(self._topology, self._per_link("link_cost", cost, infinite=True))
-
-    def _selection(self, links: Any) -> Any:
-        import scipy.sparse as sp
-
-        count = len(self.tail)
-        if sp.issparse(links):
-            selection = sp.csr_array(links, copy=True)
-            selection.check_format(full_check=True)
-            selection.sum_duplicates()
-            selection.eliminate_zeros()
-            if selection.shape[1:] != (count,) or (selection.data != 1).any():
-                raise ValueError(f"a sparse links must hold ones, and have {count} columns")
-            return selection
-        chosen = np.arange(count) if links is None else np.atleast_1d(links)
-        if chosen.dtype.kind == "b" and chosen.shape == (count,):
-            chosen = np.flatnonzero(chosen)
-        if chosen.ndim != 1 or (chosen.dtype.kind not in "iu" and len(chosen)):
-            raise ValueError(f"links must be a vector of positions, or a mask of length {count}")
-        require("links", (chosen >= 0) & (chosen < count), f"must be from 0 to {count - 1}", chosen)
-        return select_links([[link] for link in chosen.tolist()], count)
-
-
-def select_links(groups: list[list[int]], count: int) -> Any:
-    """A sparse array, groups by links, with a one for each link of a group."""
-    import scipy.sparse as sp
-
-    links = np.array([link for group in groups for link in group], np.int64)
-    starts = np.cumsum([0, *map(len, groups)])
-    return sp.csr_array((np.ones(len(links)), links, starts), shape=(len(groups), count))
 
 
 def matching_links(network: Network, **keys: Ids) -> list[list[int]]:

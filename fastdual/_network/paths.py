@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,16 @@ from fastdual._arrays import Flags, Floats, Integers, number
 
 # Dijkstra returns origins by nodes; taking the origins in batches bounds that memory.
 _BATCH_CELLS = 1 << 22
+
+
+class RoutingGraph(NamedTuple):
+    """Edges between `size` nodes: first the links, then free edges to and from the zones."""
+
+    tail: Integers
+    head: Integers
+    sources: Integers
+    sinks: Integers
+    size: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,30 +33,31 @@ class Topology:
     zone_of: Integers
     zones: int
 
+    def graph(self) -> RoutingGraph:
+        """The graph in which no path passes through a centroid.
+
+        Each zone gets a source, joined to its nodes. Links leave a centroid from a copy that only
+        this source reaches. A zone with several nodes also gets a sink.
+        """
+        nodes, at, zone, closed = len(self.through), self.zone_nodes, self.zone_of, ~self.through
+        exits = np.where(closed, nodes + np.cumsum(closed) - 1, np.arange(nodes))
+        sources = nodes + int(closed.sum()) + np.arange(self.zones)
+        shared = np.bincount(zone, minlength=self.zones) != 1
+        sinks = sources[-1] + np.cumsum(shared)
+        size, gathered = int(sinks[-1]) + 1, shared[zone]
+        sinks[zone[~gathered]] = at[~gathered]
+        tail = np.r_[exits[self.tail], sources[zone], at[gathered]]
+        head = np.r_[self.head, exits[at], sinks[zone[gathered]]]
+        return RoutingGraph(tail, head, sources, sinks, size)
+
 
 class Router:
-    """The graph at given costs, with one edge for each pair of joined nodes.
-
-    Each zone gets a source, joined to its nodes at no cost. Links leave a centroid from a copy
-    that only this source reaches. A zone with several nodes also gets a sink.
-    """
+    """The graph at given costs, with one edge for each pair of joined nodes."""
 
     def __init__(self, topology: Topology, cost: Floats) -> None:
         import scipy.sparse as sp
 
-        nodes, zones = len(topology.through), topology.zones
-        at, zone = topology.zone_nodes, topology.zone_of
-        closed = ~topology.through
-        exits = np.where(closed, nodes + np.cumsum(closed) - 1, np.arange(nodes))
-        self.sources = nodes + int(closed.sum()) + np.arange(zones)
-        shared = np.bincount(zone, minlength=zones) != 1
-        self.sinks = self.sources[-1] + np.cumsum(shared)
-        size = int(self.sinks[-1]) + 1
-        self.sinks[zone[~shared[zone]]] = at[~shared[zone]]
-
-        gathered = shared[zone]
-        tail = np.r_[exits[topology.tail], self.sources[zone], at[gathered]]
-        head = np.r_[topology.head, exits[at], self.sinks[zone[gathered]]]
+        tail, head, self.sources, self.sinks, size = topology.graph()
         weight = np.r_[cost, np.zeros(len(tail) - len(cost))]
         order = np.lexsort((weight, head, tail))
         cheapest = np.r_[True, (np.diff(tail[order]) != 0) | (np.diff(head[order]) != 0)]

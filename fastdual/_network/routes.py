@@ -7,11 +7,12 @@ import numpy as np
 
 from fastdual._arrays import Floats, Integers
 from fastdual._network.network import Network
+from fastdual._network.selection import selected_shares
 
 
 @dataclass(frozen=True, eq=False)
 class Routes:
-    """The routes of an assignment, as `read_routes` returns them.
+    """The routes of an assignment, as `assign` and `read_routes` return them.
 
     Attributes
     ----------
@@ -41,4 +42,7 @@ class Routes:
         trips, used = self.trips().ravel(), np.flatnonzero(self.flow)
         shares = self.flow[used] / trips[self.pair[used]]
         split = sp.csc_array((shares, (used, self.pair[used])), (len(self.pair), len(trips)))
-        return sp.csc_array(self.network._selection(links) @ self.links @ split)
+        topology = self.network._topology
+        return selected_shares(
+            topology, links, lambda rows: sp.csc_array(rows) @ self.links @ split
+        )

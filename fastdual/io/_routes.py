@@ -9,7 +9,7 @@ from fastdual._arrays import Floats, Integers
 from fastdual._ids import from_text, locate, quote
 from fastdual._network.network import Network
 from fastdual._network.routes import Routes
-from fastdual.io._errors import Source
+from fastdual.io._errors import Source, reads_file
 from fastdual.io._formats.matrix_csv import DESTINATION, ORIGIN
 from fastdual.io._text.columns import without_sum_row
 from fastdual.io._text.table import Table, read_table
@@ -19,6 +19,7 @@ _NODES = ("node_sequence", "nodes")
 _LINKS = ("link_sequence", "link_id_sequence", "links")
 
 
+@reads_file
 def read_routes(path: Source, network: Network, link_cost: Floats | None = None) -> Routes:
     """Read a CSV with one row a route: its origin, destination, volume, and nodes or links.
 

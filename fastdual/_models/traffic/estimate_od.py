@@ -1,32 +1,27 @@
 """A trip table from a prior and link counts."""
 
+import itertools
 import math
-import warnings
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from fastdual._arrays import Floats, Integers, real_array, require
-from fastdual._models.tables.margins import (
-    in_format_of,
-    line_totals,
-    settings_for,
-    warm_multipliers,
-)
-from fastdual._models.tables.trip_ends import agreeing, zone_axes
+from fastdual._arrays import Floats, flag, real_array, warn
+from fastdual._models.tables.margins import line_totals, row_bounds, settings_for
+from fastdual._models.tables.rounding import in_whole_numbers
+from fastdual._models.tables.trip_ends import SIDES, agreeing, zone_axes
+from fastdual._models.tables.variables import at_cells, table_variables
+from fastdual._models.traffic.given_counts import checked_counts
 from fastdual._models.traffic.od_report import ODResult, RowNames
 from fastdual._models.traffic.od_rows import checked_shares, restricted, with_zone_rows
+from fastdual._models.traffic.prior_scale import scale_advice, solve_with_scale, swelling
 from fastdual._network.counts import Counts
-from fastdual._problem.labels import align, checked_labels
-from fastdual._problem.matrix import checked_matrix
-from fastdual._problem.objectives.entropy import Entropy
+from fastdual._problem.labels import Axis, align, axes_of, labels_of
 from fastdual._solver.api import Solver
 from fastdual._solver.result import Status, extended, warn_unless_solved
-
-_SIDES = "productions", "attractions"
 
 
 def estimate_od(
@@ -40,6 +35,9 @@ def estimate_od(
     lower: ArrayLike | None = None,
     upper: ArrayLike | None = None,
     rescale: bool | str = False,
+    bounds: Any = None,
+    integer: bool = False,
+    scale: bool = False,
     zones: Any = None,
     labels: Any = None,
     **options: Any,
@@ -61,17 +59,24 @@ def estimate_od(
         A count with ``sigma > 0`` is soft: missing it by e adds ``e**2 / (2 * sigma**2)``. At
         ``sigma = sqrt(count)`` a count weighs about as much as the prior.
     productions, attractions : array, optional
-        The sums of the rows and of the columns, to be met exactly.
+        The sums of the rows and of the columns, to be met exactly. NaN leaves one free.
     lower, upper : float or array, optional
         A band for each flow, open at an end that is not given. `counts` is then used only to
         report the fit, and may be left out or hold NaN.
     rescale : bool, "attractions" or "productions"
         The side to scale to the other's total; True is "attractions". Without it the two must
         agree to ``tol / 2``.
+    bounds : (low, high), optional
+        Limits on each cell, as for `balance`. A cell whose limits are equal is frozen.
+    integer : bool
+        Round each cell down or up to a whole number, keeping the zone totals. The flows move a
+        little, and those reported are the rounded table's.
+    scale : bool
+        Let the whole prior be multiplied by whatever factor brings it nearest, as a sample needs.
     zones : sequence, or a pair of them for origins and destinations, optional
         The ids that messages use in place of positions.
     labels : sequence, optional
-        The same for the counted links.
+        The same for the counted links. Labelled counts, sigmas and bands are matched to them.
     **options
         `tol`, `warm_start` and the other options of `solve`.
 
@@ -84,6 +89,7 @@ def estimate_od(
     -----
     UserWarning
         If a soft count is on a link that no trips use. An exact one makes the problem infeasible.
+        If the counts all differ from the prior by one factor, or swell a single small cell.
 
     Examples
     --------
@@ -95,39 +101,61 @@ def estimate_od(
     array([[ 30., 150.],
            [100.,  40.]])
     """
-    settings = settings_for("estimate_od", options)
-    table = _PriorCells.of(prior)
-    shares = checked_shares(incidence, table.shape, settings.threads)
-    pathless = np.logical_not(shares.summary.sum(axis=0))
-    if isinstance(counts, Counts):
-        own = counts.relaxed(sigma)
-        counts, sigma, labels = own.values, own.sigma, own.labels if labels is None else labels
-        lower, upper = own.lower if lower is None else lower, own.upper if upper is None else upper
-    targets = _targets(len(pathless), counts, lower, upper, sigma)
+    settings, (table, stated) = settings_for("estimate_od", options), _as_table(prior)
     ids = zone_axes(zones, prior, table.shape)
-    given = align("productions", productions, ids[0]), align("attractions", attractions, ids[1])
-    totals, mismatch = _totals(table.shape, given, rescale, settings.options.tol)
-    if table.cells is not None:
-        shares = restricted(shares, table.cells, settings.threads)
-    prior_flow = shares.to_scipy() @ table.values
-    labels = checked_labels("labels", labels, len(pathless))
-    names = RowNames(labels, {axis: ids[axis].ids for axis in totals}, pathless, prior_flow == 0)
+    pairs = _pair_axis(prior, incidence, ids)
+    if len(stated) == 1 and isinstance(bounds, tuple | list):
+        bounds = tuple(_folded(align("bounds", side, pairs), table.shape) for side in bounds)
+    cells = table_variables("prior", table, bounds, ids, integer=flag("integer", integer))
+    if pairs.known and hasattr(incidence, "columns"):
+        incidence = align("incidence", incidence, Axis(len(incidence)), pairs)
+    shares = checked_shares(incidence, table.shape, settings.threads)
+    pathless, m = np.logical_not(shares.summary.sum(axis=0)), shares.shape[0]
+    rows, sigma = (
+        axes_of(incidence, shares.shape, (labels, None))[0],
+        0.0 if sigma is None else sigma,
+    )
+    targets = checked_counts(rows, "incidence has {} rows", counts, sigma, lower, upper)
+    totals, mismatch = _totals((productions, attractions), ids, rescale, settings.options.tol)
+    if cells.where is not None:
+        shares = restricted(shares, cells.where, settings.threads)
+    before = _values(table, cells.where)
+    prior_flow = shares.to_scipy() @ before
+    names = RowNames(
+        targets.labels or None,
+        {axis: ids[axis].ids for axis in totals},
+        pathless,
+        prior_flow == 0 if bounds is None else shares.to_scipy() @ cells.objective._prior == 0,
+    )
 
-    shares = with_zone_rows(shares, table.shape, table.cells, list(totals))
-    keywords = settings.tightened(mismatch).showing(table.shaped).keywords()
-    if settings.warm_start is not None:
-        keywords["warm_start"] = warm_multipliers(settings.warm_start, shares.shape[0])
+    def shaped(x: Floats) -> Any:
+        return cells.shaped(x).reshape(stated) if len(stated) == 1 else cells.shaped(x)
+
+    shares = with_zone_rows(shares, table.shape, cells.where, list(totals))
+    settings = settings.tightened(mismatch).starting(shares.shape[0]).showing(shaped)
+    if integer and totals:
+        settings = settings.tightened_for_rounding(max(map(np.nansum, totals.values())))
+    keywords = settings.keywords()
     monitor = keywords.pop("monitor")
-    solver = Solver(Entropy(table.values), shares, **_bounds(targets, totals), **keywords)
+    solver = Solver(cells.objective, shares, **_bounds(targets, totals), **keywords)
     del shares  # The solver has packed its own copy, and its peak of memory is still to come.
-    solver._wording = names.wording(targets)
-    result = solver._solve(monitor)
+    solver._wording = names.wording(targets, bounds is not None)
+    if flag("scale", scale):
+        guess = targets.compared_with(prior_flow).sum() / (prior_flow.sum() or np.inf) or 1.0
+        result, factor = solve_with_scale(solver, cells.objective, guess, monitor)
+    else:
+        result, factor = solver._solve(monitor), 1.0
+    x = result.x
+    if integer and result.success:
+        margins: Any = {(axis,): sums for axis, sums in totals.items()}
+        result = in_whole_numbers(replace(result, x=cells.shaped(x)), margins, monitor)
+        x = _values(result.x, cells.where)
 
-    flow, unused = solver._sparse.product(result.x)[: len(pathless)], names.unused(targets)
+    flow, unused = solver._sparse.product(x)[:m], names.unused(targets)
     estimate = extended(
         result,
         ODResult,
-        x=table.shaped(result.x),
+        x=shaped(x),
         residual=result.residual + mismatch,
         message=f"{result.message} {unused}".rstrip(),
         flow=flow,
@@ -135,98 +163,56 @@ def estimate_od(
         geh=targets.geh(flow),
         prior_geh=targets.geh(prior_flow),
         unused=np.flatnonzero(names.tripless),
+        scale=factor,
     )
-    if unused and result.status in (Status.OPTIMAL, Status.STOPPED):
-        warnings.warn(unused, stacklevel=2)
+    if result.status in (Status.OPTIMAL, Status.STOPPED):
+        level = "" if scale or totals else scale_advice(targets.values, prior_flow)
+        swollen = swelling(x, before, flow, cells.where, ids) if bounds is None else ""
+        for doubt in filter(None, (unused, level, swollen)):
+            warn(doubt)
     warn_unless_solved(estimate)
     return estimate
 
 
-@dataclass(frozen=True)
-class _PriorCells:
-    """The prior as the solver's variables: every pair, or only `cells`."""
-
-    given: Any
-    shape: tuple[int, int]
-    values: Floats
-    cells: Integers | None
-
-    @classmethod
-    def of(cls, prior: Any) -> "_PriorCells":
-        given = prior if sp.issparse(prior) else real_array("prior", prior)
-        side = math.isqrt(math.prod(given.shape))
-        if not side or not (given.ndim == 2 or given.shape == (side * side,)):
-            raise ValueError(
-                f"prior must be a table of zones by zones, but has shape {given.shape}"
-            )
-        if sp.issparse(prior):
-            return cls._of_sparse(prior)
-        if not 0 <= given.min() <= given.max() < np.inf:
-            require("prior", np.isfinite(given), "must be finite", given)
-            require("prior", given >= 0, "must be nonnegative", given)
-        shape = (len(given), given.shape[1]) if given.ndim == 2 else (side, side)
-        values = given.ravel()
-        # Dropping columns costs a few passes, and pays where it halves every one of them.
-        if 0 < np.count_nonzero(values) <= 0.5 * len(values):
-            cells = np.flatnonzero(values)
-            return cls(given, shape, values[cells], cells)
-        return cls(given, shape, values, None)
-
-    @classmethod
-    def _of_sparse(cls, prior: Any) -> "_PriorCells":
-        matrix = checked_matrix(prior, name="prior")
-        origins = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.starts))
-        if (matrix.data < 0).any():
-            at = np.argmax(matrix.data < 0)
-            entry = f"prior[{origins[at]}, {matrix.indices[at]}]"
-            raise ValueError(f"prior must be nonnegative, but {entry} is {matrix.data[at]}")
-        if not len(origins):  # The solver needs a column.
-            return cls(prior, matrix.shape, np.zeros(1), np.zeros(1, int))
-        return cls(prior, matrix.shape, matrix.data, origins * matrix.shape[1] + matrix.indices)
-
-    def shaped(self, x: Floats) -> Any:
-        if self.cells is None:
-            return x.reshape(self.given.shape)
-        if not sp.issparse(self.given):
-            table = np.zeros(self.given.shape)
-            table.reshape(-1)[self.cells] = x
-            return table
-        entries = sp.csr_array((x, np.divmod(self.cells, self.shape[1])), shape=self.shape)
-        return in_format_of(self.given)(entries)
+def _as_table(prior: Any) -> tuple[Any, tuple[int, ...]]:
+    """Origins by destinations, and the shape in which it came: it may be a flattened square."""
+    given = prior if sp.issparse(prior) else real_array("prior", prior)
+    side = math.isqrt(math.prod(given.shape))
+    if not side or not (given.ndim == 2 or given.shape == (side * side,)):
+        raise ValueError(f"prior must be a table of zones by zones, but has shape {given.shape}")
+    return _folded(given, (side, side)), given.shape
 
 
-def _per_count(name: str, value: ArrayLike, m: int) -> Floats:
-    array = real_array(name, value)
-    if array.ndim == 2 and 1 in array.shape:
-        array = array.ravel()
-    if array.shape not in ((), (m,)):
-        raise ValueError(f"{name} has shape {array.shape}, but incidence has {m} rows")
-    return np.full(m, array)
+def _values(table: Any, cells: Any) -> Floats:
+    return at_cells(
+        sp.csr_array(table.tocoo()) if sp.issparse(table) else table, table.shape, cells
+    )
 
 
-def _targets(m: int, counts: Any, lower: Any, upper: Any, sigma: Any) -> Counts:
-    banded = lower is not None or upper is not None
-    if counts is None and not banded:
-        raise ValueError("give counts, or at least one of lower and upper")
-    values = _per_count("counts", np.nan if counts is None else counts, m)
-    require("counts", np.isfinite(values) | (banded & np.isnan(values)), "must be finite", values)
-    require("counts", ~(values < 0), "must be nonnegative", values)
-    deviation = _per_count("sigma", 0.0 if sigma is None else sigma, m)
-    if not banded:
-        return Counts(values, None, [], deviation, values, values)
-    low = _per_count("lower", -np.inf if lower is None else lower, m)
-    high = _per_count("upper", np.inf if upper is None else upper, m)
-    require("upper", high >= 0, "must be nonnegative", high)
-    return Counts(values, None, [], deviation, low, high)
+def _folded(given: Any, shape: tuple[int, int]) -> Any:
+    return np.reshape(np.asarray(given), shape) if np.shape(given) == (math.prod(shape),) else given
+
+
+def _pair_axis(prior: Any, incidence: Any, zones: list[Axis]) -> Axis:
+    """The pairs. They have labels if the prior is a Series, or if `incidence` names both zones."""
+    own = labels_of(prior, 1)[0]
+    paired = getattr(labels_of(incidence, 2)[1], "nlevels", 1) == 2
+    if own is None and paired and all(axis.known for axis in zones):
+        own = list(itertools.product(*(axis.ids for axis in zones)))
+    return Axis(zones[0].size * zones[1].size, own)
 
 
 def _totals(
-    shape: tuple[int, int], given: tuple[Any, Any], rescale: bool | str, tol: float
+    given: tuple[Any, Any], zones: list[Axis], rescale: bool | str, tol: float
 ) -> tuple[dict[int, Floats], float]:
     """The zone totals by the axis that they keep, and how far rounding had their sums apart."""
     productions, attractions = (
-        None if side is None else line_totals(name, side, size, f"{lines} in prior")
-        for name, side, size, lines in zip(_SIDES, given, shape, ("rows", "columns"), strict=True)
+        None
+        if side is None
+        else line_totals(
+            name, align(name, side, axis), axis.size, f"{lines} in prior", unknown=True
+        )
+        for name, side, axis, lines in zip(SIDES, given, zones, ("rows", "columns"), strict=True)
     )
     *sides, mismatch = agreeing(productions, attractions, rescale, tol)
     return {axis: side for axis, side in enumerate(sides) if side is not None}, mismatch
@@ -234,5 +220,5 @@ def _totals(
 
 def _bounds(targets: Counts, totals: dict[int, Floats]) -> dict[str, Any]:
     sums = np.concatenate([[], *totals.values()])
-    below = {"lower": sums, "upper": sums, "sigma": 0 * sums}
+    below = row_bounds(sums) | {"sigma": np.zeros(len(sums))}
     return {name: np.append(getattr(targets, name), rest) for name, rest in below.items()}

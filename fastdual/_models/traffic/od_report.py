@@ -29,6 +29,8 @@ class ODResult(Result):
         nearest point. For hourly flows, under 5 is the usual mark of a good fit.
     unused : ndarray
         Positions of the counts on links that no trips of the prior use.
+    scale : float
+        The factor that was found for the whole prior; 1 if none was sought.
 
     Examples
     --------
@@ -43,6 +45,7 @@ class ODResult(Result):
     geh: Floats
     prior_geh: Floats
     unused: Integers
+    scale: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -53,13 +56,14 @@ class RowNames:
     zones: dict[int, Sequence[Any]]
     pathless: Flags
     tripless: Flags
+    no_trips: str = "No trips of the prior use"
 
     def _links(self, one: str, many: str) -> Block:
         if self.labels is None:
             return Block(len(self.pathless), one.format("link {}"), many.format("links {}"))
         return Block(len(self.labels), one, many, self.labels.__getitem__)
 
-    def wording(self, targets: Counts) -> Wording:
+    def wording(self, targets: Counts, bounded: bool) -> Wording:
         blocks = [self._links("the count on {}", "the counts on {}")]
         for axis, ids in self.zones.items():
             side = ("the production", "the attraction")[axis]
@@ -68,13 +72,14 @@ class RowNames:
         advice = "Correct them, or put trips in more cells of the prior."
         if not np.all(targets.sigma):
             advice = "Correct them, or make the counts soft with `sigma`."
-        return Wording(naming(blocks), advice, "the pairs that have trips in the prior")
+        within = "the pairs that have trips in the prior" + ", within their limits" * bounded
+        return Wording(naming(blocks), advice, within)
 
     def unused(self, targets: Counts) -> str:
         """Sentences on the counts that ask for flow where no trips can give any."""
         causes = {
             "No path uses": self.pathless,
-            "No trips of the prior use": self.tripless & ~self.pathless,
+            self.no_trips: self.tripless & ~self.pathless,
         }
         name = naming([self._links("{}, so its count", "{}, so their counts")])
         return " ".join(

@@ -1,0 +1,178 @@
+"""The rounds of `adjust_od`: equilibrium and estimation in turn, until they agree."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastdual._arrays import Flags, Floats, dot
+from fastdual._models.traffic.error_model import judge_errors
+from fastdual._models.traffic.loading import Loader, Loading
+from fastdual._network.counts import Counts
+from fastdual._problem.objectives.entropy import Entropy
+from fastdual._solver.api import solve_quietly
+from fastdual._solver.monitor import Monitor
+from fastdual._solver.problem import Wording
+from fastdual._solver.result import Result, Status
+
+_FIRST_STEP, _LEAST_STEP, _MOST_STEP = 0.7, 0.05, 0.8
+_SHRINK, _GROW = 0.5, 1.3
+# Rounds that may pass without a gain: once `tol` is met, and before.
+_PATIENCE = 3, 12
+# The linear model of the errors is trusted for factors of up to e to these powers.
+_MOST_SCALE_STEP, _MOST_ZONE_FACTOR = 0.5, 3.0
+
+
+class Round(NamedTuple):
+    """A table, its equilibrium, and the estimate that was made there."""
+
+    x: Floats
+    scale: float
+    loading: Loading
+    estimate: Result
+    next_scale: float
+    move: Floats  # of the counted flows, by that estimate
+    residual: float
+    sigma: Floats
+    limited: Any
+
+    @property
+    def advice(self) -> str:
+        loaded = self.loading.assignment
+        if loaded is not None and not loaded.success:
+            return f"The assignment ended at a relative gap of {loaded.gap:.1e}: loosen `gap`."
+        return "Some counts may not suit the network's routes: check the worst, or raise `sigma`."
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """Vectors of trips have an entry for each of the loader's cells."""
+
+    load: Loader
+    prior: Floats
+    counts: Counts
+    sigma: Floats
+    bounds: tuple[Floats, Floats]
+    max_change: float
+
+    def run(self, loading: Loading, free_scale: bool, monitor: Monitor) -> tuple[Round, Status]:
+        """The round in which estimate and equilibrium agreed best. `loading` is the prior's."""
+        scale, x, tol = 1.0, np.clip(self.prior, *self.bounds), monitor.options.tol
+        if (self.bounds[0] > 0).any() or (self.bounds[1] < self.prior).any():
+            loading = self.load(x, monitor)
+        if free_scale:
+            scale, x, loading = self._scaled(x, loading, monitor)
+        first_scale, step, idle, last = scale if free_scale else None, _FIRST_STEP, 0, None
+        best: Round | None = None
+        while True:
+            now = self._estimate(x, scale, first_scale, loading, last, monitor)
+            idle = idle + 1 if best and not now.residual < 0.9 * best.residual else 0
+            best = best if best and best.residual <= now.residual else now
+            agreed, status = best.residual <= tol, monitor.limit()
+            if not status and (now.residual <= tol / 10 or idle >= _PATIENCE[not agreed]):
+                status = Status.STALLED
+            if status:
+                return best, Status.OPTIMAL if agreed else status
+            table, estimate = self.load.table(x), now.estimate
+            if monitor.report(
+                now.residual, table.copy, estimate.y.copy, estimate.fun, estimate.gap
+            ):
+                return now, Status.STOPPED
+            if last is not None:
+                step = _next_step(step, last.move, now.move)
+            # The scale moves as the table does, so that the limits on the cells go on holding.
+            x, scale = x + step * (estimate.x - x), scale + step * (now.next_scale - scale)
+            x = np.clip(x, *self._limits(scale))
+            loading, last = self.load(x, monitor), now
+
+    def _limits(self, scale: float) -> tuple[Floats, Floats]:
+        trips = scale * self.prior
+        low, high = trips / self.max_change, trips * self.max_change
+        return np.clip(low, *self.bounds), np.clip(high, *self.bounds)
+
+    def _scaled(
+        self, x: Floats, loading: Loading, monitor: Monitor
+    ) -> tuple[float, Floats, Loading]:
+        """The prior times the factor at which the counted flows sum to the counts."""
+        values, scale = self.counts.values, 1.0
+        known = np.flatnonzero(~np.isnan(values))
+
+        def shortage(loading: Loading) -> float:
+            flow, count = loading.flow[known].sum(), values[known].sum()
+            return float(np.log(count / flow)) if flow and count else 0.0
+
+        while abs(short := shortage(loading)) > 1e-3 and not monitor.remaining <= 0:
+            trial = np.clip(scale * np.exp(short) * self.prior, *self.bounds)
+            loaded = self.load(trial, monitor)
+            if abs(shortage(loaded)) > 0.7 * abs(short):
+                break  # The counted roads are full, or their trips are held by bounds.
+            scale, x, loading = scale * float(np.exp(short)), trial, loaded
+        return scale, x, loading
+
+    def _estimate(
+        self,
+        x: Floats,
+        scale: float,
+        first_scale: float | None,
+        loading: Loading,
+        last: Round | None,
+        monitor: Monitor,
+    ) -> Round:
+        """The table that fits the counts, if flows are linear in the trips as they are at x."""
+        counts, m, cells = self.counts, len(self.sigma), self.load.cells
+        flow, loaded = loading.flow[:m], loading.assignment
+        slopes = self.load.slopes(x, loading, counts.links, monitor)
+        centre = first_scale or 1.0
+        free = np.where(self.bounds[0] < self.bounds[1], x, 0.0)
+        change = free * np.log(np.where(free > 0, free / (centre * self.prior), 1.0))
+        misfit, size = (
+            counts.values - flow + slopes @ change,
+            (counts.compared_with(flow) + flow) / 2,
+        )
+        zones = _zones_of(cells, len(self.load.network.zones))
+        errors = judge_errors(slopes, free, zones, misfit, size, self.sigma, bool(first_scale))
+
+        rise = errors.scale + np.log(centre / scale)
+        next_scale = scale * float(np.exp(np.clip(rise, -_MOST_SCALE_STEP, _MOST_SCALE_STEP)))
+        by_zone = np.exp(np.clip(zones @ errors.zones, -_MOST_ZONE_FACTOR, _MOST_ZONE_FACTOR))
+        limits, offset = self._limits(next_scale), flow - slopes @ x
+        estimate = solve_quietly(
+            Wording(),
+            Entropy(next_scale * by_zone * self.prior, bounds=limits),
+            slopes,
+            lower=counts._band()[0] - offset,
+            upper=counts._band()[1] - offset,
+            sigma=errors.softness,
+            tol=1e-4,
+            max_iter=2000,
+            time_limit=max(monitor.remaining, 0.0),
+            warm_start=last and last.estimate,
+            threads=self.load.threads,
+        )
+        monitor.count(estimate.nfev)
+        move = slopes @ (estimate.x - x)
+        moved = np.abs(move).sum() / (size.sum() or 1.0)
+        # Agreement means nothing unless both sides were solved.
+        residual = float(moved) if estimate.success and (not loaded or loaded.success) else np.inf
+        limited = _at_limit(estimate.x, limits, self.bounds)
+        return Round(x, scale, loading, estimate, next_scale, move, residual, errors.sigma, limited)
+
+
+def _next_step(step: float, before: Floats, now: Floats) -> float:
+    """Shorter if the estimates swing to and fro, and longer if they keep pulling one way."""
+    kept = dot(before, now) / (dot(before, before) or 1.0)
+    return float(
+        np.clip(step * np.clip(1 / max(1 - kept, 1e-9), _SHRINK, _GROW), _LEAST_STEP, _MOST_STEP)
+    )
+
+
+def _zones_of(cells: Any, zones: int) -> Any:
+    """Cells by origins and then destinations."""
+    columns = np.column_stack(np.divmod(cells, zones)) + np.array([0, zones])
+    parts = np.ones(columns.size), columns.ravel(), np.arange(0, columns.size + 1, 2)
+    return sp.csr_array(parts, (len(cells), 2 * zones))
+
+
+def _at_limit(x: Floats, limits: tuple[Floats, Floats], bounds: tuple[Floats, Floats]) -> Flags:
+    return np.asarray(((x == limits[0]) | (x == limits[1])) & (bounds[0] < x) & (x < bounds[1]))

@@ -1,0 +1,227 @@
+"""The most likely route flows behind the link flows of an equilibrium."""
+
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.special import xlogy
+
+from fastdual._arrays import Floats, Integers, dot, number, require, vector
+from fastdual._kernels.threads import one_blas_thread
+from fastdual._models.tables.margins import Block, naming
+from fastdual._models.traffic.route_choice import RouteChoice, Split
+from fastdual._network.selection import selection
+from fastdual._problem.labels import align
+from fastdual._problem.objectives.entropy import Entropy
+from fastdual._solver.api import solve_quietly, thread_count
+from fastdual._solver.monitor import Monitor
+from fastdual._solver.options import Callback, Options
+from fastdual._solver.problem import Wording
+from fastdual._solver.result import Result, Status, warn_unless_solved
+
+# The penalty on a link's miss starts soft, and each stage makes it this much stiffer.
+_FIRST_SOFTNESS, _STIFFER, _LEAST_SOFTNESS = 1e-3, 100.0, 1e-14
+_MOST_STEPS_A_STAGE = 100
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RouteResult(Result):
+    """A `Result` of `route_flows` or `logit_equilibrium`, whose `x` has a flow for each route.
+
+    Attributes
+    ----------
+    flow : ndarray
+        ``L @ x``.
+    """
+
+    flow: Floats
+    _links: Any = field(repr=False)
+    _pair: Integers = field(repr=False)
+    _shape: tuple[int, ...] = field(repr=False)
+
+    @classmethod
+    def of(cls, choice: RouteChoice, x: Floats, **ending: Any) -> "RouteResult":
+        routes: dict[str, Any] = {"_links": choice.L, "_pair": choice.pair}
+        return cls(x=x, flow=choice.L @ x, _shape=choice.demand.shape, **routes, **ending)
+
+    def select_link(self, links: Any, *, every: bool = False) -> Floats:
+        """The trips of each pair that use any of `links`, or `every` one, shaped like `demand`."""
+        trips = np.bincount(
+            self._pair, self._selected(links, every), np.prod(self._shape, dtype=int)
+        )
+        return trips.astype(float).reshape(self._shape)
+
+    def select_flow(self, links: Any, *, every: bool = False) -> Floats:
+        """The flow that the same trips put on each link."""
+        return np.asarray(self._links @ self._selected(links, every))
+
+    def _selected(self, links: Any, every: bool) -> Floats:
+        rows = selection(links, len(self.flow))
+        if rows.shape[1] != len(self.flow):
+            raise ValueError("give the two links of a turn, and every=True")
+        used = (rows @ self._links > 0).sum(axis=0)
+        return np.where(used == rows.shape[0] if every else used > 0, self.x, 0.0)
+
+
+class _Penalty(NamedTuple):
+    """``miss**2 / (2 * variance)`` on each link, as the integral of a cost."""
+
+    origin: Floats
+    variance: Floats
+    least_flow: float = -np.inf
+
+    def cost(self, flow: Floats) -> Floats:
+        return flow / self.variance
+
+    def slope(self, flow: Floats) -> Floats:
+        return 1 / self.variance
+
+    def conjugate(self, flow: Floats) -> float:
+        return dot(self.cost(flow), flow) / 2
+
+
+def route_flows(
+    L: Any,
+    pair: Any,
+    demand: Any,
+    flow: Any,
+    *,
+    rounding: float | None = None,
+    tol: float = 1e-6,
+    max_iter: int | None = 1000,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    callback: Callback | None = None,
+    progress: bool = False,
+) -> RouteResult:
+    """The route flows of greatest entropy that give each pair its trips and each link its flow.
+
+    An equilibrium fixes the links' flows, but not whose trips they are. This is the answer in which
+    all pairs split between two alternatives in the same proportion. The pairs' trips are met
+    exactly. If rounding has left link flows that no route flows give, the nearest are met instead.
+
+    Parameters
+    ----------
+    L : sparse array or array, links by routes
+        1 where a route uses a link. `Assignment.all_routes` finds those of an equilibrium.
+    pair : array of int
+        Each route's position in ``demand.ravel()``.
+    demand : array
+        Each pair with trips needs a route. One within a zone has no links.
+    flow : array
+    rounding : float, optional
+        The most that a link's flow may be missed by. The default is a thousandth of the largest
+        flow; or if that is more, and the flows have few decimals, two units in their last place.
+    tol : float
+        Flows that can be met are met to this share of their size.
+    max_iter, time_limit, threads, callback, progress
+        As for `solve`.
+
+    Returns
+    -------
+    RouteResult
+        `y` is the links' multipliers. `residual` is the most that a link misses the nearest flows
+        by. The status is ``"infeasible"`` if the routes cannot come within `rounding`.
+
+    Examples
+    --------
+    Two pairs, of 100 and 300 trips, choose between the same two bridges:
+
+    >>> import fastdual as fd
+    >>> L = [[1, 0, 1, 0], [0, 1, 0, 1]]
+    >>> result = fd.route_flows(L, [0, 0, 1, 1], [100, 300], [320, 80])
+    >>> result.x.round(), result.select_link([1]).round()
+    (array([ 80.,  20., 240.,  60.]), array([20., 60.]))
+    """
+    options = Options("auto", tol, max_iter, time_limit, callback, progress)
+    with Monitor(options) as monitor, one_blas_thread():
+        choice, threads = RouteChoice(L, pair, demand), thread_count(threads)
+        target = vector("flow", align("flow", flow, choice.link_axis))
+        if target.shape != choice.L.shape[:1]:
+            raise ValueError(f"flow has shape {target.shape}, but L has {choice.L.shape[0]} rows")
+        require("flow", target >= 0, "must be nonnegative", target)
+        room = _rounding(target) if rounding is None else number("rounding", rounding, zero=True)
+        size = target + 1e-3 * (target.mean() if target.any() else choice.demand.sum() or 1.0)
+        now, residual, status = _stiffen(choice, target, size, room, monitor)
+        x, miss = choice.on_all_routes(now.x), np.abs(now.flow - target)
+        if status in (Status.OPTIMAL, Status.STALLED) and (miss > room + 2 * tol * size).any():
+            result = _within_rounding(choice, target, room + tol * size, threads, monitor)
+        else:
+            figures = f"link flows missed by at most {miss.max(initial=0):.2g}"
+            ending = monitor.ending(status, figures, "Loosen `tol`.", resume="with a looser `tol`")
+            y, fun = np.where(choice.varies, now.cost, 0.0), float((xlogy(x, x) - x + 1).sum())
+            gap = -dot(y, now.excess)
+            result = RouteResult.of(choice, x, y=y, fun=fun, gap=gap, residual=residual, **ending)
+    warn_unless_solved(result)
+    return result
+
+
+def _rounding(flow: Floats) -> float:
+    """Flows of a few trips in all are taken to be exact, however round they are."""
+    largest = float(flow.max(initial=0.0))
+    units = (10.0**-places for places in range(7) if np.array_equal(flow, flow.round(places)))
+    return max(1e-3 * largest, min(2 * next(units, 0.0), 0.02 * largest))
+
+
+def _stiffen(
+    choice: RouteChoice, target: Floats, size: Floats, room: float, monitor: Monitor
+) -> tuple[Split, float, Status]:
+    """Penalise the misses more and more, until the flows are met or come no nearer."""
+    softness, cost, before, tol = _FIRST_SOFTNESS, 0 * target, None, monitor.options.tol
+    residual = np.inf
+    while True:
+        penalty = _Penalty(target, softness * size)
+        steps = choice.newton(penalty, 1.0, penalty.variance * cost, monitor)
+        for step, now in enumerate(islice(steps, _MOST_STEPS_A_STAGE)):
+            miss = np.abs(now.flow - target)
+            if (met := float((miss / size).max(initial=0.0))) <= tol:
+                return now, met, Status.OPTIMAL
+            if limit := monitor.limit():
+                return now, min(met, residual), limit
+            if monitor.report(min(met, residual), choice.on_all_routes(now.x).copy, now.cost.copy):
+                return now, min(met, residual), Status.STOPPED
+            # Flows that cannot be met need not be settled far below their own error.
+            allowed = tol * size + 0.01 * miss.max()
+            if step and (np.abs(now.excess) <= softness * size + 0.3 * allowed).all():
+                break
+        else:
+            if not len(now.x):  # No pair has a choice, so the flows are as near as they can be.
+                return now, 0.0, Status.OPTIMAL
+            return now, min(met, residual), Status.STALLED
+        if (miss > 3 * room + (tol + 1e3 * softness) * size).any():
+            return now, met, Status.STALLED
+        if before is not None:
+            residual = tol * float((np.abs(now.flow - before) / allowed).max())
+        if residual <= tol or softness < _LEAST_SOFTNESS:
+            return now, residual, Status.OPTIMAL if residual <= tol else Status.STALLED
+        softness, cost, before = softness / _STIFFER, now.cost, now.flow
+
+
+def _within_rounding(
+    choice: RouteChoice, target: Floats, room: Floats, threads: int, monitor: Monitor
+) -> RouteResult:
+    """With a band for each link, `solve` finds route flows or proves that there are none."""
+    trips, routes = choice.demand.ravel(), len(choice.pair)
+    pairs, row = np.unique(choice.pair, return_inverse=True)
+    sums = sp.csr_array((np.ones(routes), (row, np.arange(routes))), (len(pairs), routes))
+    ids = choice.link_axis.ids
+    blocks = [
+        Block(len(target), "the flow on link {}", "the flows on links {}", ids.__getitem__),
+        Block(len(pairs), "the trips of pair {}", "the trips of pairs {}", pairs.__getitem__),
+    ]
+    advice = "Give every route that these flows use, or raise `rounding`."
+    solved = solve_quietly(
+        Wording(naming(blocks), advice, "the routes"),
+        Entropy(),
+        sp.vstack([choice.L, sums]),
+        lower=np.append(target - room, trips[pairs]),
+        upper=np.append(target + room, trips[pairs]),
+        tol=monitor.options.tol,
+        time_limit=max(monitor.remaining, 0.0),
+        threads=threads,
+    )
+    counted: dict[str, Any] = {"nit": monitor.nit + solved.nit, "nfev": monitor.nfev + solved.nfev}
+    counted["y"] = solved.y[: len(target)]
+    return RouteResult.of(choice, **vars(solved) | counted)

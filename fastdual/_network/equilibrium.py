@@ -1,0 +1,219 @@
+"""Static user equilibrium: shortest paths add routes, and gradient projection balances them."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastdual._arrays import Floats, Integers, dot, number
+from fastdual._kernels import route_search, route_shifts
+from fastdual._kernels.threads import each_lane, lanes_for
+from fastdual._network.delay import Delay
+from fastdual._network.network import Network
+from fastdual._network.routes import Routes
+from fastdual._solver.monitor import Monitor
+from fastdual._solver.result import Result, Status
+
+# The routes in hand are balanced to this share of the gap before others are sought.
+_INNER_SHARE = 0.02
+_MOST_SWEEPS = 200
+_PATIENCE = 30
+_NANOSECONDS_AN_EDGE = 15
+_MOST_ROUTE_LINKS = 400_000_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Assignment(Result):
+    """A `Result` of `assign`. `x` and `y` are `flow` and `cost`, and `fun` is Beckmann's integral.
+
+    Attributes
+    ----------
+    flow, cost : ndarray
+        Of each link, in the network's order. The cost is `Network.link_cost` at that flow.
+    gap : float
+        What the trips pay above the cost of their shortest paths, as a share of all they pay.
+    routes : Routes
+        The routes in use. A trip within a zone has one with no links.
+    unassigned : ndarray, shape (zones, zones)
+        The trips that no path can carry.
+    """
+
+    routes: Routes = field(repr=False)
+    unassigned: Floats = field(repr=False)
+
+    @property
+    def flow(self) -> Floats:
+        return np.asarray(self.x)
+
+    @property
+    def cost(self) -> Floats:
+        return self.y
+
+    def skim(self, intrazonal: float | None = None) -> Floats:
+        """`Network.skim` at the congested costs."""
+        return self.routes.network.skim(self.cost, intrazonal)
+
+    def incidence(self, links: Any = None) -> Any:
+        """Each pair's share of each link, so that ``incidence @ trips.ravel()`` is the flow.
+
+        `links` is as for `Network.incidence`. A pair with no trips takes its shortest path.
+        """
+        tripless = sp.diags_array((self.routes.trips().ravel() == 0) * 1.0)
+        shortest = self.routes.network.incidence(self.cost, links) @ tripless
+        return sp.csc_array(self.routes.incidence(links) + shortest)
+
+    def all_routes(self, within: float | None = None) -> tuple[Any, Integers]:
+        """`L` and `pair` for `route_flows`: every route that an equilibrium could use.
+
+        Those are the routes, on links with flow, that cost at most the share `within` more than the
+        dearest that their pair uses. The default grows with `gap`, which should be about 1e-10.
+        """
+        share = 1e-9 + 100 * self.gap if within is None else number("within", within, zero=True)
+        routes, cost = self.routes, np.where(self.flow > 0, self.cost, np.inf)
+        pairs, first = np.unique(routes.pair, return_index=True)
+        dearest = np.maximum.reduceat(routes.links.T @ cost, first) if len(first) else np.zeros(0)
+        slack = (1 + share + 1e-13) * dearest - routes.network.skim(cost).flat[pairs]
+        search, room = (
+            _PathSearch(routes.network, np.zeros(0), 1),
+            routes.links.nnz + len(routes.pair),
+        )
+        while (found := search.near_shortest(pairs, slack, cost, room := 4 * room + 1000)) is None:
+            if room > _MOST_ROUTE_LINKS / 4:
+                raise ValueError("too many routes cost about the same: lower `within` or `gap`")
+        return found.matrix(len(cost)), found.pair
+
+
+class _RouteArrays(NamedTuple):
+    """Routes as the kernels take them: by pair, each with its links in the order of travel."""
+
+    pair: Integers
+    starts: Integers
+    links: Integers
+    flow: Floats
+
+    @classmethod
+    def empty(cls, routes: int = 0, entries: int = 0) -> "_RouteArrays":
+        pair, starts = np.zeros(routes, np.int64), np.zeros(routes + 1, np.int64)
+        return cls(pair, starts, np.empty(entries, np.int32), np.zeros(routes))
+
+    def with_paths(self, lengths: Integers, found: Integers, trips: Floats) -> "_RouteArrays":
+        """Those in use, and the paths that a search found."""
+        used = self.flow > 0
+        entries = int(np.diff(self.starts).sum(where=used)) + len(found)
+        merged = self.empty(int(np.count_nonzero(used) + np.count_nonzero(lengths >= 0)), entries)
+        route_search.merge(tuple(self), lengths, found, trips, tuple(merged))
+        return merged
+
+    def matrix(self, links: int) -> Any:
+        starts = self.starts.astype(np.int32 if len(self.links) < 2**31 else np.int64)
+        return sp.csc_array((np.ones(len(self.links)), self.links, starts), (links, len(self.pair)))
+
+    def volume(self, links: int) -> Floats:
+        volume = np.zeros(links)
+        route_search.load(tuple(self), volume)
+        return volume
+
+
+class _PathSearch:
+    """Shortest paths for the pairs with trips, from several origins at once."""
+
+    def __init__(self, network: Network, trips: Floats, threads: int) -> None:
+        graph, self._trips = network._topology.graph(), trips
+        order = np.argsort(graph.tail, kind="stable")
+        first = np.searchsorted(graph.tail[order], np.arange(graph.size + 1))
+        link_of = np.where(order < len(network.tail), order, -1)
+        parts = first, graph.tail[order], graph.head[order], link_of
+        self._graph, self._ends = [part.astype(np.int32) for part in parts], graph[2:4]
+        zones = len(network.zones)
+        self._work = _NANOSECONDS_AN_EDGE * zones * len(order)
+        self._lanes = np.array_split(np.arange(zones), min(zones, lanes_for(self._work, threads)))
+
+    def _priced(self, cost: Floats) -> tuple[Any, ...]:
+        return *self._graph, np.append(cost, 0.0)[self._graph[3]]
+
+    def near_shortest(self, pairs: Integers, slack: Floats, cost: Floats, room: int) -> Any:
+        """The paths within `slack` of the shortest, or None if they have over `room` links."""
+        edges = np.argsort(self._graph[2], kind="stable")
+        into = np.searchsorted(self._graph[2][edges], np.arange(len(self._graph[0]))), edges
+        out, graph = _RouteArrays.empty(room // 4, room), self._priced(cost)
+        paths, links = route_search.near_shortest(pairs, slack, self._ends, graph, into, out[:3])
+        if paths > len(out.pair) or links > room:
+            return None
+        return _RouteArrays(
+            out.pair[:paths], out.starts[: paths + 1], out.links[:links], out.flow[:paths]
+        )
+
+    def __call__(self, routes: _RouteArrays, cost: Floats) -> tuple[Integers, Integers, float]:
+        """What `with_paths` takes, and what `routes` cost above the shortest paths."""
+        graph, zones = self._priced(cost), len(self._ends[0])
+        out = np.empty(zones**2, np.int32), np.empty(zones)
+
+        def lane(index: int) -> Any:
+            origins = self._lanes[index]
+            first = int(np.searchsorted(routes.pair, origins[0] * zones))
+            given = self._trips, self._ends, graph, tuple(routes), cost
+            return route_search.search(origins, first, *given, out)
+
+        found = np.concatenate(each_lane(lane, len(self._lanes), self._work))
+        return out[0], found, float(out[1].sum())
+
+
+def _rescaled(earlier: Routes, trips: Floats, closed: Floats) -> _RouteArrays:
+    """The routes that are still open, with the same shares of new trips."""
+    links, pair = earlier.links, earlier.pair
+    flow = np.where(links.T @ closed > 0, 0.0, earlier.flow) if closed.any() else earlier.flow
+    carried = np.bincount(pair, flow, len(trips))[pair]
+    flow = trips[pair] * np.divide(flow, carried, out=np.zeros(len(flow)), where=flow > 0)
+    routes = _RouteArrays(pair, links.indptr.astype(np.int64), links.indices.astype(np.int32), flow)
+    return routes.with_paths(np.full(len(trips), -1, np.int32), routes.links[:0], trips)
+
+
+def equilibrium(
+    network: Network, table: Floats, start: Routes | None, threads: int, monitor: Monitor
+) -> Assignment:
+    """Assign `table` to the relative gap ``monitor.options.tol``."""
+    trips, count, delay = table.flatten(), len(network.tail), Delay(network)
+    search, goal = _PathSearch(network, trips, threads), monitor.options.tol
+    routes = _RouteArrays.empty() if start is None else _rescaled(start, trips, delay.closed * 1.0)
+    least, idle, status, first = np.inf, 0, None, True
+    while True:
+        volume = routes.volume(count)
+        cost = delay.cost(volume)
+        lengths, found, excess = search(routes, cost)
+        monitor.count(1)
+        if first:
+            first, routed = False, lengths >= 0
+            fresh = np.count_nonzero(routed) - np.count_nonzero(routed[np.unique(routes.pair)])
+            if fresh:  # The gap means nothing until these pairs are on the network.
+                routes = routes.with_paths(lengths, found, trips)
+                continue
+        paid = dot(volume, np.where(delay.closed, 0.0, cost))
+        gap = excess / paid if paid else 0.0
+        least, idle = (gap, 0) if gap < 0.99 * least else (least, idle + 1)
+        if gap <= goal:
+            status = Status.OPTIMAL
+        elif not (status := monitor.limit()):
+            if idle > _PATIENCE:
+                status = Status.STALLED
+            elif monitor.report(0.0, volume.copy, cost.copy, delay.integral(volume), gap, gap):
+                status = Status.STOPPED
+        if status:
+            break
+        routes = routes.with_paths(lengths, found, trips)
+        choices, state = route_shifts.choices(tuple(routes), count), delay.state(volume)
+        enough = max(_INNER_SHARE * excess, 0.2 * goal * paid)
+        route_shifts.equalise(choices, routes.flow, state, enough, _MOST_SWEEPS)
+
+    routes = routes.with_paths(np.full_like(lengths, -1), found[:0], trips)
+    trips[routes.pair] = 0.0
+    return Assignment(
+        x=volume,
+        y=cost,
+        fun=delay.integral(volume),
+        gap=gap,
+        residual=0.0,
+        routes=Routes(network, routes.matrix(count), routes.pair, routes.flow),
+        unassigned=trips.reshape(table.shape),
+        **monitor.ending(status, f"a relative gap of {gap:.1e}", "Loosen `gap`."),
+    )

@@ -1,0 +1,178 @@
+"""The report of an adjustment: one HTML page with no scripts, which loads nothing else."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastdual._arrays import Floats
+from fastdual._network.counts import GOOD_GEH, CountFit
+from fastdual._network.network import Network
+from fastdual.io._atomic import atomic_stream
+from fastdual.io._charts import AFTER, BEFORE, GUIDE, Chart, link_map, round_step
+from fastdual.io._errors import Source, printable
+
+if TYPE_CHECKING:
+    from fastdual._models.traffic.adjust_od import AdjustResult
+
+_HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>Trip table adjustment</title><style>
+body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff; max-width: 920px;
+  margin: 2em auto; padding: 0 1em; overflow-wrap: break-word }
+h2 { margin-top: 1.8em; font-size: 1.25em }
+div { overflow-x: auto }
+table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums }
+th, td { padding: .2em .7em; border-bottom: 1px solid #ddd; text-align: right }
+tr > :first-child, .words td { text-align: left }
+svg { max-width: 100%; height: auto; font-size: 12px }
+summary { cursor: pointer }
+</style><h1>Trip table adjustment</h1>
+"""
+_WORST, _POOR = 10, "#c1272d"
+
+
+def write_adjustment_report(
+    path: Source, network: Network, result: "AdjustResult", notes: Mapping[str, object] = {}
+) -> None:
+    """Write one HTML page on a result of `adjust_od`.
+
+    It has the fit before and after on the used and the held-out counts, trip lengths, the largest
+    changes, and a map if the nodes have coordinates. `notes` are rows for its first table.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, fastdual as fd
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     net, path = pathlib.Path(folder, "net.tntp"), pathlib.Path(folder, "report.html")
+    ...     _ = net.write_text("<NUMBER OF ZONES> 2\\n1 2 1000 1 10 ;\\n")
+    ...     network = fd.io.read_network(net)
+    ...     result = fd.adjust_od(network, [[0, 500], [0, 0]], [800], links=[0])
+    ...     fd.io.write_adjustment_report(path, network, result)
+    ...     "Largest changes" in path.read_text()
+    True
+    """
+    fits = {"Used": result.fit} | ({"Held out": result.held_out} if result.held_out else {})
+    trips = f"{result.prior.sum():,.0f} before and {result.x.sum():,.0f} after"
+    facts = {**notes, "Result": result.message.replace("`", ""), "Trips": trips, **result.facts()}
+    parts = [
+        _table((), ((name[:1].upper() + name[1:], fact) for name, fact in facts.items()), "words"),
+        *_fit(fits),
+        *_trip_lengths(network, result),
+        *_changes(network, result),
+        *_map(network, result, fits.values()),
+    ]
+    with atomic_stream(path) as file:
+        file.write((_HEAD + "\n".join(parts) + "\n</html>\n").encode(errors="backslashreplace"))
+
+
+def _table(header: Sequence[str], rows: Iterable[Iterable[object]], kind: str = "") -> str:
+    def row(tag: str, cells: Iterable[object]) -> str:
+        return "".join(f"<{tag}>{escape(printable(str(cell)))}</{tag}>" for cell in cells)
+
+    lines = [row("th", header)] * bool(header) + [row("td", cells) for cells in rows]
+    return f'<div><table class="{kind}"><tr>' + "</tr>\n<tr>".join(lines) + "</tr></table></div>"
+
+
+def _fit(fits: Mapping[str, CountFit]) -> Iterable[str]:
+    yield "<h2>Fit to the counts</h2><p>Each table is judged at its own equilibrium. "
+    if len(fits) > 1:
+        yield "The held-out counts played no part in the estimate.</p>"
+    else:
+        yield "No counts were held out, so nothing here shows that uncounted links improved.</p>"
+    rows, charts, counts = [], [], list[tuple[Any, ...]]()
+    for name, fit in fits.items():
+        flows = {"before": fit.prior_flow, "after": fit.flow}
+        top = max(fit.counts.compared_with(fit.flow).max(), *map(np.max, flows.values()))
+        chart = Chart(f"{name} counts", "count", "modelled flow", top, top)
+        chart.line([0, top], [0, top], GUIDE)
+        labels = fit.counts.labels or [f"count {k}" for k in range(len(fit.flow))]
+        for (when, flow), colour in zip(flows.items(), (BEFORE, AFTER), strict=True):
+            rows.append([f"{name}, {when}", f"{len(flow):,}", fit.counts.summary(flow)])
+            chart.dots(
+                fit.counts.compared_with(flow), flow, [printable(str(k)) for k in labels], colour
+            )
+            chart.legend(when, colour)
+        charts.append(str(chart))
+        figures = fit.counts.compared_with(fit.flow), *flows.values(), fit.prior_geh, fit.geh
+        counts += zip(labels, [name.lower()] * len(labels), *figures, strict=True)
+    yield _table((), ([a, f"{b} counts", c] for a, b, c in rows), "words")
+    yield from charts
+    header = "Count", "Use", "Counted", "Flow before", "Flow after", "GEH before", "GEH after"
+    worst = [
+        [*row[:2], *(f"{flow:,.0f}" for flow in row[2:5]), *(f"{geh:.1f}" for geh in row[5:])]
+        for row in sorted(counts, key=lambda row: -row[-1])
+    ]
+    yield "<h2>Counts that fit worst</h2>" + _table(header, worst[:_WORST])
+    if rest := worst[_WORST:]:
+        yield f"<details><summary>The other {len(rest):,}</summary>{_table(header, rest)}</details>"
+
+
+def _trip_lengths(network: Network, result: "AdjustResult") -> Iterable[str]:
+    flow = result.link_flow
+    cost = network.skim(None if flow is None else network.link_cost(network.link_time(flow)))
+    used = np.isfinite(cost) & (result.prior + result.x > 0)
+    np.fill_diagonal(used, False)
+    tables = {"before": result.prior[used], "after": result.x[used]}
+    if not all(map(np.any, tables.values())):
+        return
+    costs = cost[used]
+    longest = float(np.quantile(costs, 0.995, weights=tables["after"], method="inverted_cdf"))
+    step = round_step(longest, 40)
+    edges = np.arange(0, longest + 1.001 * step, step)
+    shares = [100 * np.histogram(costs, edges, weights=t)[0] / t.sum() for t in tables.values()]
+    chart = Chart("Trip lengths", "cost", "share of trips (%)", edges[-1], 1.15 * np.max(shares))
+    for (when, trips), share, colour in zip(tables.items(), shares, (BEFORE, AFTER), strict=True):
+        chart.line(np.repeat(edges, 2)[1:-1].tolist(), np.repeat(share, 2).tolist(), colour, 2)
+        chart.legend(f"{when}, mean {trips @ costs / trips.sum():,.4g}", colour, right=True)
+    at = "free flow" if flow is None else "the costs of the adjusted table"
+    yield f"<h2>Trip lengths</h2><p>Of trips between zones, both at {at}.</p>{chart}"
+
+
+def _changes(network: Network, result: "AdjustResult") -> Iterable[str]:
+    scaled, zones = result.scale * result.prior, network.zones
+    figures = "Prior", "Scaled prior", "Adjusted", "Factor"
+
+    def row(name: str, prior: float, after: float) -> list[str]:
+        before = result.scale * prior
+        factor = f"{after / before:.2f}" if before else ""
+        return [name, *(f"{trips:,.1f}" for trips in (prior, before, after)), factor]
+
+    yield "<h2>Largest changes</h2><p>In trips, from the prior times the overall scale.</p>"
+    pairs = zip(*result.largest_changes(), strict=True)
+    cells = (row(f"{zones[o]} to {zones[d]}", result.prior[o, d], result.x[o, d]) for o, d in pairs)
+    yield _table(("Pair", *figures), cells)
+    for axis, side in (1, "Trips from zone"), (0, "Trips to zone"):
+        prior, after = result.prior.sum(axis), result.x.sum(axis)
+        order = np.argsort(-np.abs(after - scaled.sum(axis)), kind="stable")[: _WORST // 2]
+        yield _table((side, *figures), (row(zones[k], prior[k], after[k]) for k in order))
+
+
+def _map(network: Network, result: "AdjustResult", fits: Iterable[CountFit]) -> Iterable[str]:
+    if network.coordinates is None:
+        return
+    topology, count = network._topology, len(network.tail)
+    ends = network.coordinates[np.column_stack([topology.tail, topology.head])]
+    drawn = np.isfinite(ends).all(axis=(1, 2)) & np.isfinite(network.free_flow_time)
+    if not drawn.any():
+        return
+    flow: Floats = np.zeros(count) if result.link_flow is None else result.link_flow
+    geh, tips = np.full(count, -1.0), [""] * count
+    for fit in fits:
+        rows, columns = fit.counts.links.tocoo().coords
+        counted, errors = fit.counts.compared_with(fit.flow), fit.geh
+        for row, link in zip(rows, columns % count, strict=True):  # A turn marks its way out.
+            if errors[row] > geh[link]:
+                name = fit.counts.labels[row] if fit.counts.labels else f"count {row}"
+                figures = f"{fit.flow[row]:,.0f} for a count of {counted[row]:,.0f}"
+                geh[link], tips[link] = errors[row], printable(f"{name}: {figures}")
+    colours = np.select([geh < 0, geh < GOOD_GEH], ["#c4c4c4", AFTER], _POOR)
+    widths = np.where(geh < 0, 0.4, 1.2) + 4 * flow / (flow.max() or 1.0)
+    order = [link for link in np.argsort(geh, kind="stable") if drawn[link]]
+    yield (
+        f"<h2>Map</h2><p>Wider links carry more. Counted links are blue where GEH is under "
+        f"{GOOD_GEH} after adjustment, and red where it is not.</p>"
+    )
+    yield link_map("Map of the fit", ends[order], [(colours[k], widths[k], tips[k]) for k in order])
