@@ -36,8 +36,9 @@ def _two_way(rng, make):
     p = with_rows(make(seed), A, y, block=np.repeat(rows, n), row_block=np.append(rows, columns))
     masses = np.bincount(rows, p.lower[:m])
     if len(masses) > 1 and masses.min() > 0 and rng.random() < 0.4:
-        giver, taker = (rows == block for block in rng.permutation(len(masses))[:2])
-        moved = masses.min() * 10.0 ** rng.uniform(-3, -0.3)
+        pair = rng.permutation(len(masses))[:2]
+        giver, taker = (rows == block for block in pair)
+        moved = masses[pair].min() * 10.0 ** rng.uniform(-3, -0.3)
         change = taker / p.lower[:m][taker].sum() - giver / p.lower[:m][giver].sum()
         p.lower = p.upper = p.lower * np.append(1 + moved * change, np.ones(n))
         p.feasible, p.certified = False, True
