@@ -76,7 +76,7 @@ def draw_objective(rng, block, dead, size):
 
 
 def draw_matrix(rng):
-    m, n = int(10 ** rng.uniform(0, 1.4)), int(10 ** rng.uniform(0.1, 1.8))
+    m, n = int(10 ** (0.2 + 1.2 * rng.random() ** 2)), int(10 ** (0.3 + 1.5 * rng.random() ** 2))
     values = rng.choice(["ones", "positive", "signed", "signs"])
     A = {
         "ones": np.ones((m, n)),
@@ -99,7 +99,7 @@ def draw_rows(rng, A, unit):
     y /= np.sqrt(np.maximum((A * A).sum(axis=0).max(), 1))
     y = np.select([kind == "upper", kind == "lower", kind == "slack"], [abs(y), -abs(y), 0 * y], y)
     groups = []
-    if m >= 2 and rng.random() < 0.2:
+    if m >= 2 and rng.random() < 0.1:
         order = rng.permutation(m)[: rng.integers(2, m + 1)]
         for rows in np.array_split(order, rng.integers(1, 1 + min(3, len(order) // 2))):
             kind[rows] = "cone"

@@ -12,11 +12,14 @@ from fastdual._problem.objectives.base import positive
 from fastdual._problem.rows import Rows, stated_rows
 from fastdual._solver.api import start_from
 from fastdual._solver.driver import drive
+from fastdual._solver.infeasibility.limit import LimitRefuter
 from fastdual._solver.options import MAX_ITER, Callback, Options
-from fastdual._solver.problem import Problem, Refuter
+from fastdual._solver.problem import Problem, Wording
 from fastdual._solver.result import Result, Status, warn_unless_solved
 from fastdual.methods import Ellipsoid
 from fastdual.methods._ellipsoid import MOST_ROWS
+
+_WORDING = Wording(domain="the oracle's set")
 
 
 def solve_oracle(
@@ -60,7 +63,8 @@ def solve_oracle(
     -------
     Result
         `fun` is the mixture of the values of g, which is g(x) if g is linear and otherwise no less.
-        `nfev` counts the oracle's calls. Rows that cannot be met end as ``"stalled"``.
+        `nfev` counts the oracle's calls. To prove the rows ``"infeasible"``, it asks the oracle at
+        a y so large that g plays no part. If the oracle fails there, they end as ``"stalled"``.
 
     Examples
     --------
@@ -90,12 +94,8 @@ def solve_oracle(
         )
     axis = Axis(m)
     rows = stated_rows(axis, b, lower, upper, sigma)
-    problem = Problem(
-        MinimizerOracle(oracle, _row_sizes(rows, align("scale", scale, axis))),
-        rows,
-        rows,
-        Refuter(),
-    )
+    dual = MinimizerOracle(oracle, _row_sizes(rows, align("scale", scale, axis)))
+    problem = Problem(dual, rows, rows, LimitRefuter(dual, rows), wording=_WORDING)
     result = drive(problem, options, start_from(warm_start, axis), {}, None)
     if result.status == Status.STALLED and result.residual > 1e3 * tol:
         hint = "No mixture of the oracle's answers met the rows, so they may be infeasible."

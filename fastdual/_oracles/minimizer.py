@@ -1,5 +1,6 @@
 """The oracle of a problem that is known only through a user's minimiser."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +23,7 @@ class MinimizerOracle(Oracle):
         self._minimizer, self._host_errors = minimizer, np.geterr()
         self.size, self.largest = len(scale), scale
         self._first_value: float | None = None
+        self._largest_value = 0.0
         self._mixtures: list[Primal] = []
         self.clear_sum()
 
@@ -53,7 +55,16 @@ class MinimizerOracle(Oracle):
 
     def evaluate(self, y: Floats) -> Point:
         primal = self.recover(y)
+        self._largest_value = max(self._largest_value, abs(primal.value))
         return Point(y, -float(y @ primal.product) - primal.value, -primal.product, 1.0)
+
+    def extreme(self, y: Floats) -> Floats | None:
+        """``A x`` at y times the size of g; or None if the user's function cannot go that far."""
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return self.recover(y * (self._largest_value or 1.0)).product
+        except Exception:
+            return None
 
     def sizes(self, point: Point) -> Floats:
         return self.largest

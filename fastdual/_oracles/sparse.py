@@ -22,7 +22,7 @@ _TINY_ROWS, _TINY_PAIRS = 64, 200_000
 class SparseOracle(Oracle):
     def __init__(self, packed: Packed, objective: Objective) -> None:
         self.packed, self.team = packed, packed.team
-        self.size, self.largest, self.pass_work = packed.m, packed.largest, packed.pass_work
+        self.size, self.pass_work = packed.m, packed.pass_work
         self.metrics = packed_metrics(packed)
         # Multipliers that presolve has fixed. They are added to every y.
         self.bias: Floats | None = None
@@ -33,6 +33,7 @@ class SparseOracle(Oracle):
         self.objective = objective
         self.low, self.high = objective._domain()
         vars(self).pop("_fixed", None)
+        self.largest = self._largest_live()
         self.set_temperature(1.0)
         self.offset = float(self.team.sum(objective._offset(self.packed.n)))
         signed = self.low.min(initial=0) < 0 or self.packed.negative.any()
@@ -44,9 +45,19 @@ class SparseOracle(Oracle):
         )
         # Rows of one sign all push a column the same way.
         self.overlap = (
-            1.0 if self.signed else max(1.0, 0.8 * self.packed.all_entries / self.packed.columns)
+            1.0
+            if self.signed
+            else max(1.0, 0.8 * self.packed.all_entries / (self.packed.columns or 1))
         )
         self.forget_sizes()
+
+    def _largest_live(self) -> Floats:
+        """Each row's largest entry, or if less its 2-norm without the columns fixed at 0."""
+        packed, live = self.packed, (self.low != 0) | (self.high != 0)
+        if not self.team.max(not live.all()) or not self.team.max(not packed.all_ones):
+            return packed.largest
+        norms = np.sqrt(self.product(1.0 * live, SQUARED))
+        return np.where(norms > 0, np.fmin(norms, packed.largest), packed.largest)
 
     def set_temperature(self, factor: float) -> None:
         self.temperature = factor

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastdual import methods
-from fastdual._arrays import count, number
+from fastdual._arrays import count, flag, number
 from fastdual._solver.result import Progress
 from fastdual.methods import Method
 
@@ -32,6 +32,7 @@ class Options:
             count("max_iter", self.max_iter, least=0)
         if self.time_limit is not None and self.time_limit != np.inf:
             number("time_limit", self.time_limit, zero=True)
+        flag("progress", self.progress)
         if self.callback is not None and not callable(self.callback):
             raise TypeError(f"callback must be a function, not {type(self.callback).__name__}")
 

@@ -76,8 +76,11 @@ def presolve(oracle: SparseOracle, rows: Rows) -> Reduction:
     found = Reduction(settled | constant, bias, np.where(constant, least, np.nan))
     if not broken.any():
         return found
-    refutation = np.zeros(oracle.size) if bias is None else bias / _pinning_slope(oracle)
-    row = np.argmax(broken)
+    if bias is None:
+        # Each row is impossible alone, so all are named, and each counts by its own size.
+        sizes = np.where(over, abs(least) + abs(rows.upper), abs(most) + abs(rows.lower))
+        return found._replace(refutation=broken * np.where(over, 1, -1) / sizes.clip(1e-150, 1e150))
+    refutation, row = bias / _pinning_slope(oracle), np.argmax(broken)
     refutation[row] += (1.0 if over[row] else -1.0) / (oracle.largest[row] or 1.0)
     return found._replace(refutation=refutation)
 

@@ -46,7 +46,8 @@ class Wording(NamedTuple):
 
     names: Callable[[Integers], str] = _by_index
     advice: str = (
-        "Correct those targets, widen them with lower and upper, or make them soft with sigma."
+        "Correct those targets, or widen them with `lower` and `upper`, or make them soft with "
+        "`sigma`."
     )
     domain: str = "the objective's bounds and zeros"
 

@@ -51,7 +51,12 @@ class Cuts:
         weights = shares * scales
         if not 0 < weights.sum() < np.inf:
             return None
-        weights /= weights.sum()
+        # Points with the same A x(y) have the same g, so one of them can stand for all.
+        _, first, same = np.unique(products, return_index=True, return_inverse=True, axis=0)
+        weights = np.bincount(same.ravel(), weights) / weights.sum()
+        asked = np.zeros(len(first), dtype=int)
+        asked[same.ravel()[scales > 0]] = np.flatnonzero(scales > 0)
+        ys, products = ys[asked], products[asked]
         sizes = np.abs(products)
         typical = weights @ sizes
         carried = weights * (1 + sizes @ np.where(typical > 0, 1 / typical, 0.0))

@@ -35,7 +35,7 @@ def test_vertices_are_mixed_into_the_solution_of_a_linear_program(side, form):
     np.testing.assert_allclose(x, exact.x, atol=1e-5)
     assert result.fun == pytest.approx(COST.ravel() @ x, rel=1e-12)
     assert result.fun == pytest.approx(exact.fun, rel=1e-7)
-    assert result.nfev < 4000
+    assert result.nfev < 2500
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
@@ -50,9 +50,37 @@ def test_a_knapsack_in_any_units_with_reused_arrays(unit):
     np.testing.assert_allclose(result.x, [1, 1, 2 / 3], atol=1e-4)
 
 
-def test_rows_that_cannot_be_met_are_no_success():
+def test_every_row_that_is_impossible_alone_is_named():
+    with pytest.warns(fd.ConvergenceWarning, match="rows 0 and 2 cannot"):
+        result = fd.solve_oracle(assignment, upper=BUDGET * [0.01, 2, 0.01])
+    assert result.status == "infeasible" and list(result.conflict) == [0, 2]
+
+
+def test_rows_that_conflict_only_together_get_a_certificate():
+    least = [use[linear_sum_assignment(use)].sum() for use in USE]
+    upper = np.array([least[0] + 0.01, 100, least[2] + 0.01])
+    with pytest.warns(fd.ConvergenceWarning, match="Infeasible"):
+        y = fd.solve_oracle(assignment, upper=upper).certificate
+    priced = np.tensordot(y, USE, 1)
+    assert y[1] == 0 and y.min() >= 0 and priced[linear_sum_assignment(priced)].sum() > y @ upper
+
+
+def test_an_oracle_that_cannot_take_a_huge_y_proves_nothing():
+    def limited(y):
+        if np.abs(y).max() > 1e60:
+            raise OverflowError
+        return assignment(y)
+
     with pytest.warns(fd.ConvergenceWarning, match="may be infeasible"):
-        assert not fd.solve_oracle(assignment, upper=0.01 * BUDGET).success
+        assert fd.solve_oracle(limited, upper=0.01 * BUDGET).status == "stalled"
+
+
+def test_a_very_dear_way_to_meet_the_rows_is_no_conflict():
+    def oracle(y):
+        x = np.eye(2)[np.argmin([1, 1e18 + y[0]])]
+        return x, x[1:], x @ [1, 1e18]
+
+    assert fd.solve_oracle(oracle, [0.5]).x == pytest.approx([0.5, 0.5], abs=1e-5)
 
 
 @pytest.mark.parametrize(

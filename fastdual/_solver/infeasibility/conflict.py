@@ -74,9 +74,11 @@ class SparseRefuter(Refuter):
         return self._search(farkas, direction, seconds)
 
     def confirm(self, y: Floats) -> Certificate | None:
-        """Check presolve's certificate, and trim it."""
+        """Check presolve's certificate. One that rests on pinned columns is trimmed."""
         farkas = Farkas(self._sparse, self._rows)
         proof = farkas.check(farkas.admit(y))
+        if proof and self._sparse.bias is None:
+            return proof._replace(y=proof.y[: self._outer.size])
         return proof and self._trimmed(farkas, proof, time.perf_counter() + 5)
 
     def _search(self, farkas: Farkas, direction: Floats, seconds: float) -> Certificate | None:
@@ -90,13 +92,21 @@ class SparseRefuter(Refuter):
         bias = self._sparse.bias
         pinned = np.zeros(0, dtype=int) if bias is None else np.flatnonzero(bias)
 
-        def among(most: int) -> Certificate | None:
-            chosen = np.union1d(ranked[:most], pinned)
-            y, feasible = least_violation(farkas, chosen, self._planes, deadline)
+        def among(first: Integers) -> Certificate | None:
+            chosen, feasible = np.union1d(first, pinned), True
+            for y, met in least_violation(farkas, chosen, self._planes, deadline):
+                if y is not None and (proof := farkas.check(y) or farkas.mend(y, 1e8)):
+                    return proof
+                feasible &= met
             self._feasible = feasible and len(chosen) == len(hard) and rows.cones is None
-            return None if y is None else farkas.check(y) or farkas.mend(y, 1e8)
+            return None
 
-        proof = among(len(hard)) if len(hard) <= 200 else among(24) or among(128)
+        if len(hard) <= 200:
+            proof = among(hard)
+        else:
+            proof = among(ranked[:24]) or among(ranked[:128])
+            if not proof and len(near := np.intersect1d(farkas.around(ranked[0]), hard)) <= 512:
+                proof = among(near)
         if not (proof or self._feasible or self._probing):
             # A false alarm must not cost much more than the solve has. A true one comes again.
             self._alarms += 1
@@ -107,7 +117,11 @@ class SparseRefuter(Refuter):
                 proof = farkas.mend(direction + lift, budget)
             for most in 512, _MOST_ROWS:
                 affordable = proof or 1000 * min(most, len(hard)) ** 2 < budget
-                if affordable and len(hard) > max(200, most // 4) and (smaller := among(most)):
+                if (
+                    affordable
+                    and len(hard) > max(200, most // 4)
+                    and (smaller := among(ranked[:most]))
+                ):
                     proof = smaller
                     break
         return proof and self._trimmed(farkas, proof, deadline + 1)
@@ -116,8 +130,8 @@ class SparseRefuter(Refuter):
         """The same conflict without the rows that it does not need."""
 
         def within(rows: Integers) -> Certificate | None:
-            y = least_violation(farkas, rows, [proof.y], deadline).y
-            smaller = None if y is None else farkas.check(y)
+            found = (y for y, _ in least_violation(farkas, rows, [proof.y], deadline))
+            smaller = next(filter(None, (farkas.check(y) for y in found if y is not None)), None)
             return smaller and smaller._replace(margin=max(smaller.margin, proof.margin))
 
         support = np.flatnonzero(proof.y)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastdual._arrays import Flags, Floats
+from fastdual._arrays import Flags, Floats, Integers
 from fastdual._linalg.metrics.base import Request
 from fastdual._oracles.sparse import SparseOracle
 from fastdual._problem.rows import Rows
@@ -29,7 +29,20 @@ class Farkas:
 
     @cached_property
     def A(self) -> Any:
-        return self.oracle.packed.to_scipy().tocsr()
+        """Without the columns that are fixed at 0."""
+        A = self.oracle.packed.to_scipy().tocsr()
+        A.data[((self.low == 0) & (self.high == 0))[A.indices]] = 0.0
+        return A
+
+    def around(self, row: int) -> Integers:
+        """The rows that have no columns but those of `row`'s neighbours.
+
+        Dependent rows that disagree have a proof there, though y may run off along all at once.
+        """
+        A = abs(self.A)
+        reached = 1.0 * (np.arange(A.shape[0]) == row)
+        neighbours = self.team.sum(A @ (reached @ A)) > 0
+        return np.flatnonzero(self.team.sum(A @ (neighbours @ A == 0)) == 0)
 
     def admit(self, y: Floats, negligible: float = 0.0) -> Floats:
         """y without soft rows, barred signs and negligible entries; its largest term is 1."""

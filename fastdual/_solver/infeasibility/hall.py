@@ -35,7 +35,7 @@ class TableRefuter(Refuter):
         self._totals = totals.rows, endless if totals.columns is None else totals.columns
 
     def at_sight(self) -> Certificate | None:
-        """A single row or column that asks for more than all its partners have."""
+        """Every row and column that asks for more than all its partners have."""
         cells, totals = self._cells, self._totals
         if not cells.count_barred:
             return None
@@ -43,12 +43,18 @@ class TableRefuter(Refuter):
             reaches = [self._reach_off_diagonal(side) for side in (0, 1)]
         else:
             reaches = table.reach(cells.values, cells.barred, *map(np.array, totals))
+        found = []
         for side in (0, 1) if self._bound else (0,):
             short = np.flatnonzero(reaches[side] < (1 - _CLEARLY) * totals[side])
-            if len(short):
-                worst = short[np.argmin(reaches[side][short] / totals[side][short])]
-                return self._certificate(Violator(side, np.array([worst])))
-        return None
+            if len(short) and (proof := self._certificate(Violator(side, short))):
+                shortest = 1 - np.min(reaches[side][short] / totals[side][short])
+                found.append(Certificate((1 + side) * proof.y, max(proof.margin, shortest / 2)))
+        # The sides have unequal weights, so that no line's entries cancel.
+        return (
+            Certificate(np.sum([p.y for p in found], 0), max(p.margin for p in found))
+            if found
+            else None
+        )
 
     def _reach_off_diagonal(self, side: int) -> Floats:
         """Skims often bar just the trips within a zone, which takes no pass to allow for."""

@@ -4,6 +4,7 @@ They come from a vertex, so few of them are nonzero.
 """
 
 import time
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +12,14 @@ import scipy.sparse as sp
 
 from fastdual._arrays import Floats, Integers
 from fastdual._kernels.threads import each_lane
+from fastdual._problem.team import Team
 from fastdual._solver.infeasibility.farkas import Farkas
 
 # More distinct columns than this enter the program as they are found to matter.
 _COLUMNS = 3000
+# Bounds this far apart do not fit the program's tolerances in one unit.
+_APART = 1e4
+_DENSE = 20_000  # entries, up to which a program is quicker to write as an array
 
 
 class BoundedColumns(NamedTuple):
@@ -55,9 +60,10 @@ def _generators(
             parts.append(planes[groups])
             lower.append(np.full(len(groups), -np.inf))
             upper.append(cones.supports(y)[groups])
-    G = sp.vstack(parts, format="csr")
+    G = sp.vstack(parts, format="csr") if rows.cones else parts[0]
     scale = 1 / np.maximum(abs(G) @ farkas.largest, 1e-290)
-    return sp.diags_array(scale) @ G, scale * np.concatenate(lower), scale * np.concatenate(upper)
+    G.data *= np.repeat(scale, np.diff(G.indptr))
+    return G, scale * np.concatenate(lower), scale * np.concatenate(upper)
 
 
 def _multipliers(
@@ -67,9 +73,13 @@ def _multipliers(
     from scipy.optimize import linprog
 
     tops, bottoms = np.flatnonzero(upper < np.inf), np.flatnonzero(lower > -np.inf)
-    B = columns.B.tocsr()
     slack = -np.concatenate([sizes[tops], sizes[bottoms]])[:, None]
-    matrix = sp.hstack([sp.vstack([B[tops], -B[bottoms]]), sp.csr_array(slack)], format="csc")
+    if np.prod(columns.B.shape) < _DENSE:
+        B = columns.B.toarray()
+        matrix = np.hstack([np.vstack([B[tops], -B[bottoms]]), slack])
+    else:
+        B = columns.B.tocsr()
+        matrix = sp.hstack([sp.vstack([B[tops], -B[bottoms]]), sp.csr_array(slack)], format="csc")
     cost = np.append(np.zeros(B.shape[1]), 1.0)
     bounds = np.column_stack([np.append(columns.low, 0.0), np.append(columns.high, np.inf)])
     limits = np.concatenate([upper[tops], -lower[bottoms]])
@@ -81,7 +91,7 @@ def _multipliers(
     solved = each_lane(
         lambda _: linprog(cost, matrix, limits, bounds=bounds, method="highs-ds", options=options),
         1,
-        1e4 * matrix.nnz,
+        1e4 * columns.B.nnz,
     )[0]
     if solved.status != 0:
         return None, np.inf
@@ -91,51 +101,82 @@ def _multipliers(
     return y, solved.fun
 
 
-def _solve(columns: BoundedColumns, lower: Floats, upper: Floats, deadline: float) -> Outcome:
-    B, low, high = columns
-    sizes = np.maximum(*(np.where(np.isinf(side), 0.0, np.abs(side)) for side in (lower, upper)))
-    known = np.abs(np.concatenate([sizes, low, high]) if not sizes.any() else sizes)
-    known = known[(known > 0) & (known < np.inf)]
-    unit = float(np.median(known)) if len(known) else 1.0
-    norms = np.maximum(abs(B).max(axis=0).toarray().ravel(), 1e-100)
-    B, low, high = (B @ sp.diags_array(1 / norms)).tocsc(), low * norms / unit, high * norms / unit
-    lower, upper, sizes = lower / unit, upper / unit, np.clip(sizes / unit, 1e-3, 1e6)
+def _own_sizes(columns: BoundedColumns, sizes: Floats, team: Team) -> Floats:
+    """Each row's bound; or if that is 0, its largest term at the x that the other rows suggest."""
+    if sizes.all():
+        return sizes
+    B = abs(columns.B)
+    pull = _largest(sp.diags_array(np.where(sizes > 0, 1 / sizes, 0.0)) @ B, 0)
+    terms = team.max(_largest(B @ sp.diags_array(np.where(pull > 0, 1 / pull, 0.0)), 1))
+    return np.where(sizes > 0, sizes, np.where(terms > 0, terms, sizes[sizes > 0].min()))
 
-    entered = np.full(len(low), len(low) <= _COLUMNS)
-    entered[np.argsort(np.diff(B.indptr), kind="stable")[: _COLUMNS // 2]] = True
-    rest = np.clip(0.0, low, high)
-    while (seconds := deadline - time.perf_counter()) > 0:
-        fixed = B @ np.where(entered, 0.0, rest)
-        part = BoundedColumns(B[:, np.flatnonzero(entered)], low[entered], high[entered])
-        y, violation = _multipliers(part, lower - fixed, upper - fixed, sizes, seconds)
+
+def _largest(B: Any, axis: int) -> Floats:
+    entries, out = sp.coo_array(B), np.zeros(B.shape[1 - axis])
+    np.maximum.at(out, entries.row if axis else entries.col, np.abs(entries.data))
+    return out
+
+
+def _solve(
+    columns: BoundedColumns, bounds: Floats, sizes: Floats, units: Floats, team: Team, end: float
+) -> Outcome:
+    """With rows in those `units`. Each rank prices its own columns, and offers only the best.
+
+    One rank solves the program, so that all get the same answer.
+    """
+    B = columns.B.copy()
+    B.data /= units[B.indices]
+    norms = np.maximum(_largest(B, 0), 1e-100)
+    B.data /= np.repeat(norms, np.diff(B.indptr))
+    low, high = columns.low * norms, columns.high * norms
+    bounds, sizes = bounds / units, np.clip(sizes / units, 1e-3, 1e6)
+
+    entered, rest = np.zeros(len(low), dtype=bool), np.clip(0.0, low, high)
+    batch = 1 + _COLUMNS // (2 * team.size)
+    best = np.argsort(np.diff(B.indptr), kind="stable")[
+        : len(low) if len(low) <= 2 * batch else batch
+    ]
+    offers: list[BoundedColumns] = []
+    while True:
+        entered[best] = True
+        offers += team.gather(BoundedColumns(B[:, best], low[best], high[best]))
+        lower, upper = bounds - team.sum(B @ np.where(entered, 0.0, rest))
+        answer: tuple[Floats | None, float] = None, np.inf
+        if team.rank == 0 and (seconds := end - time.perf_counter()) > 0:
+            parts, lows, highs = zip(*offers, strict=True)
+            whole = sp.hstack(parts) if len(parts) > 1 else parts[0]
+            joined = BoundedColumns(whole, np.concatenate(lows), np.concatenate(highs))
+            answer = _multipliers(joined, lower, upper, sizes, seconds)
+        y, violation = team.gather(answer)[0]
         if y is None or violation <= 0:
             return Outcome(None, y is not None)
         slopes = y @ B
         room = np.where(slopes > 0, rest - low, high - rest)
         wanted = np.where(entered | (room == 0), 0.0, np.abs(slopes))
-        best = np.argsort(-wanted, kind="stable")[: max(_COLUMNS // 2, int(entered.sum()) // 2)]
+        most = batch if team.size > 1 else max(batch, int(entered.sum()) // 2)
+        best = np.argsort(-wanted, kind="stable")[:most]
         best = best[wanted[best] > 1e-14 * np.abs(y).max()]
-        if len(best) == 0:
-            return Outcome(y, False)
-        entered[best] = True
-    return Outcome(None, False)
+        if not team.max(len(best)):
+            return Outcome(np.where(np.abs(y) > 1e-13 * np.abs(y).max(), y / units, 0.0), False)
 
 
 def least_violation(
     farkas: Farkas, chosen: Integers, directions: list[Floats], deadline: float
-) -> Outcome:
-    """For the `chosen` rows. One rank solves the program, so that all get the same answer."""
-    G, lower, upper = _generators(farkas, chosen, directions)
-    shards = farkas.team.gather(_merged(BoundedColumns(G @ farkas.A, farkas.low, farkas.high)))
-    outcome = None
-    if farkas.team.rank == 0:
-        B, lows, highs = zip(*shards, strict=True)
-        whole = BoundedColumns(
-            sp.hstack(B, format="csc"), np.concatenate(lows), np.concatenate(highs)
-        )
-        if whole.B.shape[1] == 0:
-            whole = BoundedColumns(sp.csc_array((G.shape[0], 1)), np.zeros(1), np.zeros(1))
-        bounded = np.isfinite(lower) | np.isfinite(upper)
-        outcome = _solve(whole, lower, upper, deadline) if bounded.any() else Outcome(None, True)
-    y, feasible = farkas.team.gather(outcome)[0]
-    return Outcome(None if y is None else farkas.admit(y @ G, 1e-13), feasible)
+) -> Iterator[Outcome]:
+    """For the `chosen` rows: in one unit, and first each in its own if they are far apart."""
+    G, *sides = _generators(farkas, chosen, directions)
+    bounds, team = np.array(sides), farkas.team
+    if np.isinf(bounds).all():
+        yield Outcome(None, True)
+        return
+    columns = _merged(BoundedColumns(G @ farkas.A, farkas.low, farkas.high))
+    sizes = np.abs(bounds).max(axis=0, initial=0.0, where=np.isfinite(bounds))
+    known = sizes if sizes.any() else np.abs(np.append(columns.low, columns.high))
+    known = known[(known > 0) & (known < np.inf)]
+    unit = float(team.max(np.median(known) if len(known) else 0.0)) or 1.0
+    scalings = [(sizes, np.full(len(sizes), unit))]
+    if sizes.any() and known.max() > _APART * known.min():
+        scalings.insert(0, (_own_sizes(columns, sizes, team),) * 2)
+    for scaling in scalings:
+        y, feasible = _solve(columns, bounds, *scaling, team, deadline)
+        yield Outcome(None if y is None else farkas.admit(y @ G), feasible)
