@@ -4,6 +4,7 @@ A page's blocks run in order, in a copy of docs/samples. `make` and `pip` would 
 and run these tests again, so their lines are only checked against the Makefile and the extras.
 """
 
+import ast
 import os
 import re
 import shlex
@@ -127,3 +128,12 @@ def test_the_reference_covers_every_public_name():
     listed = set(re.findall(r"(?m)^ +~(fastdual\S+)", (ROOT / "docs/api.md").read_text("utf-8")))
     public = {f"{home.__name__}.{name}" for home in modules() for name in home.__all__}
     assert public - {home.__name__ for home in modules()} == listed
+
+
+def test_troubleshooting_quotes_real_messages():
+    trees = (ast.parse(path.read_text("utf-8")) for path in ROOT.glob("fastdual/**/*.py"))
+    nodes = (node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    written = "\n".join(str(node.value) for node in nodes)
+    cells = re.findall(r'(?m)^\| ("[^|]*)', (ROOT / "docs/troubleshooting.md").read_text("utf-8"))
+    quoted = re.findall(r'"([^"]+)"', "".join(cells))
+    assert quoted and [words for words in quoted if words not in written] == []
