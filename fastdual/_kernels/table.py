@@ -65,7 +65,7 @@ def log(value: float) -> float:
 
 
 @inline
-def _ordered(bits: int) -> int:
+def ordered(bits: int) -> int:
     """Maps a float's bits to an integer of the same order, and back. Integer maxima vectorise."""
     return bits ^ ((bits >> 63) & _MAGNITUDE)
 
@@ -87,10 +87,10 @@ def survey(first: int, last: int, values: Any, barred: float, out: Any) -> None:
         count = 0
         for j in range(len(row)):
             count += row[j] == barred
-            key = _ordered(to_bits(row[j]))
+            key = ordered(to_bits(row[j]))
             least, most = min(least, key), max(most, key)
             positive = min(positive, key if key > 0 else _MAGNITUDE)
-        out[0, i], out[1, i] = from_bits(_ordered(least)), from_bits(_ordered(most))
+        out[0, i], out[1, i] = from_bits(ordered(least)), from_bits(ordered(most))
         out[2, i], out[3, i] = from_bits(positive), count
 
 
@@ -109,8 +109,8 @@ def _exponents(i: int, source: Source, out: Any) -> float:
             out[j] = -np.inf if value == barred else exponent
     most = -_MAGNITUDE
     for j in range(len(row)):
-        most = max(most, _ordered(to_bits(out[j])))
-    return from_bits(_ordered(most))
+        most = max(most, ordered(to_bits(out[j])))
+    return from_bits(ordered(most))
 
 
 @jit
@@ -268,6 +268,6 @@ def lowest(values: Any, barred: float, slope: float, offsets: Any) -> Any:
         row, least = values[i], to_bits(np.inf)
         for j in range(len(row)):
             price = slope * row[j] + offsets[j]
-            least = min(least, _ordered(to_bits(np.inf if row[j] == barred else price)))
-        out[i] = from_bits(_ordered(least))
+            least = min(least, ordered(to_bits(np.inf if row[j] == barred else price)))
+        out[i] = from_bits(ordered(least))
     return out

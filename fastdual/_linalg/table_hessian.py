@@ -66,24 +66,28 @@ def _largest(root: Root, rows: slice, kept_per_row: float) -> tuple[Any, Any, An
 
 
 class TableHessian(Hessian):
-    """`mixed` is the total cost's row, if that is given.
+    """`mixed` is the row of a last multiplier, if any. `excess` is the columns' block times ones.
 
     A copy of the kernel would double the memory. So `root` returns Z, with a pass if need be.
     """
 
     def __init__(
-        self, diagonal: Floats, metrics: Metrics, root: Callable[[], Root], mixed: Floats | None
+        self,
+        diagonal: Floats,
+        metrics: Metrics,
+        root: Callable[[], Root],
+        mixed: Floats | None,
+        excess: Floats | float = 0.0,
     ) -> None:
         super().__init__(diagonal, metrics)
-        self._root, self._mixed = root, mixed
+        self._root, self._mixed, self._excess = root, mixed, excess
 
     def matvec(self, v: Floats) -> Floats:
         kernel, rows, columns = self._root()
         n, out = len(columns), self.diagonal * v
-        # Among the columns, each row of the Hessian sums to 0.
         both = np.einsum("ij,kj->ki", kernel, [columns, columns * v[:n]]) * rows**2
         sums, product = np.einsum("ki,ij->kj", both, kernel) * columns
-        out[:n] = sums * v[:n] - product
+        out[:n] = (sums + self._excess) * v[:n] - product
         if self._mixed is not None:
             out += np.append(self._mixed * v[n], self._mixed @ v[:n])
         return out

@@ -28,6 +28,12 @@ class Totals(NamedTuple):
     cost: float | None = None  # of `values * x`
 
 
+def logarithmic_mean(sums: Floats, totals: Floats) -> Floats:
+    """The metric in which a step on ``sums - totals`` is ``log(sums / totals)``."""
+    logs = np.maximum(np.log(sums / totals), -_STRIDE)
+    return np.where(np.abs(logs) > 1e-9, totals * np.expm1(logs) / logs, totals)
+
+
 class TableOracle(Oracle):
     """``g(x) = weight * sum(x log(x / cell) - x)`` for the table of `cells`, plus a seed's sum."""
 
@@ -133,13 +139,9 @@ class TableOracle(Oracle):
         return Root(kernel, np.where(state.sums == 0, 0.0, scales), state.scales)
 
     def scaling_diagonal(self, point: Point) -> Floats | None:
-        """The logarithmic mean of each column's sum and total, for a step of log(sum / total)."""
         if self.priced or not self.width:
             return None
-        totals = self._columns
-        logs = np.maximum(np.log(-point.gradient / totals), -_STRIDE)
-        means = np.where(np.abs(logs) > 1e-9, totals * np.expm1(logs) / logs, totals)
-        return means / (self._temperature * self.weight)
+        return logarithmic_mean(-point.gradient, self._columns) / (self._temperature * self.weight)
 
     def recover(self, y: Floats) -> Primal:
         x = self._passes.finish(*self._exponents(y), np.array_equal(y, self._at))

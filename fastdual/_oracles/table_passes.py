@@ -19,6 +19,13 @@ _NO_TABLE: Floats = np.empty((0, 0))
 _NO_SINGLE: np.ndarray = np.empty((0, 0), dtype=np.float32)
 
 
+def new_state(totals: Floats, n: int, threads: int) -> table.State:
+    m = len(totals)
+    lanes = min(m, lanes_for(0.2 * m * n, threads))
+    cuts, figures = np.arange(lanes + 1) * m // lanes, (np.zeros((2, m)), np.zeros((lanes, 3, n)))
+    return table.State(cuts, totals.copy(), np.ones(n), np.zeros(m), np.ones(m), *figures)
+
+
 class Passes:
     """x is ``exp(power * log(values) - slope * values + offsets)``, scaled to the rows' totals.
 
@@ -27,11 +34,9 @@ class Passes:
     """
 
     def __init__(self, cells: Cells, totals: Floats, threads: int, single: bool) -> None:
-        m, n = cells.values.shape
-        self.lanes = lanes = min(m, lanes_for(0.2 * m * n, threads))
-        cuts = np.arange(lanes + 1) * m // lanes
-        figures = np.zeros((2, m)), np.zeros((lanes, 3, n))
-        self.state = table.State(cuts, totals.copy(), np.ones(n), np.zeros(m), np.ones(m), *figures)
+        n = cells.values.shape[1]
+        self.state = new_state(totals, n, threads)
+        self.lanes = len(self.state.columns)
         self._source = table.Source(
             cells.values, cells.barred, 1.0, 0.0, np.zeros(n), *cells.stand_ins, cells.barred != 0
         )
@@ -68,6 +73,11 @@ class Passes:
 
     def sweep(self, power: float, slope: float, offsets: Floats) -> None:
         """The sums of the rows and columns, by way of the kernel."""
+        self.move_to(power, slope, offsets)
+        self.scan(table.SWEEP)
+
+    def move_to(self, power: float, slope: float, offsets: Floats) -> None:
+        """Set the columns' scales, and take the kernel afresh if it is too far off."""
         drift = self._drift(power, slope, offsets)
         if drift is None:
             absorbed = table.LOG2 * np.rint(offsets / table.LOG2) if self.single else offsets
@@ -79,7 +89,6 @@ class Passes:
             self.kernel = read_only(short if self.single else out)
             drift = np.where(offsets == -np.inf, -np.inf, offsets - absorbed)
         np.exp(drift, out=self.state.scales)
-        self.scan(table.SWEEP)
 
     def tally(self, power: float, slope: float, offsets: Floats) -> None:
         """Those sums and the total cost, from fresh exponentials that are not kept."""

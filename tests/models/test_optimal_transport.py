@@ -1,9 +1,8 @@
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.spatial.distance import cdist
+from scipy.special import kl_div, logsumexp
 
 import fastdual as fd
 from tests.models.tables.references import (
@@ -125,11 +124,76 @@ def test_a_sparse_problem_never_forms_the_square():
     assert result.nfev <= 200
 
 
-def test_the_example_runs(capsys):
-    runpy.run_path(
-        Path(__file__).parents[2] / "examples" / "optimal_transport.py", None, "__main__"
+@pytest.mark.parametrize("kind", [np.array, listed])
+@pytest.mark.parametrize("reg_m", [0.1, 5, (np.inf, 0.3), (0.3, np.inf)])
+def test_agrees_with_unbalanced_sinkhorn(ot, kind, reg_m):
+    a, b, cost = clouds()
+    expected = ot.sinkhorn_unbalanced(a, 1.5 * b, cost, 0.05, reg_m, numItermax=9000, stopThr=1e-13)
+    result = fd.optimal_transport(a, 1.5 * b, kind(cost), 0.05, reg_m=reg_m, tol=1e-9)
+    x, prior = dense(result.x), np.outer(a, 1.5 * b)
+    np.testing.assert_allclose(x, expected, rtol=1e-6)
+    np.testing.assert_allclose(x, prior * np.exp(slack(result, cost, 0.05)), rtol=1e-6)
+    misses = kl_div(x.sum(axis=1), a).sum(), kl_div(x.sum(axis=0), 1.5 * b).sum()
+    penalty = np.nan_to_num(np.broadcast_to(reg_m, 2), posinf=0) @ misses
+    assert result.fun == pytest.approx((x * cost + 0.05 * kl_div(x, prior)).sum() + penalty)
+
+
+@pytest.mark.parametrize("shape", [(60, 55), (12, 300)])
+@pytest.mark.parametrize("regularizer", ["entropy", "quadratic"])
+@pytest.mark.parametrize("form", [{"mass": 0.4}, {"sigma": 0.05}, {"sigma": (0, 0.05)}])
+def test_a_dense_table_gives_the_plan_of_its_listed_pairs(shape, regularizer, form):
+    a, b, cost = clouds(*shape, barred=0.1)
+    a[0] = b[1] = 0
+    reg, options = 0.02 if regularizer == "entropy" else 20, {"regularizer": regularizer, **form}
+    table, pairs = (
+        fd.optimal_transport(a, 1.3 * b, given, reg, tol=1e-8, **options)
+        for given in (cost, listed(cost))
     )
-    assert capsys.readouterr().out.count("optimal") == 5
+    np.testing.assert_allclose(table.x, dense(pairs.x), atol=1e-7)
+    z = slack(table, cost, reg)
+    np.testing.assert_allclose(table.x, np.exp(z) if reg < 1 else np.maximum(z, 0), atol=1e-12)
+    assert table.fun == pytest.approx(pairs.fun) and table.nfev <= 400
+    assert fd.optimal_transport(a, 1.3 * b, cost, reg, warm_start=table, **options).nit <= 1
+
+
+def test_a_strong_penalty_on_unequal_totals_meets_them_half_way():
+    a, b, cost = clouds(60, 55)
+    result = fd.optimal_transport(a, 4 * b, cost, 1e-2, reg_m=1e4)
+    assert result.x.sum() == pytest.approx(2, rel=1e-4) and result.nfev <= 100
+
+
+def test_soft_marginals_warn_when_entropy_makes_mass():
+    cost = cdist(*np.random.default_rng(0).random((2, 200, 2)), "sqeuclidean")
+    with pytest.warns(UserWarning, match="The plan moves .* reg_m"):
+        assert fd.optimal_transport(None, None, cost, 0.1, sigma=0.1).x.sum() > 1.5
+    assert 0.9 < fd.optimal_transport(None, None, cost, 0.1, reg_m=1).x.sum() < 1
+
+
+def test_a_mass_within_rounding_of_the_total_moves_everything():
+    a, b = np.full(25, 1 / 25, np.float32), np.full(7, 1 / 7)
+    result = fd.optimal_transport(a, b, np.ones((25, 7)), 0.1, mass=1)
+    np.testing.assert_allclose(result.x, 1 / 175, rtol=1e-5)
+
+
+@pytest.mark.parametrize("kind", [np.array, listed])
+def test_light_points_go_where_sinkhorn_sends_them(kind):
+    grid = np.linspace(0, 1, 40)
+    a, b = (np.exp(-150 * (grid - centre) ** 2) for centre in (0.2, 0.65))
+    a, b, cost, g = a / a.sum(), b / b.sum(), (grid[:, None] - grid) ** 2, np.zeros(40)
+    for _ in range(500):
+        f = np.log(a) - logsumexp(g - cost / 0.01, axis=1)
+        g = np.log(b) - logsumexp(f[:, None] - cost / 0.01, axis=0)
+    x = dense(fd.optimal_transport(a, b, kind(cost), 0.01).x)
+    np.testing.assert_allclose(np.append(x.sum(axis=1) / a, x.sum(axis=0) / b), 1, rtol=1.01e-6)
+    np.testing.assert_allclose(x @ grid, np.exp(f[:, None] + g - cost / 0.01) @ grid, rtol=1e-4)
+
+
+def test_a_tiny_reg_between_clouds_of_unequal_size_takes_few_passes():
+    rng = np.random.default_rng(1)
+    cost = cdist(rng.random((153, 5)), rng.random((150, 5)), "sqeuclidean")
+    result = fd.optimal_transport(None, None, cost / cost.max(), 1e-7)
+    assert margin_error(result.x, np.full(153, 1 / 153), np.full(150, 1 / 150)) <= 1e-6
+    assert result.nfev <= 2500
 
 
 @pytest.mark.parametrize(
@@ -139,6 +203,8 @@ def test_the_example_runs(capsys):
         ({"regularizer": "l2"}, "regularizer must be"),
         ({"b": [1, 1]}, r"a is 1 and .* b is 2\. .*mass="),
         ({"mass": 1.5}, "mass is 1.5, but"),
+        ({"reg_m": -1}, "reg_m must be nonnegative"),
+        ({"reg_m": 1, "mass": 0.5}, "cannot go with mass"),
         ({"a": [2, -1]}, r"a\[1\] is -1"),
         ({"sigma": (1, 2, 3)}, "sigma must be a number, or a pair"),
         ({"sigma": (1, [1, -1])}, r"sigma\[1\]\[1\] is -1"),

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from fastdual._arrays import Floats
+from fastdual._arrays import Flags, Floats
 from fastdual._models.tables.margins import Settings, summing_matrix
 from fastdual._oracles.cells import Cells
 from fastdual._problem.objectives.base import finite_range
@@ -39,8 +39,8 @@ class _TableEntropy(Entropy):
 class _TableQuadratic(Quadratic):
     """With a spread, so that the weight is lowered in stages when few cells will be positive."""
 
-    def __init__(self, cost: Floats, weight: float, mean: float) -> None:
-        super().__init__(cost=cost, weight=weight, bounds=(0, None))
+    def __init__(self, cost: Floats, weight: float, mean: float, upper: Floats | None) -> None:
+        super().__init__(cost=cost, weight=weight, bounds=(0, upper))
         self._mean = mean
 
     def _spread(self) -> float:
@@ -51,7 +51,7 @@ class _TableQuadratic(Quadratic):
 class Listing:
     def __init__(self, cells: Cells, finish: Callable[[Any], Any]) -> None:
         self._cells, self._finish = cells, finish
-        self._i, self._j, self.values = listed = cells.listed()
+        self.i, self.j, self.values = listed = cells.listed()
         self._exponents = partial(cells.exponents, *listed)
 
     def entropy(self, weight: float, mass: float) -> Entropy:
@@ -59,17 +59,19 @@ class Listing:
             return Entropy(self.values)
         return _TableEntropy(-weight * self._exponents(), weight, mass / max(len(self.values), 1))
 
-    def quadratic(self, weight: float, mass: float) -> Quadratic:
-        return _TableQuadratic(self.values, weight, mass / max(len(self.values), 1))
+    def quadratic(self, weight: float, mass: float, live: Flags) -> Quadratic:
+        """Cells that are not `live` are exactly 0."""
+        upper = None if live.all() else np.where(live, np.inf, 0.0)
+        return _TableQuadratic(self.values, weight, mass / max(len(self.values), 1), upper)
 
     def summing_matrix(self, rows: bool = True, columns: bool = True) -> Any:
         m, n = self._cells.values.shape
-        return summing_matrix([(self._i, m)] * rows + [(self._j, n)] * columns)
+        return summing_matrix([(self.i, m)] * rows + [(self.j, n)] * columns)
 
     def first_guess(self, rows: Floats | None, columns: Floats | None, weight: float) -> Floats:
         """The multipliers after one scaling of each side that has totals."""
         exponents, parts = self._exponents(), []
-        for lines, totals in (self._i, rows), (self._j, columns):
+        for lines, totals in (self.i, rows), (self.j, columns):
             if totals is None:
                 continue
             peaks = np.full(len(totals), -np.inf)

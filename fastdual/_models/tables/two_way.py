@@ -48,11 +48,16 @@ class TwoWay:
         with np.errstate(all="ignore"):
             if not self.cells.dense:
                 return _by_listed_cells(self, settings)
-            m, n = self.cells.values.shape
-            # The side that is eliminated costs the method nothing, so it should be the long one.
-            if self.rows is None or (self.columns is not None and n > 4 * m):
-                return _transposed(self, settings)
+            (m, n), size = self.cells.values.shape, len(self.targets)
+            flip = self.rows is None or (self.columns is not None and n > 4 * m)
+            sizes = m * (self.rows is not None), n * (self.columns is not None), size
+            return either_way(self._turned, flip, sizes, self.wording, settings)
+
+    def _turned(self, flip: bool, wording: Wording, settings: Settings) -> Solved:
+        if not flip:
             return _by_table(self, settings)
+        flipped = replace(self, cells=self.cells.transposed(), rows=self.columns, columns=self.rows)
+        return _by_table(replace(flipped, wording=wording), settings)
 
 
 def _by_listed_cells(table: TwoWay, settings: Settings) -> Solved:
@@ -69,22 +74,28 @@ def _by_listed_cells(table: TwoWay, settings: Settings) -> Solved:
     return listing.solve(table.wording, objective, A, settings, b=table.targets)
 
 
-def _transposed(table: TwoWay, settings: Settings) -> Solved:
-    size, m = len(table.targets), 0 if table.rows is None else len(table.rows)
-    lines = size - (table.total_cost is not None)
+def either_way(
+    solve: Callable[[bool, Wording, Settings], Solved],
+    flip: bool,
+    sizes: tuple[int, int, int],
+    wording: Wording,
+    settings: Settings,
+) -> Solved:
+    """The side that is eliminated costs the method nothing, so it should be the long one.
+
+    With `flip`, `solve` works on the transpose. `sizes` counts the multipliers: of the rows, of the
+    columns, and in all.
+    """
+    if not flip:
+        return solve(False, wording, settings)
+    m, n, size = sizes
     # The user's index of each of the flipped problem's rows, and the reverse.
-    theirs = np.concatenate([np.arange(m, lines), np.arange(m), np.arange(lines, size)])
-    ours, names = np.argsort(theirs), table.wording.names
-    flipped = replace(
-        table,
-        cells=table.cells.transposed(),
-        rows=table.columns,
-        columns=table.rows,
-        wording=table.wording._replace(names=lambda rows: names(np.sort(theirs[rows]))),
-    )
+    theirs = np.concatenate([np.arange(m, m + n), np.arange(m), np.arange(m + n, size)])
+    ours, names = np.argsort(theirs), wording.names
+    wording = wording._replace(names=lambda rows: names(np.sort(theirs[rows])))
     if settings.warm_start is not None:
         settings = settings._replace(warm_start=settings.warm_start[theirs])
-    result, cost = _by_table(flipped, settings.showing(np.transpose, ours))
+    result, cost = solve(True, wording, settings.showing(np.transpose, ours))
     result = replace(result, x=result.x.T, y=result.y[ours])
     if result.certificate is not None:
         certificate = result.certificate[ours]
@@ -92,12 +103,19 @@ def _transposed(table: TwoWay, settings: Settings) -> Solved:
     return Solved(result, cost)
 
 
+def single_will_do(cells: Cells, columns: Floats | None, settings: Settings) -> bool:
+    """Whether the kernel may be rounded. That would flush a very light column to 0."""
+    if columns is not None and (columns[columns > 0] < 1e-15 * columns.max()).any():
+        return False
+    options = settings.options
+    return cells.values.size > _CACHED and options.tol >= 5e-7 and options.chosen_method() == Auto()
+
+
 def _by_table(table: TwoWay, settings: Settings, exact: bool = False) -> Solved:
     assert table.rows is not None
     cells, options = table.cells, settings.options
     totals = Totals(table.rows, table.columns, table.total_cost)
-    single = not exact and cells.values.size > _CACHED and options.tol >= 5e-7
-    single = single and options.chosen_method() == Auto()
+    single = not exact and single_will_do(cells, table.columns, settings)
     oracle = TableOracle(cells, totals, table.weight, settings.threads, single)
     targets = table.targets[len(table.rows) :]
     rows, closed = Rows(targets, targets, np.zeros(oracle.size)), np.zeros(oracle.size, dtype=bool)

@@ -1,0 +1,143 @@
+"""Partial, soft, unbalanced and quadratic transport, by the oracle that suits the table."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastdual._arrays import Floats
+from fastdual._kernels.table import reach
+from fastdual._models.tables.listing import Listing, Solved
+from fastdual._models.tables.margins import Settings, warm_multipliers
+from fastdual._models.tables.two_way import TwoWay, either_way, single_will_do
+from fastdual._oracles.relaxed import EntropicOracle, QuadraticOracle, Transport
+from fastdual._oracles.table import Totals
+from fastdual._problem.objectives.base import Objective
+from fastdual._problem.objectives.entropy import Entropy
+from fastdual._solver.driver import drive
+from fastdual._solver.infeasibility.hall import TableRefuter
+from fastdual._solver.problem import Problem, Refuter, Wording
+from fastdual._solver.result import Status
+from fastdual.methods import Auto
+
+# Listing the pairs opens every method to a problem, interior points included. That is the better
+# way for a table of few cells, and the last resort for one of up to many.
+_FEW_CELLS, _MANY_CELLS = 2500, 1_000_000
+
+
+def solve_relaxed(
+    problem: Transport, regularizer: str, table: TwoWay, settings: Settings
+) -> Solved:
+    """y lists the rows, the columns and the mass, if that is given."""
+    (m, n), cells = problem.cells.values.shape, problem.cells
+    size = m + n + (problem.mass is not None)
+    if settings.warm_start is not None:
+        settings = settings._replace(warm_start=warm_multipliers(settings.warm_start, size))
+    dense = cells.dense and settings.options.chosen_method() == Auto()
+    with np.errstate(all="ignore"):
+        if dense and (m * n > _FEW_CELLS or problem.relative) and _suits_table(problem):
+
+            def solve(flip: bool, wording: Wording, settings: Settings) -> Solved:
+                turned = problem.transposed() if flip else problem
+                return _by_table(turned, regularizer, wording, settings)
+
+            solved = either_way(solve, n > 4 * m, (m, n, size), table.wording, settings)
+            if solved.result.status != Status.STALLED or m * n > _MANY_CELLS:
+                return solved
+        return _by_listed_pairs(problem, regularizer, table, settings)
+
+
+def _is_exact(problem: Transport) -> bool:
+    sides = problem.rows, problem.columns
+    return problem.mass is None and not any((s.divergent | s.unlimited).any() for s in sides)
+
+
+def _suits_table(problem: Transport) -> bool:
+    """Whether a plan surely exists. Only exact marginals are proved infeasible on the table."""
+    cells, rows, columns = problem.cells, problem.rows, problem.columns
+    if problem.mass is None:
+        partners = reach(cells.values, cells.barred, 1.0 * rows.unlimited, 1.0 * columns.unlimited)
+        sides = zip((rows, columns), partners, strict=True)
+        return _is_exact(problem) or all((s.unlimited | ~s.open | (p > 0)).all() for s, p in sides)
+    if not problem.mass or rows.unlimited.any() or columns.unlimited.any():
+        return False
+    # What the outer product of the totals moves, when it is scaled to stay within both.
+    moved = rows.totals @ reach(cells.values, cells.barred, rows.totals, columns.totals)[0]
+    return bool(moved >= (1 - 1e-13) * problem.mass * max(rows.totals.sum(), columns.totals.sum()))
+
+
+def _by_table(
+    problem: Transport, regularizer: str, wording: Wording, settings: Settings, exact: bool = False
+) -> Solved:
+    single = regularizer == "entropy" and not exact
+    single = single and single_will_do(problem.cells, problem.columns.totals, settings)
+    oracle: EntropicOracle | QuadraticOracle
+    if regularizer == "entropy":
+        oracle = EntropicOracle(problem, settings.threads, single)
+    else:
+        oracle = QuadraticOracle(problem, settings.threads)
+    m, n = problem.cells.values.shape
+    closed = np.append(~problem.columns.open, np.zeros(oracle.size - n, dtype=bool))
+    refuter, proof = Refuter(), None
+    if _is_exact(problem):
+        refuter = TableRefuter(problem.cells, Totals(problem.rows.totals, problem.columns.totals))
+        proof = refuter.at_sight()
+    posed = Problem(oracle, oracle.rows, oracle.rows.without(closed), refuter, proof, wording)
+    given = settings.warm_start
+    start = oracle.first_guess() if given is None else given[m : m + oracle.size]
+    settings.monitor.count(oracle.passes)
+    result = drive(posed, settings.options, start, {}, settings.monitor)
+    if result.status == Status.STALLED and single:
+        settings = settings._replace(warm_start=result.y)
+        del result
+        return _by_table(problem, regularizer, wording, settings, exact=True)
+    return Solved(result, oracle.cost)
+
+
+def _by_listed_pairs(
+    problem: Transport, regularizer: str, table: TwoWay, settings: Settings
+) -> Solved:
+    listing, mass = Listing(problem.cells, table.finish), problem.mass
+    sides = problem.rows.rows.bounds, problem.columns.rows.bounds
+    lower, upper, variance = map(np.concatenate, zip(*sides, strict=True))
+    A, constant = listing.summing_matrix(), 0.0
+    if mass is not None:
+        A = sp.vstack([A, sp.csr_array(np.ones((1, A.shape[1]), dtype=np.int8))], format="csr")
+        lower, upper, variance = (
+            np.append(lower, mass),
+            np.append(upper, mass),
+            np.append(variance, 0),
+        )
+    moved = table.targets.sum() / 2 if mass is None else mass
+    objective: Objective
+    if problem.relative:
+        objective, A, constant = _with_divergences(problem, listing, A, table.targets)
+    elif regularizer == "quadratic":
+        live = problem.rows.open[listing.i] & problem.columns.open[listing.j]
+        objective = listing.quadratic(problem.reg, moved, live)
+    else:
+        objective = listing.entropy(problem.reg, moved)
+        if settings.warm_start is None and mass is None:
+            guess = listing.first_guess(table.rows, table.columns, problem.reg)
+            settings = settings._replace(warm_start=guess)
+    rows = {"lower": lower, "upper": upper, "sigma": np.sqrt(variance)}
+    result, cost = listing.solve(table.wording, objective, A, settings, **rows)
+    return Solved(replace(result, y=problem.priced_out(result.y), fun=result.fun + constant), cost)
+
+
+def _with_divergences(
+    problem: Transport, listing: Listing, A: Any, totals: Floats
+) -> tuple[Entropy, Any, float]:
+    """With a column for each marginal's sum; and the entropy of the pairs that are not listed."""
+    a, b, pairs = problem.rows.totals, problem.columns.totals, len(listing.values)
+    strength = np.append(problem.rows.strength, problem.columns.strength)
+    lines = np.flatnonzero((strength > 0) & (strength < np.inf))
+    prior = a[listing.i] * b[listing.j]
+    objective = Entropy(
+        np.append(prior, totals[lines]),
+        cost=np.append(listing.values, np.zeros(len(lines))),
+        weight=np.append(np.full(pairs, problem.reg), strength[lines]),
+    )
+    A = sp.hstack([A, -sp.eye_array(len(totals), format="csc")[:, lines]], format="csr")
+    return objective, A, problem.reg * float(a.sum() * b.sum() - prior.sum())
