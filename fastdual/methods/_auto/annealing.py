@@ -58,6 +58,25 @@ def _first_stage(context: Context, y: Floats) -> tuple[int, Floats]:
     return best
 
 
+def _goal(stages_done: int, size: int) -> float:
+    """For a problem that no interior-point run can finish.
+
+    As it nears a linear program, its rows fall into groups that trade as little as a row's mass
+    over their number. A stage that leaves such a trade out hands the next a far longer way to go.
+    """
+    return min(_STAGE_ERROR, max(0.1**stages_done, 0.5 / size))
+
+
+def _predicted(context: Context, y: Floats, earlier: Floats | None) -> Point:
+    """The last stage's y, or if lower its extrapolation: y is linear in small weights."""
+    oracle, rows = context.oracle, context.rows
+    points = [oracle.evaluate(y)]
+    if earlier is not None:
+        points.append(oracle.evaluate(rows.admit(y + (y - earlier) / _COOLING)))
+    lower = points[-1].value + rows.value(points[-1].y) < points[0].value + rows.value(y)
+    return points[-1] if lower else points[0]
+
+
 def annealed(context: Context, price: float | None = None) -> Generator[Step, None, Point]:
     """Returns a start for the true problem: the given one, unless it is hopeless."""
     oracle, rows, point = context.oracle, context.rows, context.start
@@ -69,17 +88,19 @@ def annealed(context: Context, price: float | None = None) -> Generator[Step, No
     metric, schedule = InverseHessian(oracle), Schedule(oracle, _STAGE_ERROR, price)
     try:
         first, y = _first_stage(context, point.y)
+        earlier, thorough = None, first > 2 and oracle.columns() is None
         for stage in range(first, 0, -1):
             oracle.set_temperature(_COOLING**stage)
             metric.clear()
-            for step, error in route(
-                Descent(oracle, metric, schedule, rows.smooth), rows, oracle.evaluate(y), 50
-            ):
+            start, earlier = _predicted(context, y, earlier), y if stage < first else None
+            schedule.tol = _goal(first - stage, oracle.size) if thorough else _STAGE_ERROR
+            descent = Descent(oracle, metric, schedule, rows.smooth)
+            for step, error in route(descent, rows, start, 200 if thorough else 50):
                 yield Step(step.point, exact=False)
                 y = step.point.y if step.exact else y
-                if error < _STAGE_ERROR:
+                if error < schedule.tol:
                     break
     finally:
         oracle.set_temperature(1.0)
-    cooled = oracle.evaluate(y)
+    cooled = _predicted(context, y, earlier)
     return cooled if math.isfinite(cooled.value) else point

@@ -128,7 +128,11 @@ def _while_cheaper_than_interior(context: Context) -> Generator[Step, None, Poin
             # Three factors that leave it far off show a problem that is nearly a linear program.
             patience = 0.25 if metrics.factors - factors >= 3 else 1.0
             price = interior_work(oracle, rows, spent)
-            if k >= 12 and spent > (patience if ahead > price else 3.0) * price:
+            if (
+                k >= 12
+                and spent > (patience if ahead > price else 3.0) * price
+                and oracle.columns()
+            ):
                 break
     context.memory["metric"].clear()
     return point
