@@ -104,10 +104,11 @@ def test_trivial_problems_return_at_once(kind):
 
 @each_kind
 def test_a_large_variable_excuses_no_small_row(kind):
-    A, base = [[1, 0, 0], [0, 1, -1], [0, 1, 1]], [1e12, 1, 3]
-    status, _, x = solve(kind, A, base, [1e12, 0, 4], tol=1e-6)
-    assert status == OK
-    np.testing.assert_allclose(x[1:], 2, rtol=1e-5)
+    for link in 0, 1:
+        A, base = [[1, link, 0], [0, 1, -1], [0, 1, 1]], [1e12, 1, 3]
+        status, _, x = solve(kind, A, base, [1e12 + link, 0, 4], tol=1e-6)
+        assert status == OK
+        np.testing.assert_allclose(x[1:], 2, rtol=1e-5)
 
 
 @each_kind

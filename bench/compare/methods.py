@@ -13,6 +13,7 @@ NAMES = [
     "lbfgs",
     "cg",
     "adaptive",
+    "fgm",
     "universal",
     "restarted",
     "strongly-convex",

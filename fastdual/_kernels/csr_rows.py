@@ -100,18 +100,25 @@ def components(A: Any, base: Any, m: int, entropy: bool) -> Any:
 
 @jit
 def residual(b: Any, slope: Any, sizes: Any, largest: Any, labels: Any, x: Any) -> float:
-    """The worst row's error over its size, ``|A| |x|``. It is infinite if any is not a number."""
+    """The worst row's error over its size, ``|A| |x|``. It is infinite if any is not a number.
+
+    A row whose target is 0 has a floor, from the level of x in its own part of the problem: the
+    mean, or the size of the smallest row there that has a nonzero target.
+    """
     m, worst, mean = len(b), 0.0, 0.0
-    sums, counts = np.zeros(m), np.zeros(m)
+    sums, counts, levels = np.zeros(m), np.zeros(m), np.empty(m)
     for j in range(len(x)):
         mean += abs(x[j]) / len(x)
         if labels[m + j] < m:
             sums[labels[m + j]] += abs(x[j])
             counts[labels[m + j]] += 1
+    # A label is the first row of its part, so the level is set before any row lowers it.
     for i in range(m):
-        size = sizes[i]
-        if b[i] == 0 and largest[i] > 0:
-            size = max(size, _FLOOR * largest[i] * min(mean, sums[labels[i]] / counts[labels[i]]))
+        levels[i] = min(mean, sums[i] / counts[i]) if counts[i] else 0.0
+        if b[i] != 0 and largest[i] > 0:
+            levels[labels[i]] = min(levels[labels[i]], sizes[i] / largest[i])
+    for i in range(m):
+        size = max(sizes[i], _FLOOR * largest[i] * levels[labels[i]] if b[i] == 0 else 0.0)
         if not abs(slope[i]) + size < np.inf:
             return np.inf
         if slope[i] != 0:

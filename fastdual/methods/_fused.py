@@ -20,8 +20,9 @@ if TYPE_CHECKING:
 
 # A batch is this share of the steps so far, so a solve ends at most that much later than it could.
 _BATCH_SHARE = 1 / 16
-# The most work in a batch, as limits and Ctrl-C may wait for it; and the work on one row.
-_BATCH_WORK, _ROW_WORK = 1e8, 4.0
+# The most steps and work in a batch, as limits and Ctrl-C may wait for it.
+_BATCH_STEPS, _BATCH_WORK = 128, 2e8
+_ROW_WORK = 4.0
 # Solves that end before their batches are this long never compile the loop.
 _COMPILED_BATCH = 8
 _FIELDS = rows.STATE.names or ()
@@ -55,7 +56,7 @@ class Fused:
         work = 2 * (self._oracle.pass_work + _ROW_WORK * self._oracle.size)
         while not run.ended:
             most = min(_BATCH_SHARE * self._steps, _BATCH_WORK / work, self._context.batch())
-            batch = max(1, int(most))
+            batch = max(1, int(min(most, _BATCH_STEPS)))
             until = run.until._replace(steps=min(run.until.steps, run.steps + batch))
             small = batch >= _COMPILED_BATCH and run.factor is None
             with serial_pass(self._oracle) if small else contextlib.nullcontext() as source:

@@ -54,7 +54,9 @@ class Preconditioner:
         oracle, rows = self._oracle, self._rows
         slope, passes = rows.slope(point.y, point.gradient), oracle.passes - self._began
         largest, error = steps.relative_error(slope, rows.scales(point.y, oracle.sizes(point)))
-        hessian = oracle.hessian(point.y, 1.0)
+        # Columns at a bound count less as the error falls, if a factor will hold all the rows.
+        at_bound = max(error, 1e-6) if self._factored and rows.smooth else 1.0
+        hessian = oracle.hessian(point.y, at_bound)
         diagonal = safe_diagonal(oracle, point.y, hessian.diagonal + rows.variance, slope)
         if self._equal.any() and self._wants_factor(passes, diagonal, largest, error):
             factor = self._factor(hessian, diagonal, error)
@@ -75,9 +77,9 @@ class Preconditioner:
         price = self._oracle.metrics.cost(count, 0.25 * affordable * work) / work
         if price > max(affordable, _CHEAP) or self._factored is None:
             return price <= max(affordable, _CHEAP)
-        # A factor goes stale as the point moves. If it barely moves, each is kept for longer.
+        # A factor goes stale as the point moves. While the error holds, each is kept for longer.
         drift = np.abs(np.log(diagonal / self._factored[0])).max()
-        if error < 0.5 * error_then or drift > 1:
+        if error < 0.5 * error_then or (drift > 1 and passes - then > 0.25 * then):
             return largest > 3 * self._tol
         return passes - then > max(price, 0.5 * then)
 
