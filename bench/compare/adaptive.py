@@ -7,7 +7,7 @@ from bench.timing import best_time
 
 
 def cell(problem, method):
-    problem.solve(method=method, max_iter=10)
+    problems.load("town").solve(method=method)
     seconds, result = best_time(lambda: problem.solve(method=method), budget=1.0)
     require_solved(problem, result)
     return f"{result.nfev} ({duration(seconds)})"

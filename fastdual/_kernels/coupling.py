@@ -56,17 +56,24 @@ def backtrack(L: float, above: float, bound: float, slack: float, trials: int) -
 
 
 @jit
-def _prepare(state: Any) -> None:
+def _prepare(state: Any) -> Any:
+    """Sets alpha and tau.
+
+    Returns whether x needs a pass, its weight in the average, and the trial y's vector if that
+    needs a pass. The first x is the start, whose pass has been made but not added to an average.
+    """
     s = state[0]
     scaled = 0.5 + math.sqrt(0.25 + s.L * s.weights) if s.exact else 0.5 * s.steps + 1
     s.alpha, s.tau = scaled / s.L, 1 / scaled
+    weight, trial = s.alpha if s.averages else 0.0, Y + 1 - s.side if s.backtracks else 0
+    return s.steps > 0 or s.averages, weight, trial
 
 
 @jit
-def _conclude(run: Any, accuracy: float, until: Any) -> int:
+def _conclude(state: Any, blocks: Any, at_x: Any, at_y: Any, accuracy: float, until: Any) -> int:
     """Take the trial step or raise L. Returns 0 to go on, 1 at the end and -1 if no step stands."""
-    state, _, _, blocks = run
     s = state[0]
+    (s.x_value, s.x_mean), (s.y_value, s.y_mean) = at_x, at_y
     stands = math.isfinite(s.x_value)
     if s.backtracks:
         sums = np.zeros(rows.SUMS)
@@ -136,20 +143,18 @@ overload(_update, jit_options=OPTIONS, strict=False)(lambda *_: _update_serially
 def iterate(source: Any, run: Any, accuracy: float, until: Any) -> bool:
     """Take steps until the run reaches `until`. False if one could not be taken."""
     state, vectors, bounds, sums = run
-    s, m, nothing, ending = state[0], bounds.shape[1], sums[:0], 0
+    m, nothing, ending = bounds.shape[1], sums[:0], 0
+    x_value, x_mean, y_value, y_mean = state["x_value"][0], state["x_mean"][0], math.inf, 0.0
     while not ending:
-        _prepare(state)
+        moved, weight, trial = _prepare(state)
         partials, scale = nothing, 1.0
-        # The first x is the start, whose pass has been made, though not added to an average.
-        if s["steps"] or s["averages"]:
+        if moved:
             _update(source, COUPLE, run, nothing, 1.0)
-            weight = s["alpha"] if s["averages"] else 0.0
-            partials, scale, s["x_value"], s["x_mean"] = _evaluate(source, vectors[X, :m], weight)
-        if math.isfinite(s["x_value"]):
+            partials, scale, x_value, x_mean = _evaluate(source, vectors[X, :m], weight)
+        if math.isfinite(x_value):
             _update(source, DESCEND, run, partials, scale)
-            if s["backtracks"]:
-                trial = vectors[Y + 1 - s["side"], :m]
-                partials, scale, s["y_value"], s["y_mean"] = _evaluate(source, trial, 0.0)
+            if trial:
+                partials, scale, y_value, y_mean = _evaluate(source, vectors[trial, :m], 0.0)
                 _update(source, COMPARE, run, partials, scale)
-        ending = _conclude(run, accuracy, until)
+        ending = _conclude(state, sums, (x_value, x_mean), (y_value, y_mean), accuracy, until)
     return ending > 0

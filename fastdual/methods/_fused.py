@@ -1,6 +1,5 @@
 """A run's steps on a dual without cones, in kernels, and in batches between the driver's tests."""
 
-import contextlib
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -39,6 +38,7 @@ class Fused:
         sums = np.zeros((-(-m // rows.ROWS_BLOCK), rows.SUMS))
         self._buffers = self._state, self._vectors, np.array(context.rows.bounds), sums
         self._rows, self._lanes = self._vectors[:, :m], 1
+        self._most_lanes = lanes_for(_ROW_WORK * m, m)
         self._factor: FactoredRows | None = None
         self._steps = self._reported = 0
 
@@ -54,15 +54,24 @@ class Fused:
         """
         self._load(run, exact, accuracy is not None)
         work = 2 * (self._oracle.pass_work + _ROW_WORK * self._oracle.size)
+        longest = min(_BATCH_STEPS, _BATCH_WORK / work)
         while not run.ended:
-            most = min(_BATCH_SHARE * self._steps, _BATCH_WORK / work, self._context.batch())
-            batch = max(1, int(min(most, _BATCH_STEPS)))
-            until = run.until._replace(steps=min(run.until.steps, run.steps + batch))
-            small = batch >= _COMPILED_BATCH and run.factor is None
-            with serial_pass(self._oracle) if small else contextlib.nullcontext() as source:
-                loop = iterate if source else iterate.py_func
-                if not loop(source or self, self._buffers, accuracy or 0.0, (*map(float, until),)):
-                    return
+            batch = max(1, int(min(_BATCH_SHARE * self._steps, longest, self._context.batch())))
+            steps, *others = map(float, run.until)
+            arguments = (
+                self._buffers,
+                accuracy or 0.0,
+                (min(steps, run.steps + 1.0 * batch), *others),
+            )
+            if batch >= _COMPILED_BATCH and run.factor is None:
+                with serial_pass(self._oracle) as source:
+                    taken = (
+                        iterate(source, *arguments) if source else iterate.py_func(self, *arguments)
+                    )
+            else:
+                taken = iterate.py_func(self, *arguments)
+            if not taken:
+                return
             self._store(run)
             yield self._rows[rows.Y_SUM]
 
@@ -73,9 +82,10 @@ class Fused:
         s["exact"], s["backtracks"], s["averages"] = exact, backtracks, run.averaging is not None
         s["centered"], s["factored"] = run.center is not None, run.factor is not None
         s["x_mean"], vectors[rows.AT_X] = run.start.mean, run.start.gradient
-        vectors[[rows.X, rows.Y, rows.Z]], vectors[rows.METRIC] = run.start.y, run.metric
+        vectors[rows.X] = vectors[rows.Y] = vectors[rows.Z] = run.start.y
+        vectors[rows.METRIC] = run.metric
         if not backtracks:
-            vectors[[rows.PRODUCT, rows.Y_SUM]] = 0.0
+            vectors[rows.PRODUCT] = vectors[rows.Y_SUM] = 0.0
         if run.center is not None:
             vectors[rows.CENTER] = run.center
         if run.factor:
@@ -96,7 +106,7 @@ class Fused:
 
     def evaluate(self, y: Floats, weight: float) -> Shares:
         shares = unmerged(self._oracle, y, weight)
-        self._lanes = lanes_for(_ROW_WORK * len(y), len(shares.partials))
+        self._lanes = min(self._most_lanes, len(shares.partials))
         return shares
 
     def update(self, phase: int, buffers: Any, partials: Floats, scale: float) -> None:
