@@ -71,7 +71,8 @@ def solve_entropy(
         Nonnegative. Where it is 0, x is exactly 0.
     b : array of length m
     y : float64 array of length m
-        The start: zeros, or an earlier solution. It receives the multipliers.
+        The start: zeros, or an earlier y, which is dropped if it is no better than zeros. It
+        receives the multipliers.
     x : float64 array of length n
         It receives ``prior * exp(-A.T @ y)``.
     tol : float
@@ -284,18 +285,18 @@ def _step(matrix: Any, base: Any, b: Any, state: Any, L: float, k: int, entropy:
         return BAD_LENGTH
     if not (0 < L < np.inf and k >= 0):
         return BAD_VALUE
-    at, tau = csr.doubles(y), 2 / (k + 2)
+    at, ahead, tau = csr.doubles(y), csr.doubles(z), 2 / (k + 2)
     for i in range(len(y) if k else 0):
-        at[i] += tau * (z[i] - at[i])
+        at[i] += tau * (ahead[i] - at[i])
     vectors = csr.doubles(base), csr.doubles(b), at
     status, _, found, slope = csr.evaluate(matrix, vectors, len(x), entropy)
     if status != OK:
         return status
     for i in range(len(y)):
-        z[i] = (z[i] if k else at[i]) - slope[i] / (tau * L)
+        ahead[i] = (ahead[i] if k else at[i]) - slope[i] / (tau * L)
         at[i] -= slope[i] / L
     # The weights are k + 2.
     share = 2 * (k + 2) / ((k + 1.0) * (k + 4))
     for j in range(len(x) if k else 0):
         found[j] = x[j] + share * (found[j] - x[j])
-    return OK if csr.write(found, x) & csr.write(at, y) else BAD_VALUE
+    return OK if csr.write(found, x) & csr.write(at, y) & csr.write(ahead, z) else BAD_VALUE

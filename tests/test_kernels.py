@@ -126,6 +126,37 @@ def test_no_success_without_a_solution(kind):
     assert solve("entropy", [[1, 1], [1, 0]], [1, 1], [1, 2])[0] != OK
 
 
+def margins(seed):
+    """The row and column sums of an 8 by 7 table, of which one follows from the others."""
+    rng = np.random.default_rng(seed)
+    A = np.vstack([np.kron(np.eye(8), np.ones(7)), np.kron(np.ones(8), np.eye(7))])
+    base = rng.lognormal(0, 1, 56)
+    return A, base, A @ (base * rng.lognormal(0, [0.1, 1][seed % 2], 56))
+
+
+@each_kind
+def test_dependent_rows_may_disagree_by_less_than_tol(kind):
+    for seed in range(20):
+        A, base, b = margins(seed)
+        exact = solve(kind, A, base, b)[2]
+        for rounded in b.astype(np.float32), np.r_[b[:8] * (1 + 5e-7), b[8:]]:
+            status, _, x = solve(kind, A, base, rounded, tol=1e-6, max_iter=30)
+            assert status == OK
+            np.testing.assert_allclose(x, exact, atol=1e-5 * exact.max())
+
+
+@each_kind
+def test_a_start_is_kept_after_a_solution_and_dropped_after_a_conflict(kind):
+    (A, base, b), y, x = margins(1), np.zeros(15), np.empty(56)
+
+    def resume(b):
+        return getattr(kernels, f"solve_{kind}")(*csr(A), base, b, y, x, 1e-8, 50)
+
+    assert resume(np.r_[1.01 * b[:8], b[8:]])[0] != OK
+    assert resume(b)[0] == OK and resume(b) == (OK, 1)
+    np.testing.assert_allclose(x, solve(kind, A, base, b)[2])
+
+
 def test_a_target_that_is_only_rounding_is_no_conflict():
     arguments = np.ones(2), np.array([4, 1e-16]), np.zeros(2), np.empty(2), 1e-8, 50
     assert kernels.solve_entropy(*csr([[1, 1], [0, 0]]), *arguments)[0] == OK

@@ -84,7 +84,7 @@ def write(values: Any, out: Any) -> bool:
     exact = True
     for k in range(len(values)):
         out[k] = values[k]
-        exact &= out[k] == values[k]
+        exact &= (out[k] == values[k]) | np.isnan(values[k])
     return exact
 
 

@@ -17,6 +17,8 @@ from fastdual._kernels.newton import solve_in_place
 _FACTOR_PASSES, _FACTOR_ROWS = 300, 1500
 # A solve has stalled once its error has not halved in this many steps.
 _PATIENCE = 100
+# A start must lower F by this share of the terms that cancel in it.
+_LEAST_GAIN = 1e-4
 
 
 @inline
@@ -127,6 +129,14 @@ def _length(prior: Any, slopes: Any, x: Any, moves: Any, descent: float, longest
     return best
 
 
+@inline
+def _beats_zero(y: Any, value: float, sizes: Any) -> bool:
+    """F is 0 at y = 0. A y that has run off after a conflict leaves ``A.T y`` to rounding."""
+    for i in range(len(y)):
+        value += _LEAST_GAIN * abs(y[i]) * sizes[i] if y[i] else 0.0
+    return value <= 0
+
+
 @jit
 def _iterate(A: Any, base: Any, b: Any, y: Any, x: Any, largest: Any, settings: Any) -> Any:
     (tol, max_iter, entropy), (starts, ends, _, values), m = settings, A, len(b)
@@ -137,19 +147,19 @@ def _iterate(A: Any, base: Any, b: Any, y: Any, x: Any, largest: Any, settings: 
     dense = m <= _FACTOR_ROWS and work <= _FACTOR_PASSES * (4.0 * len(values) + 1e4)
     diagonal, step = np.empty(m), np.empty(m)
     k = passes = record_step = 0
-    damping, record = 1e-2, np.inf
+    damping, record, last_error = 1e-2, np.inf, np.inf
     while True:
         value, slope, sizes, own, slopes = _evaluate(A, base, b, y, x, entropy)
         passes += 1
-        # F is 0 at y = 0, so a start above that is worse than none.
-        if passes == 1 and not value <= 0:
+        if passes == 1 and not _beats_zero(y, value, sizes):
             y[:] = 0.0
             continue
         if not abs(value) < np.inf:
             return csr.OVERFLOW, passes
         error = csr_rows.residual(b, slope, sizes, largest, labels, x)
+        gap = _dot(y, slope)
         if error <= tol and (
-            abs(_dot(y, slope)) <= csr_rows.allowed_gap(base, slopes, x, tol, entropy) < np.inf
+            abs(gap) <= csr_rows.allowed_gap(base, slopes, x, tol, entropy) < np.inf
         ):
             return csr.OK, passes
         if error < 0.5 * record:
@@ -170,13 +180,18 @@ def _iterate(A: Any, base: Any, b: Any, y: Any, x: Any, largest: Any, settings: 
         else:
             passes += _by_cg(A, weights, diagonal, own, step, min(0.1, max(error, 1e-4) ** 0.5))
         descent, moves, length = _dot(slope, step), _slopes(A, step), 0.0
-        if -np.inf < descent < 0:
+        if 0.9 * last_error < error <= tol and 0 < abs(gap) < -4 * descent:
+            # Dependent rows disagree by less than tol, so the step moves y where x does not feel
+            # it. F falls without end that way, so go only to where the gap closes.
+            length = -gap / descent
+        elif -np.inf < descent < 0:
             # High on an exponential, a unit step gains little. Nearer, a longer one overshoots.
             longest = 64.0 if error > 0.9 else 1.0
             length = _length(base, slopes, x, moves, descent, longest) if entropy else 1.0
         for i in range(m if length else 0):
             y[i] += length * step[i]
         damping = min(max(damping * (0.3 if length >= 1 else 10.0), 1e-10), 1e3)
+        last_error = error
 
 
 @jit
