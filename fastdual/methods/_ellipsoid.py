@@ -11,7 +11,7 @@ import numpy as np
 from fastdual._arrays import Floats
 from fastdual._oracles.base import Oracle, Point
 from fastdual._problem.rows import Rows
-from fastdual.methods._auto.annealing import annealed
+from fastdual.methods._auto.annealing import annealed, start_error
 from fastdual.methods._base import Average, Context, Method, Step
 from fastdual.methods._cuts import Cuts
 from fastdual.methods._preconditioner import diagonal_metric
@@ -94,6 +94,7 @@ class _Ball:
 
     def __init__(self, context: Context, start: Point, radii: Floats) -> None:
         self._oracle, self._rows, self._tol = context.oracle, context.rows, context.tol
+        self._context = context
         self._free = np.flatnonzero(~self._rows.absent)
         self._origin, self._radii = start.y, radii[self._free]
         self._cuts = Cuts(len(self._free), len(start.y))
@@ -109,12 +110,17 @@ class _Ball:
                 average, due = self._average() or self._alone(), k + 1 + k // 16
             yield Step(self._best, average._replace(y=self._best.y))
             moved = np.linalg.norm((self._best.y - self._origin)[self._free] / self._radii)
-            if moved > 0.8 or not going:
+            if (moved > 0.8 and not self._meets_rows(average)) or not going:
                 break
         # Where the last subgradient was 0, x(y) is the answer by itself.
         if not going:
             yield Step(self._best)
         return self._best, bool(moved > 0.8)
+
+    def _meets_rows(self, average: Average) -> bool:
+        """If so the ball is large enough, and y nears its edge only by drift on dependent rows."""
+        mixed = self._best._replace(gradient=-average.product)
+        return start_error(self._context, mixed) <= self._tol
 
     def _cut(self) -> bool:
         rows, cuts, y = self._rows, self._cuts, self._origin.copy()
