@@ -52,5 +52,5 @@ def compare(m, steps):
 
 def main(quick: bool):
     print_machine()
-    sizes = [(1000, 200)] if quick else [(1000, 2000), (1_000_000, 40)]
+    sizes = [(1000, 200)] if quick else [(1000, 2000), (1_000_000, 20)]
     print_table(["Steps", *WAYS], [row for size in sizes for row in compare(*size)])
