@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -45,9 +47,9 @@ def test_any_first_radius_serves(R):
 
 
 def test_planted_problems_with_inequalities_and_cones():
-    problems = [p for p in planted.plain_programs(range(25, 50)) if len(p.A) <= 10]
-    assert any(cone.radius_row is not None for p in problems for cone in p.cones)
-    for problem in problems:
+    small = (p for k in range(25, 2000) for p in planted.plain_programs([k]) if len(p.A) <= 10)
+    pointed = (p for p in small if any(cone.radius_row is not None for cone in p.cones))
+    for problem in [*itertools.islice(small, 10), next(pointed), next(pointed)]:
         result = problem.solve(method="ellipsoid")
         assert result.success
         assert planted.judge.fault(problem, result, 1e-6) is None
