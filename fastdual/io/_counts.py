@@ -1,6 +1,8 @@
 """Counts on links, turns and screenlines, matched to a network by id."""
 
 import re
+import unicodedata
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -32,6 +34,8 @@ _HELD_OUT = ("holdout", "held_out", "validation", "validate")
 _FITTED = re.compile(r"cal(ib\w*)?|train\w*|estimat\w*|fit\w*|used?|adjust\w*|1|true|yes|y|")
 _JUDGING = re.compile(r"val(id\w*)?|test\w*|h(old|eld)out|check\w*|0|false|no|n")
 _MOVEMENT = ("movement", "turn", "mvmt", "mvmt_id", "mvmt_code", "turn_type", "turning_movement")
+# Counts that differ in such a column are not in one unit.
+_MEASURES = re.compile(r"(count|survey)?(duration\w*|minutes|hours|units?)")
 # Two counts of one link may differ in such a column, and be of the same traffic.
 _INCIDENTAL = re.compile(r".*(id|no|name|date|day|year|source|station|site|notes?|remarks?)|index")
 
@@ -45,7 +49,8 @@ def read_counts(
     Rows are matched to links by ``from_node_id`` and ``to_node_id`` where they have them, and
     otherwise by ``link_id``. A count covers all the links that fit, unless its ``link_id`` or
     ``direction`` picks one. A ``via_node_id`` makes it a turn. Rows with one ``screenline`` and one
-    total are one count. Those whose ``use`` is "validation" are held out. A blank is no count.
+    total, or one for each direction, are counted together. Those whose ``use`` is "validation" are
+    held out. A blank is no count.
 
     Parameters
     ----------
@@ -77,7 +82,7 @@ def read_counts(
     table = read_table(path, (*rows_of.KEYS, *_COUNT, *([name] if name else [])))
     table, picked = rows_of.chosen_rows(without_sum_row(_link_rows(table), 0), where)
     table, ways, targets, columns = _entries(table, network, name, picked)
-    rows_of.require_one_kind(table, picked)
+    rows_of.require_one_kind(table, picked, _MEASURES)
     found = rows_of.match_rows(table, network, ways)
     if (movement := table.find(*_MOVEMENT)) is not None:
         on_turn = np.array([group[0] >= len(network.tail) for group in found.groups])
@@ -85,7 +90,7 @@ def read_counts(
         table.require(on_turn | table.blank(movement), cause, movement)
     held = _held_out(table)
     kept = _add_up(table, found, targets, picked, [*columns, *found.columns])
-    kept = _join_screenlines(table, found, targets, kept, held)
+    kept = _join_screenlines(table, found, targets, kept, held, ways)
 
     values, sigma, lower, upper = targets[:, kept]
     banded = not (np.array_equal(lower, values) and np.array_equal(upper, values))
@@ -225,25 +230,52 @@ def _require_alike(rows: Table, label: str, known: list[int]) -> None:
 
 
 def _join_screenlines(
-    table: Table, found: Matched, targets: Floats, kept: list[int], held: Flags
+    table: Table, found: Matched, targets: Floats, kept: list[int], held: Flags, ways: Integers
 ) -> list[int]:
     """The rows that remain, when those of a screenline with one total are made one count."""
     if (column := table.find(*_SCREENLINE)) is None:
         return kept
-    members: dict[str, list[int]] = {}
     names, blank = table.text(column).tolist(), table.blank(column)
-    for row in kept:
-        if not blank[row]:
-            members.setdefault(names[row], []).append(row)
-    dropped = set(np.flatnonzero(np.isnan(targets[2])).tolist())
-    for name, rows in members.items():
-        given = [row for row in rows if row not in dropped]
-        if len(rows) < 2 or len({(*targets[2:, row],) for row in given}) != 1:
-            continue  # Its links have counts of their own.
+    sides = [{AB: "AB", BA: "BA"}.get(way, "") for way in ways.tolist()]
+    if (direction := table.find(*rows_of.DIRECTION)) is not None:
+        words = table.text(direction).tolist()
+        sides = [side or word for side, word in zip(sides, words, strict=True)]
+    empty, dropped = np.isnan(targets[2]), set[int]()
+
+    def totals(rows: list[int]) -> Counter[Any]:
+        return Counter((*targets[2:, row],) for row in rows if not empty[row])
+
+    def join(rows: list[int], name: str) -> None:
+        given, seen = [row for row in rows if not empty[row]], totals(rows)
+        if len(seen) > 1 and min(seen.values()) > 1:
+            cause = f"screenline {quote(name)} repeats {len(seen)} counts, as if they were totals"
+            raise table.error(
+                f"{cause}: give each its own screenline or direction", rows[0], column
+            )
+        if len(seen) != 1 and len(given) < len(rows):
+            said = "%s: screenline %s has no single total, so its rows with no count are left out"
+            log.warning(said, table.source.path, quote(name))
+        if len(seen) != 1 or len(rows) < 2:
+            return  # Its links have counts of their own.
         if len(given) > 1:
             said = "%s: screenline %s has one count on %d rows, and it is taken as their total"
             log.warning(said, table.source.path, quote(name), len(given))
         found.groups[given[0]] = sorted({link for row in rows for link in found.groups[row]})
         found.labels[given[0]], held[given[0]] = f"screenline {name}", held[rows].any()
         dropped.update(set(rows) - {given[0]})
-    return [row for row in kept if row not in dropped]
+
+    for rows in _alike([row for row in kept if not blank[row]], names):
+        # A total for each direction makes a count of each.
+        parts = _alike(rows, sides) if len(totals(rows)) > 1 else [rows]
+        for part in parts:
+            join(part, names[rows[0]] + f" {sides[part[0]]}" * (len(parts) > 1))
+    return [row for row in kept if not (empty[row] or row in dropped)]
+
+
+def _alike(rows: list[int], names: list[str]) -> list[list[int]]:
+    """`rows` by their names, whatever the case, width and spacing of those."""
+    groups: dict[str, list[int]] = {}
+    for row in rows:
+        name = "".join(unicodedata.normalize("NFKC", names[row]).casefold().split())
+        groups.setdefault(name, []).append(row)
+    return list(groups.values())

@@ -63,10 +63,13 @@ def chosen_rows(table: Table, where: Where) -> tuple[Table, list[int]]:
     return table, columns
 
 
-def require_one_kind(table: Table, settled: list[int]) -> None:
-    """Refuse rows of several vehicle classes or periods, unless the user has picked them."""
+def require_one_kind(table: Table, settled: list[int], *others: re.Pattern[str]) -> None:
+    """Refuse rows of several vehicle classes or periods, unless the user has picked them.
+
+    `others` match the names of more such columns.
+    """
     for column, name in enumerate(table.names):
-        if column not in settled and _PARTS.fullmatch(key(name)):
+        if column not in settled and any(p.fullmatch(key(name)) for p in (_PARTS, *others)):
             kinds = {cell.lower(): cell for cell in table.text(column).tolist()}
             if len(kinds) > 1:
                 cause = f"the rows differ ({listing(kinds.values())})"

@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 
-from fastdual.io import read_counts, read_flows, read_network, write_flows
+from fastdual.io import read_counts, read_flows, read_network, read_routes, write_flows
 
 
 @pytest.fixture
@@ -82,6 +82,13 @@ def modelled(network, counts):
         ("screenline,from,to,count\nRiver,9,2,1030\nRiver,9,3,\n,1,9,1000\n", [1030, 1000]),
         ("screenline,from,to,count\nRiver,9,2,1030\nRiver,9,3,1030\n", [1030]),
         ("screenline,from,to,count\nRiver,9,2,600\nRiver,9,3,430\n", [600, 430]),
+        ("screenline,from,to,count\nOld Dyke,9,2,1030\nold\xa0dyke,9,3,\n", [1030]),
+        (
+            "screenline,dir,from,to,count\nR,out,9,2,1030\nR,out,9,3,1030\nR,in,2,9,237\nR,in,3,9,\n",
+            [1030, 237],
+        ),
+        ("screenline,link_id,count_ab,count_ba\nR,b,1030,237\nR,c,1030,237\n", [1030, 237]),
+        ("screenline,link_id,dir,count\nR,a,BA,807\nR,b,AB,\n", [807]),
         ("from,to,period,count\n9,2,AM,600\n9,3,am,430\n", [600, 430]),
     ],
 )
@@ -115,6 +122,8 @@ def test_counts_for_validation_are_kept_apart(file, star, mark):
         ("from,to,Fahrzeug,count\n1,9,Pkw,900\n1,9,Lkw,100\n", "line 3.*column 'Fahrzeug'"),
         ("link_id,direction,count\na,north,900\n", "column 'direction'.*use AB or BA"),
         ("from,to,turn,count\n1,9,left,900\n", "column 'turn'.*via_node_id"),
+        ("from,to,Duration (min),count\n1,9,15,90\n9,2,60,100\n", "column 'Duration"),
+        ("cordon,from,to,count\nR,9,2,8\nR,9,3,8\nR,2,9,5\nR,3,9,5\n", "'R' repeats 2 counts"),
         ("from,via,to,count\n2,1,3,5\n", "no turn '2->1->3'"),
         ("link_id,count_ab,count_ba\nd,5,5\n", "no link 'd BA'"),
         ("from,to,use,count\n1,9,validation,5\n9,2,maybe,5\n", "column 'use'.*'maybe'"),
@@ -123,6 +132,19 @@ def test_counts_for_validation_are_kept_apart(file, star, mark):
 def test_a_column_that_cannot_be_honoured_is_named(file, star, text, message):
     with pytest.raises(ValueError, match=message):
         read_counts(file(text, "counts.csv"), star)
+
+
+def test_a_part_of_a_screenline_that_has_no_total_is_pointed_out(file, star, caplog):
+    read_counts(file("screenline,from,to,count\nRiver,9,2,1030\nRivr,9,3,\n", "counts.csv"), star)
+    assert "screenline 'Rivr' has no single total" in caplog.text
+
+
+@pytest.mark.parametrize("read", [read_counts, read_flows, read_routes])
+def test_a_file_past_the_limit_is_refused(tmp_path, star, read):
+    with open(tmp_path / "large.csv", "wb") as large:
+        large.truncate(3_000_000_000)
+    with pytest.raises(ValueError, match="over the limit"):
+        read(tmp_path / "large.csv", star)
 
 
 def test_classes_and_periods_are_picked_and_added(file, star):
