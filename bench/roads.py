@@ -38,20 +38,64 @@ def town(side=5, seed=0):
     return network, trips * (900 * zones / trips.sum())
 
 
+def cases(names, quick):
+    """Each name with its network, trips and true flows. By default, those of the public ones."""
+    for name in ["town"] if quick else names.split(",") if names else PUBLIC:
+        if name == "town":
+            network, trips = town(4 if quick else 10)
+            yield name, network, trips, equilibrium_flow(network, trips, 1e-12)
+        else:
+            yield name, *public(name)
+
+
 def road_links(network):
     """The links that are not connectors; all links, where every node is a zone."""
     connector = np.isin(network.tail, network.zones) | np.isin(network.head, network.zones)
     return np.flatnonzero(~connector | connector.all())
 
 
+def link_cost(network, flow):
+    """Generalised costs, from the network's arrays alone."""
+    capacity, is_open = network.capacity, np.isfinite(network.free_flow_time)
+    load = np.divide(flow, capacity, out=np.zeros(len(flow)), where=capacity > 0)
+    time = np.where(is_open, network.free_flow_time, 0.0)
+    time = time * (1 + network.b * (capacity > 0) * load**network.power)
+    fixed = network.length_weight * network.length + network.toll_weight * network.toll
+    return np.where(is_open, network.time_weight * time + fixed, np.inf)
+
+
 def relative_gap(network, trips, flow):
     """Measured with SciPy's shortest paths, and not with the assignment's own."""
-    cost = network.link_cost(network.link_time(flow))
+    cost = link_cost(network, flow)
     paid = flow[flow > 0] @ cost[flow > 0]
     return (paid - trips[trips > 0] @ network.skim(cost)[trips > 0]) / paid
 
 
+def imbalance(network, trips, flow):
+    """The most that a node gains or loses, as a share of all trips. Zones have their nodes' ids."""
+    size = network.nodes.max() + 1
+    leaving = np.bincount(network.tail, flow, size) - np.bincount(network.head, flow, size)
+    leaving[network.zones] -= trips.sum(axis=1) - trips.sum(axis=0)
+    return np.abs(leaving).max() / trips.sum()
+
+
+def equilibrium_flow(network, trips, gap):
+    """A fresh assignment, which must pass both checks above."""
+    flow = fd.assign(network, trips, gap=gap).flow
+    assert abs(relative_gap(network, trips, flow)) <= gap + 1e-13
+    assert imbalance(network, trips, flow) <= 1e-10
+    return flow
+
+
 def beckmann(network, flow):
-    free = network.link_cost()
-    delay = network.link_cost(network.link_time(flow)) - free
-    return flow @ (free + delay / (network.power + 1))
+    free = link_cost(network, 0 * flow)
+    return flow @ (free + (link_cost(network, flow) - free) / (network.power + 1))
+
+
+def logit_error(network, L, pair, demand, theta, x):
+    """The most that a route's share of its pair differs from the logit share at the flows of x."""
+    cost, trips = L.T @ link_cost(network, L @ x), np.ravel(demand)[pair]
+    least = np.full(np.size(demand), np.inf)
+    np.minimum.at(least, pair, cost)
+    weights = np.exp(-theta * (cost - least[pair]))
+    return np.abs(x / trips - weights / np.bincount(pair, weights)[pair]).max()

@@ -1,8 +1,9 @@
 """How near `adjust_od` comes to a known table, judged by a fresh assignment.
 
 Each seed draws 30% of the road links to count, a prior with lognormal errors of 0.3 on its rows,
-columns and cells, and normal errors of 6% on the counts. The true flows are the published ones. An
-error is the sum of absolute errors; "after / before" is the adjusted table's over the prior's.
+columns and cells, and normal errors of 6% on the counts. The true flows are the published ones. The
+fresh assignment's gap is checked with SciPy's shortest paths. An error is the sum of absolute
+errors; "after / before" is the adjusted table's over the prior's.
 """
 
 import time
@@ -31,7 +32,7 @@ def trial(network, trips, flow, seed):
         return result.x
 
     def errors(table):
-        fresh = fd.assign(network, table).flow
+        fresh = roads.equilibrium_flow(network, table, 1e-7)
         met = np.mean(2 * (fresh[links] - exact) ** 2 <= 25 * (fresh[links] + exact))
         return met, np.abs(fresh - flow)[others].sum(), np.abs(table - trips).sum()
 
@@ -46,12 +47,7 @@ def trial(network, trips, flow, seed):
 def main(quick, seeds=5, first_seed=0, names=""):
     warnings.simplefilter("ignore", UserWarning)  # Some drawn links carry no trips.
     rows = []
-    for name in ["town"] if quick else names.split(",") if names else roads.PUBLIC:
-        if name == "town":
-            network, trips = roads.town(4)
-            flow = fd.assign(network, trips, gap=1e-10).flow
-        else:
-            network, trips, flow = roads.public(name)
+    for name, network, trips, flow in roads.cases(names, quick):
         drawn = range(first_seed, first_seed + (1 if quick else seeds))
         figures, results = zip(*(trial(network, trips, flow, seed) for seed in drawn), strict=True)
         true, sample, met, *ratios = np.transpose(figures)

@@ -1,13 +1,14 @@
 """Stochastic user equilibrium on given routes."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from scipy.special import xlogy
 
-from fastdual._arrays import dot, number
+from fastdual._arrays import Floats, dot, number
 from fastdual._kernels.threads import one_blas_thread
-from fastdual._models.traffic.route_choice import RouteChoice
+from fastdual._models.traffic.route_choice import RouteChoice, Split
 from fastdual._models.traffic.route_flows import RouteResult
 from fastdual._network.delay import Delay
 from fastdual._network.network import Network
@@ -17,6 +18,9 @@ from fastdual._solver.options import Callback, Options
 from fastdual._solver.result import Status, warn_unless_solved
 
 _PATIENCE = 25
+# Newton's steps are short while theta times a trip's delay is far above _MILD. So theta starts
+# there, and grows by _SHARPER whenever the flows are within the share _ROUGHLY of agreeing.
+_MILD, _SHARPER, _ROUGHLY = 10.0, 4.0, 0.01
 
 
 def logit_equilibrium(
@@ -74,18 +78,19 @@ def logit_equilibrium(
         delay, theta, _ = Delay(network), number("theta", theta), thread_count(threads)
         choice = RouteChoice(L, pair, demand, delay.closed)
         start = choice.at_cost(np.zeros(len(delay.fixed)))[1]
+        stages = _stages(choice, delay, theta, start) if warm_start is None else 0
         if warm_start is not None:
             given = getattr(warm_start, "flow", warm_start)
             start = network._per_link("warm_start", given, infinite=False)
         status, idle, least = Status.STALLED, 0, np.inf
-        for now in choice.newton(delay, theta, start, monitor):
+        for now, final in _steps(choice, delay, theta, start, stages, monitor):
             cost = delay.cost(now.flow)
             residual = choice.apart(now.x, choice.at_cost(theta * cost)[0])
             monitor.count(1)
             monitor.offer((now, cost, residual), residual)
-            idle, least = (
-                (0, now.value) if now.value < least - 1e-13 * now.size else (idle + 1, least)
-            )
+            if final:
+                gained = now.value < least - 1e-13 * now.size
+                idle, least = (0, now.value) if gained else (idle + 1, least)
             ended = Status.OPTIMAL if residual <= tol else monitor.limit()
             if not ended and monitor.report(residual, choice.on_all_routes(now.x).copy, cost.copy):
                 ended = Status.STOPPED
@@ -97,7 +102,7 @@ def logit_equilibrium(
     x, flow = choice.on_all_routes(now.x), now.flow
     entropy = xlogy(x, x).sum() - xlogy(choice.demand, choice.demand).sum()
     moved = dot(np.where(delay.closed, 0.0, now.cost), now.excess)
-    result = RouteResult.of(
+    result = RouteResult._of(
         choice,
         x,
         y=cost,
@@ -108,3 +113,21 @@ def logit_equilibrium(
     )
     warn_unless_solved(result)
     return result
+
+
+def _stages(choice: RouteChoice, delay: Delay, theta: float, flow: Floats) -> int:
+    sharpness = theta * dot(delay.delay(flow), flow) / (choice.demand.sum() or 1.0)
+    return int(np.log(np.clip(sharpness / _MILD, 1, 1e12)) / np.log(_SHARPER))
+
+
+def _steps(
+    choice: RouteChoice, delay: Delay, theta: float, start: Floats, stages: int, call: Monitor
+) -> Iterator[tuple[Split, bool]]:
+    """Each of Newton's points, and whether it is at `theta` itself."""
+    for stage in range(stages, -1, -1):
+        for step, now in enumerate(choice.newton(delay, theta / _SHARPER**stage, start, call)):
+            start = now.assumed
+            if not stage or step or stage == stages:
+                yield now, not stage
+            if stage and step and np.abs(now.excess).sum() <= _ROUGHLY * now.flow.sum():
+                break

@@ -24,6 +24,7 @@ from fastdual._solver.result import Result, Status, warn_unless_solved
 # The penalty on a link's miss starts soft, and each stage makes it this much stiffer.
 _FIRST_SOFTNESS, _STIFFER, _LEAST_SOFTNESS = 1e-3, 100.0, 1e-14
 _MOST_STEPS_A_STAGE = 100
+_OWN_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,6 +35,13 @@ class RouteResult(Result):
     ----------
     flow : ndarray
         ``L @ x``.
+
+    Examples
+    --------
+    >>> import fastdual as fd
+    >>> result = fd.route_flows([[1, 0], [0, 1], [1, 1]], [0, 0], [100], [70, 30, 100])
+    >>> result.select_flow([0]).round()
+    array([70.,  0., 70.])
     """
 
     flow: Floats
@@ -42,7 +50,7 @@ class RouteResult(Result):
     _shape: tuple[int, ...] = field(repr=False)
 
     @classmethod
-    def of(cls, choice: RouteChoice, x: Floats, **ending: Any) -> "RouteResult":
+    def _of(cls, choice: RouteChoice, x: Floats, **ending: Any) -> "RouteResult":
         routes: dict[str, Any] = {"_links": choice.L, "_pair": choice.pair}
         return cls(x=x, flow=choice.L @ x, _shape=choice.demand.shape, **routes, **ending)
 
@@ -112,8 +120,9 @@ def route_flows(
         Each pair with trips needs a route. One within a zone has no links.
     flow : array
     rounding : float, optional
-        The most that a link's flow may be missed by. The default is a thousandth of the largest
-        flow; or if that is more, and the flows have few decimals, two units in their last place.
+        The most that a link's flow may be missed by. By default that is two units in the flows'
+        last decimal place; or if it is more, 5% of its own flow or one trip, up to a thousandth of
+        the largest flow.
     tol : float
         Flows that can be met are met to this share of their size.
     max_iter, time_limit, threads, callback, progress
@@ -144,39 +153,43 @@ def route_flows(
         require("flow", target >= 0, "must be nonnegative", target)
         room = _rounding(target) if rounding is None else number("rounding", rounding, zero=True)
         size = target + 1e-3 * (target.mean() if target.any() else choice.demand.sum() or 1.0)
-        now, residual, status = _stiffen(choice, target, size, room, monitor)
+        slack = tol * np.where(target > 0, target, size)
+        now, residual, status = _stiffen(choice, target, size, room + slack, monitor)
         x, miss = choice.on_all_routes(now.x), np.abs(now.flow - target)
-        if status in (Status.OPTIMAL, Status.STALLED) and (miss > room + 2 * tol * size).any():
-            result = _within_rounding(choice, target, room + tol * size, threads, monitor)
+        if status in (Status.OPTIMAL, Status.STALLED) and (miss > room + slack).any():
+            result = _within_rounding(choice, target, room + slack / 4, threads, monitor)
         else:
             figures = f"link flows missed by at most {miss.max(initial=0):.2g}"
             ending = monitor.ending(status, figures, "Loosen `tol`.", resume="with a looser `tol`")
             y, fun = np.where(choice.varies, now.cost, 0.0), float((xlogy(x, x) - x + 1).sum())
             gap = -dot(y, now.excess)
-            result = RouteResult.of(choice, x, y=y, fun=fun, gap=gap, residual=residual, **ending)
+            result = RouteResult._of(choice, x, y=y, fun=fun, gap=gap, residual=residual, **ending)
     warn_unless_solved(result)
     return result
 
 
-def _rounding(flow: Floats) -> float:
+def _rounding(flow: Floats) -> Floats:
     """Flows of a few trips in all are taken to be exact, however round they are."""
     largest = float(flow.max(initial=0.0))
-    units = (10.0**-places for places in range(7) if np.array_equal(flow, flow.round(places)))
-    return max(1e-3 * largest, min(2 * next(units, 0.0), 0.02 * largest))
+    units = (10.0**-places for places in range(-2, 7) if np.array_equal(flow, flow.round(places)))
+    unit = next(units, 0.0)
+    # An assignment that stopped early errs by more than its decimals.
+    loose = np.minimum(np.maximum(_OWN_SHARE * flow, max(2 * unit, 1.0)), 1e-3 * largest)
+    return np.maximum(loose, min(2 * unit, 2.0, 0.02 * largest))
 
 
 def _stiffen(
-    choice: RouteChoice, target: Floats, size: Floats, room: float, monitor: Monitor
+    choice: RouteChoice, target: Floats, size: Floats, room: Floats, monitor: Monitor
 ) -> tuple[Split, float, Status]:
     """Penalise the misses more and more, until the flows are met or come no nearer."""
     softness, cost, before, tol = _FIRST_SOFTNESS, 0 * target, None, monitor.options.tol
-    residual = np.inf
+    residual, unit = np.inf, np.minimum(size, room / tol)
     while True:
         penalty = _Penalty(target, softness * size)
         steps = choice.newton(penalty, 1.0, penalty.variance * cost, monitor)
         for step, now in enumerate(islice(steps, _MOST_STEPS_A_STAGE)):
             miss = np.abs(now.flow - target)
-            if (met := float((miss / size).max(initial=0.0))) <= tol:
+            if (met := float((miss / unit).max(initial=0.0))) <= tol:
                 return now, met, Status.OPTIMAL
             if limit := monitor.limit():
                 return now, min(met, residual), limit
@@ -218,10 +231,9 @@ def _within_rounding(
         sp.vstack([choice.L, sums]),
         lower=np.append(target - room, trips[pairs]),
         upper=np.append(target + room, trips[pairs]),
-        tol=monitor.options.tol,
-        time_limit=max(monitor.remaining, 0.0),
+        tol=monitor.options.tol / 2,
+        callback=monitor.options.callback,
         threads=threads,
+        monitor=monitor,
     )
-    counted: dict[str, Any] = {"nit": monitor.nit + solved.nit, "nfev": monitor.nfev + solved.nfev}
-    counted["y"] = solved.y[: len(target)]
-    return RouteResult.of(choice, **vars(solved) | counted)
+    return RouteResult._of(choice, **vars(solved) | {"y": solved.y[: len(target)]})

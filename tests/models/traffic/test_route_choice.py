@@ -7,16 +7,9 @@ import scipy.sparse as sp
 
 import fastdual as fd
 from bench import roads
+from bench.roads import logit_error
 
 BRIDGES = [[1, 0, 1, 0], [0, 1, 0, 1]]
-
-
-def logit_error(network, L, pair, demand, theta, x):
-    cost, trips = L.T @ network.link_cost(network.link_time(L @ x)), np.ravel(demand)[pair]
-    least = np.full(np.size(demand), np.inf)
-    np.minimum.at(least, pair, cost)
-    weights = np.exp(-theta * (cost - least[pair]))
-    return np.abs(x / trips - weights / np.bincount(pair, weights)[pair]).max()
 
 
 def test_all_routes_are_those_of_least_cost(town):
@@ -60,6 +53,23 @@ def test_flows_that_the_routes_cannot_give_are_refused():
         result = fd.route_flows(BRIDGES, [0, 0, 1, 1], [100, 300], [320, 120])
     assert result.status == "infeasible"
     assert fd.route_flows(BRIDGES, [0, 0, 1, 1], [100, 300], [320, 120], rounding=30).success
+
+
+@pytest.mark.parametrize("large", [1e6, 1e12 + 0.5])
+def test_a_large_link_does_not_excuse_a_small_one(large):
+    with pytest.warns(fd.ConvergenceWarning, match="link 1"):
+        assert fd.route_flows(np.eye(2), [0, 1], [large, 10], [large, 500]).status == "infeasible"
+    assert fd.route_flows(np.eye(2), [0, 1], [large, 10.4], [large, 10]).success
+
+
+def test_limits_span_the_search_for_flows_within_the_rounding():
+    # The nearest flows miss the first link by 32, but there are others within 25 of both.
+    given, seen = (BRIDGES, [0, 0, 1, 1], [100, 300], [360, 80]), []
+    result = fd.route_flows(*given, rounding=25, callback=lambda step: seen.append(step.nit))
+    assert result.success and np.abs(result.flow - given[3]).max() <= 25.001
+    assert seen == list(range(1, result.nit + 1))
+    with pytest.warns(fd.ConvergenceWarning, match="max_iter"):
+        assert fd.route_flows(*given, rounding=25, max_iter=result.nit - 2).nit <= result.nit - 2
 
 
 def test_select_link_tables():
@@ -109,6 +119,13 @@ def test_logit_equilibrium_on_public_networks(data, name):
     L, pair = fd.assign(network, trips, gap=1e-10).all_routes()
     result = fd.logit_equilibrium(network, L, pair, trips, 1.0)
     assert result.nfev <= 150 and logit_error(network, L, pair, trips, 1.0, result.x) <= 1.1e-9
+
+
+def test_a_sharp_choice_is_approached_through_milder_ones(town):
+    network, trips, loaded = town
+    L, pair = loaded.all_routes(0.3)
+    result = fd.logit_equilibrium(network, L, pair, 2 * trips, 30.0, tol=1e-7)
+    assert result.nfev <= 80 and logit_error(network, L, pair, 2 * trips, 30.0, result.x) <= 2e-7
 
 
 def test_a_closed_route_gets_no_trips_and_limits_hold(tntp):
