@@ -1,16 +1,19 @@
-"""Combined trip distribution and assignment by Evans' method, with one warm gravity model.
+"""
+Distribution and assignment together
+====================================
 
-    python examples/evans.py                            # a generated town
+Evans' method, with one warm `fastdual.Gravity`. At the solution the trips follow the gravity model
+at the congested times, and no driver has a faster path. It minimises the links' integrated times
+plus ``sum(T log T) / beta``. It runs on a generated town, or on your files::
+
     python examples/evans.py NET.tntp TRIPS.tntp [--beta 0.1] [--gap 1e-4]
-
-At the solution the trips follow the gravity model at the congested times, and no driver has a
-faster path. It minimises the links' integrated times plus ``sum(T log T) / beta``.
 """
 
 import argparse
 import tempfile
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import xlogy
@@ -79,7 +82,7 @@ def read(net, trips):
 
 
 def arguments(description, gap):
-    parser = argparse.ArgumentParser(description=description.partition("\n")[0])
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("files", nargs="*", metavar="FILE", help="a TNTP network, and its trips")
     parser.add_argument("--beta", type=float, default=0.1)
     parser.add_argument("--gap", type=float, default=gap)
@@ -90,11 +93,17 @@ def arguments(description, gap):
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__, gap=1e-4)
+    args = arguments("Distribution and assignment by Evans' method.", gap=1e-4)
     with tempfile.TemporaryDirectory() as folder:
         network, *totals = read(*args.files or write_town(folder))
     trips, flow, gaps = evans(network, *totals, args.beta, args.gap)
     print(f"{network}: gap {gaps[-1]:.1e} after {len(gaps)} iterations")
     mean = network.link_time(flow)[flow > 0] @ flow[flow > 0] / trips.sum()
     print(f"{trips.sum():,.0f} trips, mean time {mean:.3f}")
-    raise SystemExit(0 if gaps[-1] <= args.gap else "the gap was not reached")
+    if gaps[-1] > args.gap:
+        raise SystemExit("the gap was not reached")
+
+    _, axes = plt.subplots(figsize=(5, 3.5), layout="constrained")
+    axes.semilogy(range(1, len(gaps) + 1), gaps)
+    axes.set(xlabel="Iteration", ylabel="Relative gap")
+    plt.show()

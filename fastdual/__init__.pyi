@@ -21,7 +21,6 @@ from fastdual._models.tables.optimal_transport import optimal_transport as optim
 from fastdual._models.traffic.adjust_od import AdjustResult as AdjustResult
 from fastdual._models.traffic.adjust_od import adjust_od as adjust_od
 from fastdual._models.traffic.assign import assign as assign
-from fastdual._models.traffic.assign import assign_like as assign_like
 from fastdual._models.traffic.estimate_od import estimate_od as estimate_od
 from fastdual._models.traffic.logit_equilibrium import logit_equilibrium as logit_equilibrium
 from fastdual._models.traffic.od_report import ODResult as ODResult

@@ -2,10 +2,12 @@ import importlib
 import runpy
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from bench import roads
 from bench.compare import bell_labs
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -71,15 +73,42 @@ def test_aequilibrae_as_the_host_finds_the_table_that_evans_does(example, data, 
     assert np.abs(trips - wanted).sum() <= 0.015 * wanted.sum()
 
 
+@pytest.fixture
+def script(example, monkeypatch):
+    """Run an example as the gallery does, and return its variables. It must draw something."""
+    plt = pytest.importorskip("matplotlib.pyplot")
+    plt.switch_backend("agg")
+    monkeypatch.setattr(plt, "show", lambda: None)
+
+    def run(name):
+        monkeypatch.setattr(sys, "argv", [name])
+        variables = runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+        assert plt.gca().has_data()
+        return SimpleNamespace(**variables)
+
+    yield run
+    plt.close("all")
+
+
 @pytest.mark.parametrize(
-    ("script", "needs"), [("evans", "fastdual"), ("aequilibrae_feedback", "aequilibrae")]
+    ("name", "needs"), [("evans", "fastdual"), ("aequilibrae_feedback", "aequilibrae")]
 )
-def test_the_scripts_run_with_no_files(example, monkeypatch, capsys, script, needs):
+def test_the_scripts_run_with_no_files(script, capsys, name, needs):
     pytest.importorskip(needs)
-    monkeypatch.setattr(sys, "argv", [script])
-    with pytest.raises(SystemExit, match=r"^0$"):
-        runpy.run_path(str(EXAMPLES / f"{script}.py"), run_name="__main__")
+    script(name)
     assert "19,167 trips" in capsys.readouterr().out
+
+
+def test_a_table_adjusted_in_aequilibrae_fits_when_it_is_assigned_again(script):
+    pytest.importorskip("aequilibrae")
+    run = script("aequilibrae_host")
+    result, counts = run.result, run.counts
+    assert result.success and result.assignment is None and result.prior_geh.max() > 5
+    np.testing.assert_allclose(result.link_flow, run.assign(result.x)[0], rtol=1e-9)
+    flow = roads.equilibrium_flow(run.network, result.x, 1e-9)[run.links]
+    assert (2 * (flow - counts) ** 2 < 2**2 * (flow + counts)).all()
+    scaled = run.prior * run.truth.sum() / run.prior.sum()
+    assert np.abs(result.x - run.truth).sum() < np.abs(scaled - run.truth).sum()
 
 
 def test_bell_labs_estimates_are_nearer_the_observed_flows_than_their_priors(data):

@@ -110,14 +110,14 @@ def _incidence(
     link_cost: Floats,
 ) -> Any:
     """A function from the links of counts to each pair's share of them."""
-    from fastdual._models.traffic.assign import one_path_gap, warn_of_pathless
+    from fastdual._models.traffic.assign import one_path_gap, routes_behind, warn_of_pathless
 
     routes, joined = None, np.isfinite(cost)
     if args.routes is not None:
         routes = read_routes(args.routes, network, link_cost)
         joined = (routes.trips() > 0) | np.eye(len(cost), dtype=bool)
     elif flow is not None:
-        routes = fd.assign_like(network, prior * joined, flow, link_cost).routes
+        routes = routes_behind(network, prior, flow, link_cost, args.threads)
     elif (gap := one_path_gap(network, prior)) > 0.01:
         complain(
             f"warning: each pair takes one path, but at the congestion that this causes, {gap:.0%} "

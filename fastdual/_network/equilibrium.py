@@ -37,6 +37,16 @@ class Assignment(Result):
         The routes in use. A trip within a zone has one with no links.
     unassigned : ndarray, shape (zones, zones)
         The trips that no path can carry.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, fastdual as fd
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "town_net.tntp")
+    ...     _ = path.write_text("<NUMBER OF ZONES> 2\\n1 2 1000 1 10 ;\\n1 2 3000 1 10 ;\\n")
+    ...     loaded = fd.assign(fd.io.read_network(path), [[0, 4000], [0, 0]])
+    >>> loaded.skim()[0].round(2), loaded.incidence().toarray()[:, 1].round(2)
+    (array([ 0. , 11.5]), array([0.25, 0.75]))
     """
 
     routes: Routes = field(repr=False)

@@ -26,7 +26,9 @@ h2 { margin-top: 1.8em; font-size: 1.25em }
 div { overflow-x: auto }
 table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums }
 th, td { padding: .2em .7em; border-bottom: 1px solid #ddd; text-align: right }
-tr > :first-child, .words td { text-align: left }
+td { white-space: nowrap }
+tr > :first-child, .words td { text-align: left; white-space: normal; overflow-wrap: anywhere;
+  min-width: 7em }
 svg { max-width: 100%; height: auto; font-size: 12px }
 summary { cursor: pointer }
 </style><h1>Trip table adjustment</h1>

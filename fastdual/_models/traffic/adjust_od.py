@@ -13,6 +13,7 @@ from fastdual._models.traffic.assign import warn_of_pathless, zone_table
 from fastdual._models.traffic.given_counts import checked_counts
 from fastdual._models.traffic.loading import Host, Loader
 from fastdual._models.traffic.od_report import ODResult, RowNames
+from fastdual._models.traffic.prior_scale import swelling
 from fastdual._models.traffic.rounds import Adjustment
 from fastdual._network.counts import CountFit, Counts
 from fastdual._network.equilibrium import Assignment
@@ -24,20 +25,25 @@ from fastdual._solver.monitor import Monitor
 from fastdual._solver.options import Callback, Options
 from fastdual._solver.result import Status, warn_unless_solved
 
+# A day's count errs by about a tenth. A summed miss above this share has some other cause.
+_LARGE_MISS = 0.15
+_MANY_LIMITED = 0.05  # of the trips
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AdjustResult(ODResult):
     """An `ODResult` of `adjust_od`. Every flow is at the equilibrium of its own table.
 
     `residual` is how far one more estimate would move the counted flows, as a share of their sum.
-    `fun`, `gap` and `y` are those of that estimate. `nit` counts rounds.
+    `fun`, `gap` and `y` are those of that estimate. `nit` counts rounds. Success says that the
+    rounds have settled; `geh` and `held_out` say how good the table is.
 
     Attributes
     ----------
     prior : ndarray
         The prior, in the order of `x`.
     sigma : ndarray
-        The standard error of each count, as given or as judged.
+        The standard error of each count that was used, as given or as judged.
     limited : ndarray of bool
         The cells that the counts would move beyond `max_change`.
     fit, held_out : CountFit
@@ -61,11 +67,14 @@ class AdjustResult(ODResult):
         """What was found about the prior and the counts, in words."""
         share = self.sigma.sum() / (self.fit.counts.compared_with(self.flow).sum() or np.inf)
         held = self.x[self.limited].sum() / (self.x.sum() or np.inf)
-        return {
+        facts = {
             "scale": f"the prior times {self.scale:.4g}",
             "count error": f"a standard error of about {share:.1%}",
-            "at the limit": f"{self.limited.sum():,} cells, with {held:.1%} of the trips",
+            "at the limit": f"{self.limited.sum():,} of the cells, with {held:.1%} of the trips",
         }
+        if self.assignment is not None and (pathless := self.assignment.unassigned.sum()):
+            facts["no path"] = f"{pathless:,.6g} trips, which are in the table but on no link"
+        return facts
 
     def largest_changes(self, most: int = 20) -> tuple[Integers, Integers]:
         """Origins and destinations of the cells furthest, in trips, from the scaled prior."""
@@ -114,7 +123,8 @@ def adjust_od(
     assign : callable, optional
         A host's assignment, in place of ours. It takes a table, and returns ``(flow, incidence)``
         as `Assignment` has them. Either may have a row for each count, with those held out last,
-        in place of each link.
+        in place of each link. A host that knows no shares may return ``io.Flows(flow, cost)``, as
+        `read_flows` does, and they are inferred.
     hold_out : float or array, optional
         Counts that only judge the result, as for `Counts.holding_out`.
     scale : bool
@@ -138,7 +148,8 @@ def adjust_od(
     Warns
     -----
     UserWarning
-        If trips of the prior have no path, or no trips use a counted link.
+        If trips of the prior have no path, or no trips use a counted link. If the flows still miss
+        the counts by more than counts usually err. If a cell with no limit swells.
 
     Examples
     --------
@@ -175,10 +186,15 @@ def adjust_od(
     m, after = len(used.values), best.loading
     fit = CountFit(used, before.flow[:m], after.flow[:m])
     names = RowNames(used.labels or None, {}, np.zeros(m, bool), fit.flow == 0, "No trips use")
-    unused = names.unused(used)
+    doubts = [names.unused(used)]
+    if status == Status.OPTIMAL:
+        limited = best.x[best.limited].sum() > _MANY_LIMITED * best.x.sum()
+        doubts.append(_misfit(fit, limited))
     figures = f"estimate and equilibrium {best.residual:.2%} apart"
-    ending = monitor.ending(status, figures, best.advice, resume="from this table")
-    ending["message"] = f"{ending['message']} {unused}".rstrip()
+    if best.residual == np.inf:
+        figures = "no round completed"
+    ending = monitor.ending(status, figures, best.advice, resume="with a looser `tol`")
+    ending["message"] = " ".join(filter(None, [ending["message"], *doubts]))
     result = AdjustResult(
         x=load.table(best.x),
         y=best.estimate.y,
@@ -205,10 +221,28 @@ def adjust_od(
         before.assignment.unassigned if before.assignment else np.isinf(network.skim()) * table
     )
     warn_of_pathless(network, pathless, "cross no count", " of the prior")
-    if unused and status in (Status.OPTIMAL, Status.STOPPED):
-        warn(unused)
+    if status in (Status.OPTIMAL, Status.STOPPED):
+        if bounds is None:
+            zones = [Axis(len(table), network.zones)] * 2
+            doubts.append(swelling(best.x, start, fit.flow, cells, zones))
+        for doubt in filter(None, doubts):
+            warn(doubt)
     warn_unless_solved(result)
     return result
+
+
+def _misfit(fit: CountFit, limited: bool) -> str:
+    """Sentences, if the rounds agree on a table that is far from the counts that its trips use."""
+    used = fit.flow > 0
+    nearest = np.clip(fit.flow, *fit.counts._band())[used]
+    miss = np.abs(fit.flow[used] - nearest).sum() / (nearest.sum() or np.inf)
+    if miss <= _LARGE_MISS:
+        return ""
+    return (
+        f"The flows still miss the counts by {miss:.0%}. Check that the counts are of the same "
+        "links, period and vehicles as the trips, and check the network's times and capacities"
+        f"{', or raise `max_change`' * bool(limited)}."
+    )
 
 
 def _used_counts(

@@ -17,8 +17,8 @@ from fastdual._solver.monitor import Monitor
 from fastdual._solver.options import Callback, Options
 from fastdual._solver.result import warn_unless_solved
 
-# In `assign_like`, a link with twice its flow costs about this share more.
-_SPREAD = 0.2
+# In `routes_behind`, a link with twice its flow costs about this share more.
+_SPREAD, _FOLLOWING_GAP = 0.2, 1e-8
 _MOST_PAIRS = 300_000
 
 
@@ -83,45 +83,47 @@ def assign(
     return loaded
 
 
-def assign_like(network: Network, trips: Any, flow: Any, cost: Any = None) -> Assignment:
-    """Spread `trips` over the paths of another program's assignment, given only its link flows.
+def routes_behind(
+    network: Network,
+    table: Floats,
+    flow: Floats,
+    cost: Floats,
+    threads: int | None,
+    seconds: float = np.inf,
+) -> Routes:
+    """Spread `table` over the paths of another program's assignment, given its links' figures.
 
     Each link costs what it did there, and a little more for each trip above the `flow` that it had.
     So the trips that were assigned there get those flows again, whatever the delay functions were,
-    and others keep to paths that were nearly shortest. By default `cost` is ours at `flow`.
-
-    Examples
-    --------
-    >>> import pathlib, tempfile, fastdual as fd
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "town_net.tntp")
-    ...     _ = path.write_text("<NUMBER OF ZONES> 2\\n1 2 1000 1 10 ;\\n1 2 4000 1 12 ;\\n")
-    ...     network = fd.io.read_network(path)
-    >>> loaded = fd.assign_like(network, [[0, 3000], [0, 0]], [750, 2250], cost=[14, 14])
-    >>> loaded.incidence().toarray()[:, 1].round(3)
-    array([0.25, 0.75])
+    and others keep to paths that were nearly shortest.
     """
-    table, flow = (
-        zone_table("trips", trips, network),
-        network._per_link("flow", flow, infinite=False),
-    )
-    cost = network.link_cost(network.link_time(flow)) if cost is None else cost
-    cost = network._per_link("cost", cost, infinite=True)
     skim, used = network.skim(cost), (flow > 0) & np.isfinite(cost)
     # The flows are brought to the level of these trips, which may be a sample.
     paid, joined = flow[used] @ cost[used], np.isfinite(skim)
     flow = flow * (table[joined] @ skim[joined] / paid if paid else 0.0)
     capacity = flow + 0.1 * flow.mean()
     relief = 1 - _SPREAD * flow / np.where(capacity, capacity, 1.0)
-    delay: dict[str, Any] = {
-        "capacity": capacity,
-        "b": _SPREAD / relief,
-        "power": np.ones(len(flow)),
-    }
     like = replace(
-        network.weighted(time=1, length=0, toll=0), free_flow_time=relief * cost, **delay
+        network.weighted(time=1, length=0, toll=0),
+        free_flow_time=relief * cost,
+        capacity=capacity,
+        b=_SPREAD / relief,
+        power=np.ones(len(flow)),
     )
-    return assign(like, table, gap=1e-8)
+    return inner_assignment(like, table, None, _FOLLOWING_GAP, threads, seconds).routes
+
+
+def inner_assignment(
+    network: Network,
+    table: Floats,
+    start: Routes | None,
+    gap: float,
+    threads: int | None,
+    seconds: float,
+) -> Assignment:
+    """One step of a longer call, which has `seconds` left."""
+    monitor = Monitor(Options(tol=gap, max_iter=1000, time_limit=max(seconds, 0.0)))
+    return equilibrium(network, table, start, thread_count(threads), monitor)
 
 
 def one_path_gap(network: Network, trips: Floats) -> float:

@@ -7,13 +7,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastdual._arrays import Floats, Integers, require, vector
-from fastdual._network.equilibrium import Assignment, equilibrium
+from fastdual._models.traffic.assign import inner_assignment, routes_behind
+from fastdual._network.equilibrium import Assignment
 from fastdual._network.network import Network
 from fastdual._network.rerouting import rerouted
 from fastdual._network.selection import selected_shares
 from fastdual._problem.matrix import checked_matrix
 from fastdual._solver.monitor import Monitor
-from fastdual._solver.options import Options
 
 # Rerouting makes the counts' rows dense, so it is used up to this many counts times cells. It
 # matters most where counts are few.
@@ -21,7 +21,7 @@ _MOST_DENSE_ENTRIES = 5_000_000
 # Our equilibrium stands in for a host's if their counted flows differ by less than this share.
 _ALIKE = 0.05
 
-Host = Callable[[Floats], tuple[Any, Any]]
+Host = Callable[[Floats], Any]
 
 
 class Loading(NamedTuple):
@@ -55,9 +55,12 @@ class Loader:
         return table
 
     def __call__(self, x: Floats, call: Monitor) -> Loading:
-        return (
-            self._own(x, call) if self._host is None else self._hosted(x, self._host(self.table(x)))
-        )
+        if self._host is None:
+            return self._own(x, call)
+        answer = self._host(self.table(x))
+        if hasattr(answer, "link_cost"):
+            answer = self._with_incidence(x, answer, call)
+        return self._hosted(x, answer)
 
     def slopes(self, x: Floats, loading: Loading, used: Any, call: Monitor) -> Any:
         """The change of the flows on the first counts, `used`, for a trip more in each cell.
@@ -76,15 +79,23 @@ class Loader:
         return loading.shares[:m]
 
     def _own(self, x: Floats, call: Monitor) -> Loading:
-        inner = Monitor(Options(tol=self._gap, max_iter=1000, time_limit=max(call.remaining, 0.0)))
-        loaded = equilibrium(self.network, self.table(x), self._routes, self.threads, inner)
+        limits = self._gap, self.threads, call.remaining
+        loaded = inner_assignment(self.network, self.table(x), self._routes, *limits)
         self._routes = loaded.routes
         shares = sp.csr_array(loaded.routes.incidence(self.counted)[:, self.cells])
         return Loading(shares @ x, shares, loaded.flow, loaded)
 
+    def _with_incidence(self, x: Floats, flows: Any, call: Monitor) -> tuple[Floats, Any]:
+        """For a host that gives `Flows`, and so does not say whose trips they are."""
+        network = self.network
+        flow = network._per_link("the flow from assign", flows.flow, infinite=False)
+        given = flow, flows.link_cost(network), self.threads, call.remaining
+        return flow, routes_behind(network, self.table(x), *given).incidence()
+
     def _hosted(self, x: Floats, answer: Any) -> Loading:
         if not isinstance(answer, tuple | list) or len(answer) != 2:
-            raise TypeError(f"assign must return (flow, incidence), not {type(answer).__name__}")
+            forms = "(flow, incidence), or fastdual.io.Flows(flow, cost)"
+            raise TypeError(f"assign must return {forms}, not {type(answer).__name__}")
         flow = vector("the flow from assign", answer[0])
         require("the flow from assign", flow >= 0, "must be nonnegative", flow)
         shares = checked_matrix(answer[1], name="the incidence from assign").to_scipy()

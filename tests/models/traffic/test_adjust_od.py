@@ -90,6 +90,7 @@ def test_the_error_of_the_counts_is_judged_from_them(monkeypatch, most_counts, e
         assert low <= result.sigma.sum() / flow.sum() <= high
 
 
+@pytest.mark.filterwarnings("ignore:The flows still miss")
 def test_a_stated_error_decides_how_closely_counts_are_met(survey):
     results = [adjust(survey, sigma=sigma, scale=False) for sigma in (0, 30, 1e5)]
     misses = [np.abs(result.flow - survey[2]).sum() for result in results]
@@ -125,6 +126,37 @@ def test_a_host_assigns_in_our_place(survey, rows):
     assert result.success and result.geh.max() < 5 and result.assignment is None
 
 
+def test_a_host_may_give_only_its_links_flows_and_costs(survey):
+    network, _, counts, links = survey
+    theirs = network.weighted(time=0.02, length=5)
+
+    def host(trips):
+        loaded = fd.assign(theirs, trips, gap=1e-9)
+        return fd.io.Flows(loaded.flow, loaded.cost)
+
+    result = adjust(survey, assign=host)
+    flow = roads.equilibrium_flow(theirs, result.x, 1e-9)[links]
+    np.testing.assert_allclose(result.flow, flow)
+    assert result.success and (2 * (flow - counts) ** 2 < 5**2 * (flow + counts)).all()
+    with pytest.raises(TypeError, match=r"\(flow, incidence\), or fastdual.io.Flows"):
+        adjust(survey, assign=lambda trips: host(trips).flow)
+
+
+def test_counts_that_no_table_explains_are_pointed_out(tntp):
+    network = tntp(2, "1 3 0 0 1", "3 2 0 0 1")
+    with pytest.warns(UserWarning, match=r"still miss the counts by 50%\. Check .* capacities\.$"):
+        fd.adjust_od(network, [[0, 100], [0, 0]], [100, 300], links=[0, 1])
+
+
+def test_a_cell_with_no_limit_is_named_if_it_swells(tntp):
+    network, prior = tntp(3, "1 2 0 0 2", "3 2 0 0 1"), [[0, 5000, 0], [0, 0, 0], [0, 4, 0]]
+    options = {"links": [0, 1], "sigma": 1, "scale": False}
+    with pytest.warns(UserWarning, match="from zone 3 to zone 2 grow from 4 to"):
+        fd.adjust_od(network, prior, [5000, 2000], max_change=np.inf, **options)
+    with pytest.warns(UserWarning, match="still miss the counts by 28%"):
+        assert fd.adjust_od(network, prior, [5000, 2000], **options).x[2, 1] <= 16
+
+
 def test_turns_and_screenlines_are_fitted(town, tmp_path):
     network, trips, loaded = town
     path = tmp_path / "counts.csv"
@@ -151,7 +183,7 @@ def test_trips_and_counts_that_cannot_meet_are_named(tntp):
         result = fd.adjust_od(network, [[0, 10], [3, 0]], [20, 5], links=[0, 1])
     assert "3 trips of the prior have no path" in str(heard[0].message)
     assert "No trips use link 1" in result.message and result.unused.tolist() == [1]
-    assert result.flow[0] == pytest.approx(20, rel=0.02)
+    assert result.flow[0] == pytest.approx(20, rel=0.02) and "no path" in result.facts()
 
 
 def test_limits_span_the_call(survey):

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 import fastdual as fd
 from bench import roads
+from fastdual._models.traffic.assign import routes_behind
 
 
 def check(network, trips, loaded, gap):
@@ -16,12 +17,7 @@ def check(network, trips, loaded, gap):
         loaded.success and -1e-13 <= roads.relative_gap(network, trips, loaded.flow) <= gap + 1e-13
     )
     np.testing.assert_allclose(loaded.cost, network.link_cost(network.link_time(loaded.flow)))
-    size = network.nodes.max() + 1
-    leaving = np.bincount(network.tail, loaded.flow, size) - np.bincount(
-        network.head, loaded.flow, size
-    )
-    leaving[network.zones] -= trips.sum(axis=1) - trips.sum(axis=0)
-    assert np.abs(leaving).max() <= 1e-10 * trips.sum()
+    assert roads.imbalance(network, trips, loaded.flow) <= 1e-10
 
 
 def test_a_congested_town(town):
@@ -160,5 +156,5 @@ def test_bad_trips(tntp, trips, message):
 def test_the_flows_of_other_delay_functions_are_followed(town, share):
     network, trips, _ = town
     theirs = fd.assign(replace(network, b=3 * network.b, power=network.power - 2), trips, gap=1e-10)
-    like = fd.assign_like(network, share * trips, theirs.flow, theirs.cost)
+    like = routes_behind(network, share * trips, theirs.flow, theirs.cost, threads=1)
     np.testing.assert_allclose(like.incidence() @ trips.ravel(), theirs.flow, atol=0.01)
