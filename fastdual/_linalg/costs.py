@@ -29,3 +29,8 @@ GRAPH_ANALYSIS_EDGE = 120
 # With the further steps of conjugate gradients that an approximate factor needs.
 GRAPH_ROW, GRAPH_EDGE = 500, 200
 GRAPH_SOLVE_ENTRY = 1.5
+
+NEIGHBOUR_ANALYSIS_ENTRY = 40
+NEIGHBOUR_ROW, NEIGHBOUR_ENTRY, NEIGHBOUR_TERM, NEIGHBOUR_SOLVE_ROW = 3000, 15, 1.5, 50
+# How many times its own cost a rough factor is taken to cost, beside one that is not rough.
+ROUGH_HANDICAP = 10

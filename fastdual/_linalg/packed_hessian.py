@@ -18,6 +18,7 @@ from fastdual._linalg.hessian import Hessian
 from fastdual._linalg.metrics.banded import BandedQR
 from fastdual._linalg.metrics.choice import Metrics
 from fastdual._linalg.metrics.dense import DenseCholesky, dense_work
+from fastdual._linalg.metrics.inverse import SparseInverse
 from fastdual._linalg.metrics.laplacian import ApproximateCholesky
 from fastdual._linalg.metrics.sparse import SparseCholesky
 from fastdual._linalg.packed import Packed
@@ -43,7 +44,8 @@ def packed_metrics(packed: Packed) -> Metrics:
         return dense_work(rows, terms + 2 * packed.pass_work, packed.workers)
 
     whole = DenseCholesky(work, packed.threads, packed.team)
-    return Metrics(whole, BandedQR(packed), ApproximateCholesky(packed), SparseCholesky(packed))
+    planned = BandedQR, ApproximateCholesky, SparseCholesky, SparseInverse
+    return Metrics(whole, *(kind(packed) for kind in planned))
 
 
 class PackedHessian(Hessian):

@@ -12,6 +12,7 @@ from fastdual._linalg.metrics.banded import BandedQR
 from fastdual._linalg.metrics.base import Request
 from fastdual._linalg.metrics.choice import Metrics
 from fastdual._linalg.metrics.dense import DenseCholesky
+from fastdual._linalg.metrics.inverse import SparseInverse
 from fastdual._linalg.metrics.laplacian import ApproximateCholesky
 from fastdual._linalg.metrics.sparse import SparseCholesky
 from fastdual._linalg.norms import squared_norm
@@ -165,6 +166,40 @@ def test_an_approximate_factor_is_near_any_laplacian_and_refuses_the_rest(kind):
     matrix = (A.multiply(weights) @ A.T).toarray()[free][:, free]
     spectrum = np.linalg.eigvals([factor.solve(column) for column in matrix]).real
     assert spectrum.min() > 0.25 and spectrum.max() < 4
+
+
+def counts_along_roads(roads, length, trips):
+    """Each trip covers a stretch of one road."""
+    rng = np.random.default_rng(0)
+    ends = np.sort(rng.integers(0, length, (2, trips)), axis=0)
+    ends += length * rng.integers(0, roads, trips)
+    links = np.arange(roads * length)[:, None]
+    return sp.csr_array(1.0 * ((ends[0] <= links) & (links <= ends[1])))
+
+
+def test_a_sparse_inverse_is_exact_where_each_row_has_few_neighbours():
+    A = counts_along_roads(4, 15, 8000)
+
+    def factorise(packed, hessian, request):
+        return planned(SparseInverse, packed, hessian, request._replace(rough=True))
+
+    assert error_of(factorise, Packed(checked_matrix(A), 2, SOLO), A) < 1e-10
+
+
+def test_a_sparse_inverse_lowers_the_condition_and_is_offered_only_as_a_rough_factor():
+    A = counts_along_roads(3, 80, 3000)
+    packed, matrix = Packed(checked_matrix(A), 1, SOLO), (A @ A.T).toarray()
+    hessian = SparseOracle(packed, fd.Entropy()).hessian(np.zeros(240))
+    request = Request(hessian.diagonal > 0, hessian.diagonal, 0.0, True)
+    assert planned(SparseInverse, packed, hessian, request) is None
+    factor = planned(SparseInverse, packed, hessian, request._replace(rough=True))
+    spectrum = np.linalg.eigvals([factor.solve(column) for column in matrix]).real
+    assert spectrum.max() / spectrum.min() < 0.01 * np.linalg.cond(matrix)
+
+
+def test_a_sparse_inverse_is_refused_where_rows_have_little_in_common():
+    A = large_problem(300, 3000, each=8)[0]
+    assert SparseInverse(Packed(checked_matrix(A), 1, SOLO)).plan() == np.inf
 
 
 def test_a_long_chain_needs_few_passes():

@@ -17,6 +17,7 @@ class Request(NamedTuple):
     coupling: tuple[Any, Any, Floats] | None = None  # (i, j, value) to add, and their mirrors
     sampled: bool = False  # whether an estimate from a sample of the columns will do
     shift: Floats | None = None  # `diagonal` less the Hessian's, if that is known more exactly
+    rough: bool = False  # whether a factor will do that only shortens a long run of steps
 
 
 class Factor(NamedTuple):
@@ -24,10 +25,13 @@ class Factor(NamedTuple):
     work: float  # of one solve
     ridge: float  # as used
     exact: bool = True  # but for its ridge and rounding
+    rough: bool = False  # see `Request.rough`
 
 
 class Metric(ABC):
     """One way to factor the Hessians of one problem."""
+
+    rough = False  # see `Request.rough`
 
     def analyse(self, budget: float) -> None:
         """Do the work that all factors share, unless it is done or would cost over `budget`."""

@@ -5,37 +5,55 @@ from typing import Any
 
 import numpy as np
 
+from fastdual._linalg import costs
 from fastdual._linalg.metrics.base import Factor, Metric, Request
 
 
 class Metrics:
-    """Those that suit one problem, the quickest to analyse first."""
+    """Those that suit one problem, the quickest to analyse first and any rough one last."""
 
     def __init__(self, *metrics: Metric) -> None:
         self._metrics = metrics
         self.factors, self.work = 0, 0.0  # so far
+        self._most_spent = 0.0
 
-    def choose(self, rows: int, spent: float) -> tuple[Metric | None, float]:
+    def choose(self, rows: int, spent: float, rough: bool = False) -> tuple[Metric | None, float]:
         """The cheapest, and its cost.
 
         An analysis must cost less than the best factor so far, and than twice the work `spent`.
+        With `rough`, a rough metric stands in while a better one is out of reach.
         """
         best, least = None, math.inf
+        self._most_spent = max(self._most_spent, spent if rough else 0.0)
         for metric in self._metrics:
-            metric.analyse(min(least, 2 * spent))
-            if (cost := metric.cost(rows)) < least:
+            if metric.rough and not (rough and self._most_spent < least):
+                continue
+            limit = least / costs.ROUGH_HANDICAP if metric.rough else least
+            metric.analyse(min(limit, 2 * spent))
+            if (cost := metric.cost(rows)) < limit:
                 best, least = metric, cost
         return best, least
 
-    def cost(self, rows: int, spent: float) -> float:
-        return self.choose(rows, spent)[1]
+    def cost(self, rows: int, spent: float, rough: bool = False) -> float:
+        return self.choose(rows, spent, rough)[1]
+
+    def _finest(self, request: Request, usual: Metric) -> Metric:
+        """One that can take a smaller ridge than the `usual` one, whatever it costs."""
+        for metric in self._metrics:
+            if metric.least_ridge(request) <= request.ridge:
+                metric.analyse(math.inf)
+                if metric.cost(len(request.free)) < math.inf:
+                    return metric
+        return usual
 
     def factor(self, hessian: Any, request: Request) -> Factor | None:
         """Scaled to a unit diagonal, with the ridge raised until every pivot is positive."""
         inner = 1 / np.sqrt(request.diagonal[request.free])
-        metric, cost = self.choose(len(inner), 0.0)
+        metric, cost = self.choose(len(inner), 0.0, request.rough)
         if metric is None or not len(inner):
             return None
+        if request.shift is not None and request.ridge < metric.least_ridge(request) <= 1e-14:
+            metric = self._finest(request, metric)
         self.factors, self.work = self.factors + 1, self.work + cost
         scales = np.zeros(len(request.free))
         scales[request.free] = inner

@@ -32,6 +32,11 @@ class Planned(Metric):
         return self._cost
 
 
+def gram_terms(packed: Packed) -> float:
+    """The pattern of A A.T has at most this many entries; a tree layout counts fewer."""
+    return max(packed.pairs, 0.5 * packed.all_entries**2 / max(packed.columns, 1))
+
+
 def lines(matrix: Any) -> tuple[Integers, Any, Floats]:
     """A compressed matrix's arrays, in the types that the kernels are compiled for."""
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data

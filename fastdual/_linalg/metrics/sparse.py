@@ -10,19 +10,14 @@ from fastdual._kernels import cholesky, supernodal
 from fastdual._kernels.threads import each_lane
 from fastdual._linalg import costs
 from fastdual._linalg.metrics.base import Factor, Request
-from fastdual._linalg.metrics.planned import Planned, lines, scattered
+from fastdual._linalg.metrics.planned import Planned, gram_terms, lines, scattered
 from fastdual._linalg.ordering import MOST_ENTRIES, best_elimination, supernodes
 from fastdual._linalg.packed import Packed
 
 
-def _terms(packed: Packed) -> float:
-    """The pattern of A A.T has at most this many entries; a tree layout counts fewer."""
-    return max(packed.pairs, 0.5 * packed.all_entries**2 / max(packed.columns, 1))
-
-
 class SparseCholesky(Planned):
     def _planning_cost(self, packed: Packed) -> float:
-        m, terms = packed.m, _terms(packed)
+        m, terms = packed.m, gram_terms(packed)
         if m <= 300 or max(40 * packed.all_entries, 24 * min(terms, m * m)) > costs.FACTOR_BYTES:
             return np.inf
         return costs.ANALYSIS_CALL + costs.ANALYSIS_TERM * terms + costs.ANALYSIS_ROW * m
@@ -30,7 +25,9 @@ class SparseCholesky(Planned):
     def plan(self) -> float:
         packed, A = self._packed, self._packed.unpacked().tocsr()
         ones = sp.csr_array((np.ones(A.nnz, dtype=bool), A.indices, A.indptr), shape=A.shape)
-        parts = packed.team.gather(each_lane(lambda _: ones @ ones.T, 1, 10 * _terms(packed))[0])
+        parts = packed.team.gather(
+            each_lane(lambda _: ones @ ones.T, 1, 10 * gram_terms(packed))[0]
+        )
         pattern = sum(parts, sp.eye_array(packed.m, dtype=bool, format="csr"))
         if pattern.nnz > MOST_ENTRIES or (found := best_elimination(pattern)).work == np.inf:
             return np.inf
@@ -38,7 +35,7 @@ class SparseCholesky(Planned):
         by_columns = A[self._order[::-1]].tocsc()
         by_columns.indices = packed.m - 1 - by_columns.indices
         self._A = *lines(A[self._order]), *lines(by_columns)
-        setting_up = costs.SPARSE_ROW * packed.m + costs.SPARSE_TERM * _terms(packed)
+        setting_up = costs.SPARSE_ROW * packed.m + costs.SPARSE_TERM * gram_terms(packed)
         return costs.SPARSE_CALL + setting_up + found.work
 
     def factor(self, hessian: Any, request: Request, scales: Floats) -> Factor | None:

@@ -17,6 +17,8 @@ logger = logging.getLogger("fastdual")
 
 # The most that one row may move an exponent in a step, until longer moves prove safe.
 _TRUST_RADIUS = 2.0
+# Steps converge only linearly even in a new rough factor, so it is renewed ever more rarely.
+_ROUGH_LIFE = 0.75
 
 
 class Descent:
@@ -67,6 +69,8 @@ class Descent:
     def _renew(self, term: Term, face: Face, error: float, largest: float) -> None:
         metric, self._age = self.metric, self._age + 1
         rows = int(np.count_nonzero(face.free))
+        if metric.factor and metric.factor.rough and not self._schedule.outlived(_ROUGH_LIFE):
+            return
         if self._schedule.wants_factor(rows, error, largest, metric.factor is not None):
             self._factor(term, face, error)
         elif not metric.factor and (own := self.oracle.scaling_diagonal(face.at.point)) is not None:
@@ -94,7 +98,7 @@ class Descent:
         hessian, request = self.metric.measure(self.oracle, term, face, at_bound, caution)
         self._factors += 1
         precise, sampled = self._factors > 3 and damping < 1e-7, self._factors <= 5
-        request = request._replace(ridge=damping, precise=precise, sampled=sampled)
+        request = request._replace(ridge=damping, precise=precise, sampled=sampled, rough=True)
         self.metric.factorise(hessian, request)
         self._schedule.reset()
         logger.debug("factored the Hessian at error %.1e with damping %.0e", error, damping)

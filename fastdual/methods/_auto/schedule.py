@@ -30,9 +30,13 @@ class Schedule:
 
     def _price(self, rows: int, spent: float) -> float:
         if self._fixed is None:
-            return self._oracle.metrics.cost(rows, spent)
+            return self._oracle.metrics.cost(rows, spent, rough=True)
         fits = self._fixed < math.inf and self._oracle.metrics.cost(rows, math.inf) < math.inf
         return self._fixed if fits else math.inf
+
+    def outlived(self, share: float) -> bool:
+        """Whether that share of all the steps' work has come since the last factor."""
+        return self._spent >= share * self._total
 
     def allows_factor(self, rows: int) -> bool:
         """Whether steps that are stuck may have one, at many times what they have cost."""
