@@ -47,3 +47,28 @@ def load(name):
     A, m = sp.csr_array(stored["A"].astype(float)), len(lower) - len(cost)
     weight, bounds = stored["P"].diagonal().astype(float), (lower[m:], upper[m:])
     return Program(weight, cost, constant[0], A[:m], lower[:m], upper[:m], bounds)
+
+
+def boundary_control(cells):
+    """CONT-050 on any grid: steer Poisson's equation from the boundary, under a cap."""
+    side, h = cells - 1, 1 / cells
+    line, same = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(side, side)), sp.eye(side)
+    ends = same.tocsc()[:, [0, -1]]
+    inner = sp.kron(line, same) + sp.kron(same, line)
+    A = sp.csr_array(sp.hstack([inner, -sp.kron(ends, same), -sp.kron(same, ends)]))
+    A.eliminate_zeros()
+    t, counts = np.arange(1, cells) * h, [side**2, 4 * side]
+    wanted = np.r_[3 + 5 * np.outer(t * (t - 1), t * (t - 1)).ravel(), np.zeros(4 * side)]
+    weight, high = np.repeat([h**2, 0.01 * h], counts), np.repeat([3.5, 10.0], counts)
+    source = np.full(side**2, 20 * h**2)
+    return Program(weight, -weight * wanted, 0.0, A, source, source, (0 * high, high))
+
+
+def chain(curve, order, m):
+    """LISWET on any curve: the nearest points to a rippled one with no negative differences."""
+    n = m + order
+    points = curve(np.linspace(0, 1, n)) + 0.1 * np.sin(np.arange(1, n + 1))
+    signs = np.poly(np.ones(order))[::-1]
+    A = sp.diags_array(signs, offsets=range(order + 1), shape=(m, n), format="csr")
+    rows, free = (np.zeros(m), np.full(m, np.inf)), np.full(n, np.inf)
+    return Program(np.ones(n), -points, points @ points / 2, A, *rows, (-free, free))

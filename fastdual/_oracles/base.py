@@ -56,6 +56,8 @@ class PrimalView(NamedTuple):
     slopes: Callable[[Floats], Floats]  # A.T @ y
     product: Callable[[Floats], Floats]  # A @ x
     weigh: Callable[[Floats], Hessian]  # A diag(weights) A.T
+    # Keeps x(y) at 0 where `high` says so, at a y whose ``A.T @ y`` is given.
+    pin: Callable[[Floats], None] = lambda slopes: None
 
 
 class Lifted(NamedTuple):

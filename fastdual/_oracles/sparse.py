@@ -163,7 +163,16 @@ class SparseOracle(Oracle):
             self.slopes,
             self.product,
             self.weigh,
+            self._pin,
         )
+
+    def _pin(self, slopes: Floats) -> None:
+        """A degenerate problem's multipliers can outgrow the bias, which then grows too."""
+        if self.bias is not None:
+            own = self.slopes(self.bias)
+            pinned = (own > 0) & (self.high > 0)
+            undone = self.team.max((-slopes[pinned] / own[pinned]).max(initial=0.0))
+            self.bias = self.bias * (4 * undone if 0.5 < undone < np.inf else 1.0)
 
     def forget_sizes(self) -> None:
         self._sized: Point | None = None

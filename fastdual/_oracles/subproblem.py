@@ -38,3 +38,6 @@ class Subproblem(SparseOracle):
 
         low, high = np.broadcast_to(self.low, n), np.broadcast_to(self.high, n)
         return super().columns()._replace(low=low, high=high, derivatives=derivatives)
+
+    def _pin(self, slopes: Floats) -> None:
+        return

@@ -38,6 +38,7 @@ class Step(NamedTuple):
     average: Average | None = None
     exact: bool = True  # false on a related problem, whose points are no answers
     iterations: int = 1  # since the last step
+    committed: bool = False  # part of a run whose worth shows only at its end
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -72,12 +72,13 @@ class _Plan:
                 if not step.exact or not math.isfinite(step.point.value):
                     continue
                 self._point = step.point
-                if self._steps >= due:
+                if self._steps >= due and not step.committed:
                     error, self._interval = (
                         self.errors().max(),
                         self._interval + self._interval // 4,
                     )
-                    if error > 0.03 * record and self._affordable() and (groups := self.groups()):
+                    lags = error > 0.03 * record
+                    if lags and self._affordable() and (groups := self.groups(running=True)):
                         return groups
                     due, record = self._steps + self._interval, min(error, record)
         return self.groups()
@@ -87,15 +88,20 @@ class _Plan:
         spent = (oracle.passes - self._passes) * oracle.pass_work + self._steps * _STEP_WORK
         return spent > _ENTRY_WORK * oracle.packed.all_entries + _SET_UP_WORK
 
-    def groups(self) -> list[Flags]:
-        """Sets of rows, some of them unmet, that are better solved one after the other."""
+    def groups(self, running: bool = False) -> list[Flags]:
+        """Sets of rows, some of them unmet, that are better solved one after the other.
+
+        A part with most of the rows, which no other hides, gains nothing by ending a `running` run.
+        """
         oracle, rows, point = self._oracle, self._rows, self._point
         present, unmet = ~rows.absent, self.errors() > self.goal
         if not unmet.any() or self.goal < 1e-15:
             return []
         curvature = oracle.curvature(point.y) + rows.variance
-        diagonal = safe_diagonal(oracle, point.y, curvature, rows.slope(point.y, point.gradient))
         sizes = np.clip(np.nan_to_num(self._sizes()), 1e-300, 1e300)
+        # A row far below its floor has next to no curvature, but would have on its way there.
+        slope = np.fmax(np.abs(rows.slope(point.y, point.gradient)), sizes * (oracle.rate > 0))
+        diagonal = safe_diagonal(oracle, point.y, curvature, slope)
         # The logarithm of what F would gain if each row were wrong by its whole size.
         level = rows.even_out(2 * np.log(sizes) - np.log(diagonal) + 3000) / math.log(_APART)
         self.split = True
@@ -107,7 +113,11 @@ class _Plan:
             np.maximum.at(top, parts[present], level[present])
             parts = np.floor(top[parts])
         if np.ptp(parts[present]):
-            return [present & (parts == part) for part in np.unique(parts[unmet])]
+            groups = [present & (parts == part) for part in np.unique(parts[unmet])]
+            main = max(groups, key=np.count_nonzero)
+            hidden = level[main].max() < level[present].max() - 1
+            self.split = not running or hidden or main.sum() < 0.8 * present.sum()
+            return groups if self.split else []
         self.split = False
         small = present & (level <= level[unmet].max() + 0.5)
         return [small] if level[present].max() > level[unmet].max() + 1 else []

@@ -5,7 +5,7 @@ v is each row's value, and the constraint is ``A x - v - variance * y = 0``.
 """
 
 from collections.abc import Generator, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,17 +16,34 @@ from fastdual._linalg.normal_equations import NormalEquations
 from fastdual._oracles.base import Oracle, PrimalView
 from fastdual._problem.rows import Rows
 from fastdual.methods._auto.annealing import start_error
+from fastdual.methods._auto.truncation import truncated
 from fastdual.methods._base import Average, Context, Step
 
 _MOST_STEPS, _MOST_IDLE = 120, 15
-# For each attempt: a factor on the first forces, and the share of variables that may be held back
-# at a wall so that the others go further. Holding some back halves the steps, but proves nothing.
-_ATTEMPTS = (1.0, 0.02), (1e4, 0.0), (1e7, 0.02), (1e10, 0.0)
 _HELD_BACK, _MOST_OVERSHOOT = 0.9, 30.0
 _TO_BOUNDARY = 0.995
 # A sum of nonnegative terms gets room of this share of the tolerance: with none, y would run off.
 _GIVE = 0.1
 _SIDES = np.array([[1.0], [-1.0]])  # the lower bound, then the upper
+
+
+class Attempt(NamedTuple):
+    """A path that starts far smaller than the solution crawls. One far larger wastes steps."""
+
+    size: float  # a factor on the first x
+    boost: float  # and one on the first forces
+    # The share of variables that may be held back at a wall, so that the others go further. That
+    # halves the steps, but may lose the path.
+    spared: float
+
+
+_ATTEMPTS = [
+    Attempt(1.0, 1.0, 0.02),
+    Attempt(1e2, 1e3, 0.02),
+    Attempt(1e2, 1e4, 0.0),
+    Attempt(1e6, 1e6, 0.0),
+    Attempt(1e12, 1e12, 0.0),
+]
 
 
 def interior_work(oracle: Oracle, rows: Rows, spent: float) -> float:
@@ -38,20 +55,21 @@ def interior_work(oracle: Oracle, rows: Rows, spent: float) -> float:
 
 class Interior:
     def __init__(
-        self, oracle: Oracle, columns: PrimalView, rows: Rows, mean: float, boost: float, tol: float
+        self, context: Context, columns: PrimalView, mean: float, attempt: Attempt
     ) -> None:
-        self._oracle, self._columns, self._rows = oracle, columns, rows
+        oracle, rows = context.oracle, context.rows
+        self._oracle, self._columns, self._rows, self.spared = oracle, columns, rows, attempt.spared
         self._n, self._free = len(columns.low), ~rows.absent
         lower, upper = (np.where(self._free, side, 0.0) for side in (rows.lower, rows.upper))
         self._bounds = np.array([np.append(columns.low, lower), np.append(columns.high, upper)])
         size = self._size(mean)
-        if not oracle.signed:
-            least = _GIVE * tol * min(size, mean or size) * oracle.largest
+        if attempt.boost == 1 and not oracle.signed:
+            least = _GIVE * context.tol * min(size, mean or size) * oracle.largest
             self._bounds[1, self._n :] = np.where(lower < upper, np.maximum(upper, least), upper)
         self._moves = self._bounds[0] < self._bounds[1]
-        self.y, self.barrier = np.zeros(oracle.size), np.inf
+        self.y, self.barrier, self._extent = np.zeros(oracle.size), np.inf, 0.0
         self._equations = NormalEquations(self._free, oracle.pass_work)
-        self._start(size, boost)
+        self._start(attempt.size * size, attempt.boost)
         self._count = max(self._sum(1.0 * self._walls.present), 1.0)
         # ``A.T @ y`` and then -y; the step of w; and how fast that takes each variable to a wall.
         self._slopes, self._step, self._shrink = np.zeros((3, len(self.w)))
@@ -82,6 +100,7 @@ class Interior:
         short = np.abs(product - np.clip(product, *self._bounds[:, n:]))
         room = size * np.where(columns.reach > 0, columns.reach, 1.0) + short
         self.w = np.append(x, self._inside(product, room, slice(n, None)))
+        self._first_miss, self.left = product - self.w[n:], 1.0  # and the share of it still left
         present = np.isfinite(self._bounds) & self._moves
         slack = np.where(present, _SIDES * (self.w - self._bounds), 1.0)
         slope, curvature = (np.where(self._moves[:n], d, 0.0) for d in columns.derivatives(x))
@@ -93,12 +112,12 @@ class Interior:
             present[:sides], slack[:sides], force[:sides], 0 * force[:sides]
         )
 
-    def _longest(self, spared: float) -> tuple[float, float]:
+    def _longest(self) -> tuple[float, float]:
         """A step's length, and the most that it may take of any slack or force."""
         sample = self._shrink[:: 1 + len(self._shrink) // 20_000]
-        k = len(sample) - 1 - int(spared * len(sample))
+        k = len(sample) - 1 - int(self.spared * len(sample))
         fastest, usual = self._oracle.team.max((self._shrink.max(), np.partition(sample, k)[k]))
-        rate = max(usual if spared else fastest, fastest / _MOST_OVERSHOOT, _TO_BOUNDARY)
+        rate = max(usual if self.spared else fastest, fastest / _MOST_OVERSHOOT, _TO_BOUNDARY)
         return _TO_BOUNDARY / rate, _TO_BOUNDARY if rate >= fastest else _HELD_BACK
 
     def _shared(self, kernel: Any, *arguments: Any) -> Any:
@@ -114,8 +133,8 @@ class Interior:
         )
         return self._oracle.team.sum(own) + rows
 
-    def advance(self, spared: float) -> float:
-        """One step, a predictor and then its corrector; returns its length."""
+    def advance(self, keep: float) -> float:
+        """One step, which aims to `keep` that share of the first misses. Returns its length."""
         columns, n, step, variance = self._columns, self._n, self._step, self._rows.variance
         slope, curvature = columns.derivatives(self.w[:n])
         pull, weights = self._slopes.copy(), np.append(curvature, 0 * self.y)
@@ -127,19 +146,36 @@ class Interior:
         for accuracy in 0.3, 0.1:
             barrier.aim(self._walls, weights, pull, centre, length, step)
             w = self.w + step
-            right = columns.product(w[:n]) - w[n:] - variance * self.y
+            right = columns.product(w[:n]) - w[n:] - variance * self.y - keep * self._first_miss
             more, rest = self._equations.solve(right - known, accuracy)
             change, known = change + more, right - rest
             slopes = np.append(columns.slopes(change), -change)
             sums = self._shared(barrier.complete, weights, slopes, step, self._shrink)
             now, linear, square = sums
-            length, most = self._longest(spared)
+            length, most = self._longest()
             left = max(1 + length * (linear + length * square) / now, 0.0) if now > 0 else 0.0
             centre = max(left**2, 1e-3) * now / self._count
         self.barrier = self._shared(barrier.advance, step, length, most, self.w)
         self.y = self.y + length * change
         self._slopes += length * slopes
+        # The sum keeps the rounding of its largest terms, which a far smaller y need not have.
+        extent = np.abs(self.y).max()
+        self._extent = max(self._extent, extent)
+        if extent < 0.1 * self._extent:
+            self._slopes, self._extent = np.append(columns.slopes(self.y), -self.y), extent
+        columns.pin(self._slopes[:n])
+        self.left += length * (keep - self.left)
         return length
+
+    def tolerable(self, tol: float, gap: float) -> float:
+        """The share of the first misses that adds next to nothing to the residual or the gap.
+
+        Where no x is strictly inside the bounds, y grows without limit unless some are kept.
+        """
+        sizes = self._oracle.assess(self.w[: self._n].copy()).sizes
+        misses = self._first_miss * self._free
+        for_rows = tol * (sizes / np.abs(misses))[misses != 0].min(initial=np.inf)
+        return min(self.left, 0.01 * np.fmin(for_rows, gap / abs(self.y @ misses)))
 
     def answer(self, y: Floats) -> Average:
         """The path's own x, which meets the rows even where rounding in ``A.T @ y`` spoils x(y)."""
@@ -159,39 +195,37 @@ class Interior:
 
 
 def interior_steps(context: Context, columns: PrimalView, mean: float) -> Iterator[Step]:
-    """Each y, until the barrier has gone. `mean` is a guess at that of |x|.
-
-    A path whose first forces are far below the solution's ends up crawling along the boundary.
-    It is then begun again with larger ones.
-    """
-    for boost, spared in _ATTEMPTS:
-        path = Interior(context.oracle, columns, context.rows, mean, boost, context.tol)
-        if (yield from _follow(context, path, spared)):
+    """Each y, until the barrier has gone. `mean` is a guess at that of |x|."""
+    for attempt in _ATTEMPTS:
+        if (yield from _follow(context, Interior(context, columns, mean, attempt), attempt)):
             return
 
 
-def _follow(context: Context, path: Interior, spared: float) -> Generator[Step, None, bool]:
-    """Returns whether it came to the path's end."""
-    oracle, barriers = context.oracle, []
-    crawl, idle, infeasible, record = 0, 0, 1.0, np.inf
+def _follow(context: Context, path: Interior, attempt: Attempt) -> Generator[Step, None, bool]:
+    """Returns whether another attempt would do no better."""
+    oracle, tol, barriers = context.oracle, context.tol, []
+    crawl, idle, keep, record, tried = 0, 0, 0.0, np.inf, attempt.boost > 1
     for _ in range(_MOST_STEPS):
-        length = path.advance(spared)
+        length = path.advance(keep)
         if not (length > 0 and np.isfinite(path.y).all()):
             break
         point = oracle.evaluate(path.multipliers())
         barriers.append(path.barrier)
-        infeasible *= 1 - length
-        size = np.fmin(abs(context.value(point) + oracle.offset), barriers[0])
-        gone, error = path.barrier <= 1e-3 * context.tol * size, start_error(context, point)
-        # Early on, x(y) is far off although all goes well.
-        yield Step(point, exact=gone or error < max(0.01, 10 * context.tol))
+        gap = tol * np.fmin(abs(context.value(point) + oracle.offset), barriers[0])
+        gone = path.barrier <= 1e-3 * gap
+        yield Step(point, committed=not gone)
         if gone:
+            error = start_error(context, point)
             record, idle = (error, 0) if error < 0.5 * record else (record, idle + 1)
+            if idle > 2 and not tried:
+                tried = True
+                yield from truncated(context, point)
             if idle > 1:
-                yield Step(point, path.answer(point.y))
+                yield Step(point, path.answer(point.y), committed=True)
+        if attempt.boost > 1:
+            keep = path.tolerable(tol, gap if gone else np.inf)
         crawl = crawl + 1 if length < 0.15 else max(crawl - 2, 0)
-        # Variables that were held back can leave a small barrier far from the path.
-        astray = spared and len(barriers) > 6 and path.barrier > 0.2 * barriers[-7]
-        if idle > _MOST_IDLE or crawl >= 30 or (infeasible < 0.01 and (crawl >= 8 or astray)):
+        astray = path.spared and len(barriers) > 6 and path.barrier > 0.2 * barriers[-7]
+        if idle > _MOST_IDLE or crawl >= 30 or (path.left < 0.01 and (crawl >= 8 or astray)):
             break
-    return idle > _MOST_IDLE and not spared
+    return idle > _MOST_IDLE and not path.spared

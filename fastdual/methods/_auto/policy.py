@@ -21,6 +21,7 @@ from fastdual.methods._auto.multipliers import by_envelopes, by_orthants
 from fastdual.methods._auto.quasi_newton import InverseHessian
 from fastdual.methods._auto.scaling import by_scaling
 from fastdual.methods._auto.schedule import Schedule
+from fastdual.methods._auto.truncation import truncated
 from fastdual.methods._base import Context, Method, Step
 
 logger = logging.getLogger("fastdual")
@@ -166,6 +167,8 @@ def _taking_turns(context: Context, point: Point, descent: Descent) -> Iterator[
                 if step.exact and (route is by_orthants or error < least):
                     point, least = step.point, error
             descent.metric.clear()
+        if patience == _PATIENCE:
+            yield from truncated(context, point)
         logger.debug("quasi-Newton steps stalled; taking %d fast gradient steps", patience)
         for step in itertools.islice(restarting(context.oracle, rows, point), patience):
             yield step
