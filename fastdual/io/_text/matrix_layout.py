@@ -185,7 +185,7 @@ def _lists_pairs(table: Table) -> bool:
         return False
     repeats = len(table) < 10 and len(set(zip(left, right, strict=True))) < len(table)
     if table.width > 3:  # Lists by class repeat their pairs, but come in runs of one origin.
-        if np.count_nonzero(np.diff(left)) > 0.6 * len(table) or (left == right).all():
+        if 2 * np.count_nonzero(np.diff(left)) >= len(table) - 1 or (left == right).all():
             return False
     elif repeats:
         return False
