@@ -1,6 +1,7 @@
 """The flags that limit, freeze and round a table's cells, and that leave totals unknown."""
 
 import argparse
+from functools import partial
 
 import numpy as np
 
@@ -64,5 +65,11 @@ def _listed(args: argparse.Namespace, text: str | None, like: Matrix) -> Floats:
     """NaN for the cells that the file leaves out."""
     if text is None:
         return np.array(np.nan)
-    table = read_matrix(*split_name(text), fill=np.nan, lookup=args.lookup)
+    read = partial(read_matrix, *split_name(text), fill=np.nan, lookup=args.lookup)
+    try:  # A few cells are usually a list, whatever the layout of the table.
+        table = read()
+    except ValueError:
+        if args.layout is None:
+            raise
+        table = read(layout=args.layout)
     return _zone_files.matched(text, table, like, fill=np.nan).values

@@ -27,6 +27,7 @@ from fastdual.io._errors import broken
 from fastdual.io._report import check_report, write_report
 from fastdual.io._survey import PopulationTotals, read_sample, read_totals, write_with_column
 from fastdual.io._text.layout import key
+from fastdual.io._text.sums import names_sums
 from fastdual.io._text.table import Table
 
 
@@ -98,6 +99,10 @@ def _names(path: str, totals: PopulationTotals, sample: Table) -> list[Name]:
             spelled[variable] = INTERCEPT
             continue
         parts = [variable] if sample.find(variable) is not None else variable.split(":")
+        if names_sums(variable) and sample.find(variable) is None:
+            advice = f"remove it, or for the population's size call it {INTERCEPT}"
+            line = totals.lines[totals.variables.index(variable)]
+            raise broken(path, f"this row of sums is no variable of the sample; {advice}", line)
         found = tuple(sample.names[sample.column(part.strip())] for part in parts)
         spelled[variable] = found if len(found) > 1 else found[0]
 

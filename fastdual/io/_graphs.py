@@ -11,6 +11,7 @@ from fastdual.io._errors import Source, broken, reads_file
 from fastdual.io._registry import reader
 from fastdual.io._text.columns import end_columns, without_sum_row
 from fastdual.io._text.numbers import looks_numeric
+from fastdual.io._text.sums import names_sums
 from fastdual.io._text.table import Table, read_table
 
 _SOURCE = ("source", "from", "src", "from_node_id", "from_node", "source_id", "origin", "tail")
@@ -117,6 +118,8 @@ def read_node_weights(path: Source, nodes: ArrayLike) -> Floats:
     if weight is None and table.width != 2:
         raise table.error("expected two columns, node and weight")
     node = (1 if weight == 0 else 0) if node is None else node
+    if not any(map(names_sums, known.tolist() if known.dtype.kind == "U" else ())):
+        table = without_sum_row(table, node)
     ids = table.ids(node)
     places = locate(ids, known)
     table.require(places >= 0, "the graph has no node {}", node)

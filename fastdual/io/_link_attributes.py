@@ -25,6 +25,7 @@ TIME = (
 _LENGTH = ("length", "distance", "vdf_length")
 _SPEED = ("free_speed", "free_flow_speed", "speed", "vdf_free_speed", "speed_limit")
 _CAPACITY = ("vdf_cap1", "vdf_cap", "link_capacity", "total_capacity")
+_LANE_CAPACITY = ("capacity", "lane_capacity", "cap", "lane_capacity_in_vhc_per_hour")
 _ALPHA = ("vdf_alpha1", "vdf_alpha", "alpha", "bpr_alpha", "bpr_alpha1", "bpr_alpha_term")
 _BETA = ("vdf_beta1", "vdf_beta", "beta", "power", "bpr_beta", "bpr_beta1", "bpr_beta_term")
 
@@ -47,6 +48,7 @@ _METRES_AN_HOUR = {
 } | {"mph": 1609.344, "kph": 1000.0, "fps": 0.3048 * 3600}
 
 _CARS = {"auto", "autos", "car", "cars", "sov", "drive", "passenger", "vehicle", "a", "c", "p"}
+_CARS |= {"motor_vehicle", "motorcar"}
 _OTHER_USES = (
     r"walk|w|ped\w*|foot|bike|b|bicycle|cycle|bus|transit|t|\w*rail\w*|tram|truck|hov.*|none"
 )
@@ -107,6 +109,15 @@ class _LinkColumns:
         return found
 
 
+def has_way_back(table: Table) -> Flags:
+    """The rows that give a time, speed or capacity from b to a."""
+    found = np.zeros(len(table), bool)
+    for name in (*TIME, *_SPEED, *_CAPACITY, *_LANE_CAPACITY):
+        if (column := table.find(f"{name}_ba", f"ba_{name}")) is not None:
+            found |= table.numbers(column, blank=0.0, infinite=True) > 0
+    return found
+
+
 def read_attributes(
     table: Table,
     ends: tuple[int, int],
@@ -116,21 +127,14 @@ def read_attributes(
     beside: Beside,
 ) -> dict[str, Any]:
     """The fields of `Network`. `ends` are the columns of the nodes."""
-    columns, path = _LinkColumns(table, ends, row, reverse), table.source.path
+    columns = _LinkColumns(table, ends, row, reverse)
     usable = _usable(table, options.use, beside)[row]
     (length, length_unit), (time, time_unit) = (
         columns.first(_LENGTH, _METRES),
         columns.first(TIME, _SECONDS),
     )
     if (needed := np.isnan(time) & usable).any():
-        speed, speed_unit = columns.first(_SPEED, _METRES_AN_HOUR)
-        ratio = _unit_ratio(table, (length_unit, speed_unit), options, beside)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            hours = np.where(length == 0, 0.0, (ratio or 1.0) * length / speed)
-        known = hours[needed & np.isfinite(hours)]
-        if ratio is None and len(known) and (usual := np.median(known)) > 0.75:
-            cause = f"a typical link takes {usual:.3g} hours, with length and speed in one unit"
-            log.warning('%s: %s; if lengths are in metres, pass `length_unit="m"`', path, cause)
+        hours = _hours(columns, (length, length_unit), needed, options, beside)
         time = np.where(needed, hours * (3600 / _SECONDS.get(key(time_unit), 60.0)), time)
     if (unknown := np.isnan(time) & usable).any():
         error = table.error(
@@ -150,17 +154,59 @@ def read_attributes(
     }
 
 
+def _hours(
+    columns: _LinkColumns,
+    lengths: tuple[Floats, str],
+    needed: Flags,
+    options: LinkOptions,
+    beside: Beside,
+) -> Floats:
+    """Length over speed."""
+    table, speeds = columns.table, columns.first(_SPEED, _METRES_AN_HOUR)
+    # DTALite repeats both, in columns whose names say the units.
+    named = (
+        columns.first(("vdf_length",), _METRES),
+        columns.first(("vdf_free_speed",), _METRES_AN_HOUR),
+    )
+    if all(unit and not np.isnan(values[needed]).any() for values, unit in named):
+        lengths, speeds = named if options[:2] == (None, None) else (lengths, speeds)
+    (length, length_unit), (speed, speed_unit) = lengths, speeds
+    # osm2gmns and AequilibraE write metres, and do not say so. Others convert their tables.
+    aequilibrae = None not in (table.find("a_node"), table.find("distance"), table.find("modes"))
+    metres = aequilibrae or (table.find("osm_way_id") is not None and bool((length > 20).any()))
+    ratio = _unit_ratio(table, (length_unit, speed_unit), options, beside, metres)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        hours = np.where(length == 0, 0.0, (ratio or 1.0) * length / speed)
+    known = hours[needed & np.isfinite(hours)]
+    if ratio is None and len(known) and (usual := known.mean()) > 0.75:
+        cause = f"a typical link takes {usual:.3g} hours, with length and speed in one unit"
+        advice = 'if lengths are in metres, pass `length_unit="m"`'
+        log.warning("%s: %s; %s", table.source.path, cause, advice)
+    return hours
+
+
 def _or(values: Floats, default: Floats | float) -> Floats:
     return np.where(np.isnan(values), default, values)
 
 
 def _capacity(columns: _LinkColumns) -> Floats:
     """GMNS gives the capacity of a lane; a table with a column for each direction, of the link."""
-    given = _or(columns.first(("capacity", "lane_capacity", "cap"))[0], 0.0)
-    if columns.find("capacity_ab", "ab_capacity") is None:
+    given = columns.first(_LANE_CAPACITY)[0]
+    if columns.find("capacity_ab", "ab_capacity", "cap_ab", "ab_cap") is None:
         lanes = _or(columns.first(("lanes", "number_of_lanes"))[0], 1.0)
         given *= np.where(lanes, lanes, 1)
-    return _or(columns.first(_CAPACITY)[0], given)
+    given = _or(columns.first(_CAPACITY)[0], given)
+    _warn_of_unread(columns.table, given, "[ck]apa[cz]i|(?<![a-z])cap", "link_capacity")
+    return _or(given, 0.0)
+
+
+def _warn_of_unread(table: Table, values: Floats, stems: str, usual: str) -> None:
+    """Where no column gave `values`, but one has a name that suggests them."""
+    names = table.names if np.isnan(values).all() else []
+    found = [(k, name) for k, name in enumerate(names) if re.search(stems, name, re.I)]
+    if unread := [name for column, name in found if not table.blank(column).all()]:
+        cause = f"the column {listing(unread)} is not read; for link times, rename it to {usual}"
+        log.warning("%s: %s", table.source.path, cause)
 
 
 def _delay_parameters(columns: _LinkColumns) -> tuple[Floats, Floats]:
@@ -171,19 +217,13 @@ def _delay_parameters(columns: _LinkColumns) -> tuple[Floats, Floats]:
         factor = columns.first((*b, *a))[0]
     elif np.isnan(power).all():
         factor, power = _or(factor, columns.first(a)[0]), columns.first(b)[0]
-    for values, stems, usual in (factor, "alpha|alfa", "alpha"), (power, "beta|power", "beta"):
-        unread = [name for name in columns.table.names if re.search(stems, name, re.I)]
-        unread = [name for name in unread if not columns.table.blank(name).all()]
-        if unread and np.isnan(values).all():
-            cause = (
-                f"the column {listing(unread)} is not read; for link times, rename it to {usual}"
-            )
-            log.warning("%s: %s", columns.table.source.path, cause)
+    _warn_of_unread(columns.table, factor, "alpha|alfa", "alpha")
+    _warn_of_unread(columns.table, power, "beta|power", "beta")
     return _or(factor, 0.15), _or(power, 4.0)
 
 
 def _unit_ratio(
-    table: Table, header: tuple[str, str], options: LinkOptions, beside: Beside
+    table: Table, header: tuple[str, str], options: LinkOptions, beside: Beside, metres: bool
 ) -> float | None:
     """The unit of length, over what the unit of speed covers in an hour. None if nothing says."""
     path = beside("config")
@@ -207,9 +247,7 @@ def _unit_ratio(
             raise broken(source, f"{quote(unit)} is not a known unit; pass `{argument}` as {usual}")
         sizes.append(known[key(unit)] if unit else None)
     length, speed = sizes
-    # osm2gmns and AequilibraE write metres, and do not say so.
-    aequilibrae = None not in (table.find("a_node"), table.find("distance"), table.find("modes"))
-    if length is None and (aequilibrae or table.find("osm_way_id") is not None):
+    if length is None and metres:
         length = 1.0
     if length is None:
         return (

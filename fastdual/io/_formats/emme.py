@@ -46,4 +46,6 @@ def _fields(text: str) -> dict[str, str]:
     return {name.lower() or usual: value.strip("'\"") for usual, (name, value) in found}
 
 
-FORMATS = [Format(signature=rb"(?m)^(t[ \t]+matrices\b|a[ \t]+matrix[ \t]*=)", read_matrix=_read)]
+_SIGNATURE = rb"(?m)^(t[ \t]+matrices\b(?![,;])|a[ \t]+matrix[ \t]*=)"
+
+FORMATS = [Format(signature=_SIGNATURE, read_matrix=_read)]

@@ -9,14 +9,15 @@ from fastdual._ids import Ids, factorize, locate
 from fastdual._network.network import Network
 from fastdual._network.paths import Topology
 from fastdual.io._errors import FileError, Source, log
-from fastdual.io._link_attributes import TIME, LinkOptions, read_attributes
+from fastdual.io._link_attributes import TIME, LinkOptions, has_way_back, read_attributes
 from fastdual.io._registry import Format
 from fastdual.io._text.columns import without_sum_row
 from fastdual.io._text.table import Table, read_table
 from fastdual.io._text.workbook import pick_sheet, split_sheet
 
-TAIL = ("from_node_id", "from_node", "from", "a_node", "init_node", "tail", "from_node_no", "a")
-HEAD = ("to_node_id", "to_node", "to", "b_node", "term_node", "head", "to_node_no", "b")
+_FROM = ("from_node_id", "from_node", "from", "a_node", "init_node", "tail", "from_node_no")
+_TO = ("to_node_id", "to_node", "to", "b_node", "term_node", "head", "to_node_no")
+TAIL, HEAD = (*_FROM, "from_id", "a"), (*_TO, "to_id", "b")
 LINK_ID = ("link_id", "link", "link_no")
 _COORDINATES = ("x_coord", "x", "longitude", "lon"), ("y_coord", "y", "latitude", "lat")
 
@@ -128,6 +129,8 @@ def _directions(links: Table) -> tuple[Flags, Flags]:
     if column is None and (other := links.find("direction", "dir")) is not None:
         coded = set(links.labels(other)[0]) <= {"", "0", "1", "-1", "0.0", "1.0", "-1.0"}
         column = other if coded else None
+    if links.find("directed") is None and column is None:
+        return np.zeros(len(links), bool), has_way_back(links)
     if links.find("directed") is not None or column is None:
         # Beside `directed`, GMNS uses dir_flag only for the order of a link's shape points.
         return np.zeros(len(links), bool), ~flags(links, "directed", True)

@@ -97,8 +97,13 @@ def _rows(name: str, matrix: Matrix, layout: str | None) -> Iterator[Sequence[An
             yield from zip([origin] * len(row), destinations, row.tolist(), strict=True)
         elif layout == "square":
             yield [origin, *row.tolist()]
-        else:  # With no header, an empty row or column would be skipped.
-            yield [origin] * (layout == "rows") + [v if v == v else "NaN" for v in row.tolist()]
+        else:
+            yield [origin] * (layout == "rows") + _spelled_out(row)
+
+
+def _spelled_out(values: Floats) -> list[Any]:
+    """With no header, an empty row or column would be skipped on reading."""
+    return [value if value == value else "NaN" for value in values.tolist()]
 
 
 def _write_sheets(path: Source, matrices: Mapping[str, Matrix], layout: str | None) -> None:
@@ -107,7 +112,7 @@ def _write_sheets(path: Source, matrices: Mapping[str, Matrix], layout: str | No
 
 
 def _write_vector(path: Source, vector: Floats, name: str) -> None:
-    write_rows(path, zip(vector.tolist()))
+    write_rows(path, zip(_spelled_out(vector)))
 
 
 FORMATS = [

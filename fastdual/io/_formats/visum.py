@@ -24,6 +24,8 @@ def _read(path: Source, wanted: Wanted) -> Matrix:
     if form == b"T":
         raise broken(path, "Visum's $T format is not read; save the matrix as $V or $O", line + 1)
     body, *names = re.split(rb"\$(?i:names)", b"\n" * line + content[code.end() :], maxsplit=1)
+    if re.search(rb"(?m)^[ \t]*\d+,\d\d?[ \t]*\r?$", body[:4096]):  # As the factor is written.
+        body = body.replace(b",", b".")
     words = Words(path, body)
     header = (b"M" in options) + 2 * (b"N" not in options)
     if len(words.first) < header or (b"N" not in options and words.widths[header - 1] != 1):

@@ -40,7 +40,7 @@ _BINARY = {
     rb"%PDF-": f"a PDF document; {_TO_CSV}",
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf": "compressed, and not by gzip; unpack it",
     rb"\x03\0\$B|\$B[IKL]": f"a binary Visum matrix; {_TO_OMX}, or in the $V or $O format",
-    rb".{4}MAT PGM=": f"a Cube matrix; {_TO_OMX}",
+    rb".{0,4}MAT PGM=": f"a Cube matrix; {_TO_OMX}",
 }
 # Other binary files, by their extension.
 _EXTENSIONS = {
@@ -88,9 +88,10 @@ def read_text(path: Source) -> Text:
     if isinstance(path, Text):
         return path
     if workbook.is_workbook(path):
-        if not (data := workbook.as_csv(workbook.read_cells(path))).strip():
+        data, delimiter = workbook.as_csv(workbook.read_cells(path))
+        if not data.strip():
             raise broken(path, "the sheet is empty")
-        return Text(path, data, "utf-8", b"", ",")
+        return Text(path, data, "utf-8", b"", delimiter)
     raw = _read_bytes(path)
     mark = next((mark for mark in _MARKS if raw.startswith(mark)), b"")
     data, encoding = decode(path, raw[len(mark) :], _MARKS.get(mark) or _wide_encoding(raw))
@@ -126,6 +127,13 @@ def _refuse_binary(path: Source, start: bytes) -> None:
     for magic, kind in _BINARY.items():
         if re.match(magic, start, re.S):
             raise broken(path, f"expected text, but this is {kind}")
+
+
+def refuse_markup(text: Text) -> None:
+    """Some programs save a web page or XML under the name of a spreadsheet."""
+    if found := re.match(rb'(?i)\s*(?:<(?:\?xml|!doctype|html|table)\b|(\[?\s*\{\s*"))', text.data):
+        kind = "JSON" if found[1] else "HTML or XML"
+        raise broken(text.path, f"expected a table, but this is {kind}; {_TO_CSV}")
 
 
 def _wide_encoding(raw: bytes) -> str | None:

@@ -71,7 +71,16 @@ def _content_rows(cells: Grid, comments: str) -> tuple[Integers, Integers]:
     for index in np.flatnonzero(remark):
         begins = cells.data[starts[index] : starts[index] + 8].tobytes()
         remark[index] = not layout.FAILED.match(begins.decode("latin-1"))
+    if remark.any() and (ids := _marked_ids(cells, rows[~remark], comments)):
+        for index in np.flatnonzero(remark):
+            remark[index] = (cells.row(rows[index])[0], cells.widths[rows[index]]) not in ids
     return rows[~remark], rows[remark]
+
+
+def _marked_ids(cells: Grid, rows: Integers, comments: str) -> set[tuple[str, int]]:
+    """Labels such as #12 within the first rows, which therefore start no comment; with widths."""
+    found = ((cell, len(row)) for row in _sample(cells, rows) for cell in row[1:])
+    return {(cell, width) for cell, width in found if len(cell) > 1 and cell[0] in comments}
 
 
 def is_empty(cells: Grid, rows: Integers, column: int) -> bool:

@@ -1,6 +1,7 @@
 """Find a table's delimiter and its header from the first lines."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection
 
@@ -21,7 +22,8 @@ FAILED = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|formula)")
 
 
 def key(name: str) -> str:
-    """A column's name without case, spacing, punctuation or a unit in brackets."""
+    """A column's name without case, width, spacing, punctuation or a unit in brackets."""
+    name = unicodedata.normalize("NFKC", name)
     name = re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]\s*$", "", name)
     return re.sub(r"[\W_]+", "", name.casefold())
 

@@ -14,8 +14,17 @@ def _zone_names(*stems: str) -> tuple[str, ...]:
     return tuple(stem + ending for stem in stems for ending in endings)
 
 
-ORIGIN = (*_zone_names("origin", "o", "from", "orig", "source"), "row", "i")
-DESTINATION = (*_zone_names("destination", "d", "to", "dest", "target"), "column", "col", "j")
+_ENDS = """
+    src/dst von/nach quelle/ziel quellbezirk/zielbezirk origen/destino origem/destino
+    origine/destinazione herkomst/bestemming van/naar från/till fra/til откуда/куда
+    起点/终点 出发地/目的地 出発地/到着地 출발지/도착지
+"""
+_STARTS, _FINISHES = zip(*(pair.split("/") for pair in _ENDS.split()), strict=True)
+ORIGIN = (*_zone_names("origin", "o", "from", "orig", "source"), "row", "i", *_STARTS)
+DESTINATION = (
+    *_zone_names("destination", "d", "to", "dest", "target"),
+    *("column", "col", "j", *_FINISHES),
+)
 VALUE = ("volume", "trips", "demand", "flow", "value")
 CORNER = {*map(key, ORIGIN), "zone", "zones", "zoneid", "zoneno", "taz", "id", "no", "fromto", "od"}
 
@@ -45,6 +54,9 @@ def guess_layout(table: Table, top: list[str]) -> str:
         if top[0]:
             return _guess_below_numbers(table, top, left.tolist())
     if top[0] and mirrored_column(body, top) is None:
+        if len(top) == 3 and _values_come_first(sample):
+            cause = "the last two columns look like zones; name them origin and destination, or"
+            raise table.error(f'{cause} pass `layout="square"` if they are values', 0)
         bare = len(body) == table.width and looks_numeric(left[0]) and len(body) > 3
         paired = first_repeat(left) is not None or set(left.tolist()) == set(right.tolist())
         labelled = right[0] not in MISSING and not looks_numeric(right[0])
@@ -53,6 +65,18 @@ def guess_layout(table: Table, top: list[str]) -> str:
         if (paired or labelled or valued) and not bare:
             return "long"
     return "square"
+
+
+def _values_come_first(body: Table) -> bool:
+    """Whether three columns are a list of pairs, but not in the usual order."""
+    first, second, third = (body.labels(column) for column in range(3))
+    zones = set(second[0]) & set(third[0])
+    if not 1 < len(zones) < len(body) or 2 * len(zones) <= len({*second[0], *third[0]}):
+        return False
+    if not all(map(looks_numeric, first[0])) or 2 * len(zones & {*first[0]}) > len(first[0]):
+        return False
+    distinct = first_repeat(second[1] * len(third[0]) + third[1]) is None
+    return distinct and not _rising(first[0]) and not any("." in zone for zone in zones)
 
 
 def empty_diagonal(table: Table, start: int) -> bool:
@@ -111,6 +135,12 @@ def _guess_below_numbers(table: Table, top: list[str], left: list[str]) -> str:
             return "rows"
         cause = "the first line may be a header or a row"
         raise _unclear(table, cause, square="it holds the columns' ids", rows="it holds values")
+    if named and len(table) == len(ids) == table.width - 1:
+        if len(table) > 2 and empty_diagonal(table, 1):
+            return "rows"
+        if len(set(np.diff(ids))) > 1 or abs(np.diff(ids)).max(initial=1) > 10:
+            cause = 'the first line is read as a header; pass `layout="rows"` if it holds values'
+            log.warning("%s: %s", table.source.path, cause)
     return "square"
 
 
@@ -142,7 +172,7 @@ def _guess_without_words(table: Table, top: list[str]) -> str:
     if rows == width + 1 and width > 2 and _rising(top):
         if (counts_up and width > 3) or empty_diagonal(table.select(slice(1, None)), 0):
             return "square"
-        if width > 3:
+        if width > 3 or counts_up:
             cause = "the first row may be zone ids or values"
             log.warning("%s", _unclear(table, cause, square="they are ids", bare="they are values"))
     if (width == 3 or 3 < width < rows) and _lists_pairs(table):
@@ -167,6 +197,7 @@ def _check_first_column(table: Table) -> None:
     error = _unclear(table, cause, rows="they are ids", bare="they are values")
     rising, count = table.width > 3 and len(left) > 2 and _rising(left), len(left)
     likely = rising and (count > 4 or int(left[-1]) - int(left[0]) == count - 1)
+    likely |= rising and not any(map(str.isdecimal, table.select(slice(9)).text(1)))
     if empty_diagonal(table, 1) or (likely and count == table.width - 1):
         raise error
     if rising:

@@ -7,6 +7,7 @@ from fastdual._ids import Ids, from_text, locate, quote
 from fastdual.io._errors import Source, broken, log
 from fastdual.io._matrix import Matrix
 from fastdual.io._text.layout import key
+from fastdual.io._text.numbers import looks_numeric
 
 _WORDS = """
     total totals sum sums grandtotal overall all rowtotal rowtotals rowsum rowsums columntotal
@@ -18,6 +19,8 @@ _WORDS = """
     المجموع الإجمالي סה״כ कुल รวม
 """
 _SUMS = set(map(key, _WORDS.split()))
+# Chances that a zone adds up by accident: too small to believe, and small enough to mention.
+_CERTAIN, _LIKELY = 1e-5, 0.03
 
 
 def names_sums(label: object, *, surely: bool = False) -> bool:
@@ -30,9 +33,33 @@ def adds_up(parts: Floats, sums: Floats, *, rounded: bool = True) -> bool:
     """Whether `sums` are the sums of the columns of `parts`, perhaps of rounded figures."""
     sums = sums.ravel()
     parts, given = np.nan_to_num(parts, posinf=0, neginf=0), np.isfinite(sums)
-    slack = 0.5 * np.sqrt(len(parts)) * (rounded and (parts == np.round(parts)).all())
-    close = np.abs(parts.sum(axis=0) - sums) <= 1e-3 * np.abs(sums) + slack
-    return bool(sums[given].any() and close[given].all())
+    misses, sizes = np.abs(parts.sum(axis=0) - sums)[given], np.abs(sums[given])
+    # The standard deviation of a sum of rounding errors; of many sums, one strays further.
+    spread = np.sqrt(len(parts) / 12) * _last_digit(parts) * rounded
+    slack = spread * (1.7 + 1.2 * np.sqrt(np.log(max(len(sizes), 1))))
+    return bool((misses <= 1e-3 * sizes + slack).all() and misses.sum() < 0.15 * sizes.sum())
+
+
+def _last_digit(values: Floats) -> float:
+    """What the figures are rounded to, or 0."""
+    some = values[:50, :50].clip(-1e15, 1e15)
+    return next((10.0**-k for k in range(4) if (some == some.round(k)).all()), 0.0)
+
+
+def _chance(values: Floats, at: int) -> float:
+    """Roughly how likely a row is to add up by accident as well as this one; inf if it does not."""
+    values = values[:, :: 1 + values.shape[1] // 64]  # That many columns settle it.
+    parts, sums = np.delete(values, at, 0), values[at]
+    if len(parts) < 2 or not adds_up(parts, sums):
+        return np.inf
+    parts, sums = (np.nan_to_num(some, posinf=0, neginf=0) for some in (parts, sums))
+    misses = 2 * np.abs(parts.sum(axis=0) - sums) + _last_digit(parts) + 1e-9 * np.abs(sums)
+    telling = (np.count_nonzero(parts, axis=0) > 1) & (sums != 0)
+    chances = np.minimum(misses[telling] / np.abs(sums[telling]), 1.0)
+    # In a table of independence, one sum that happens to fit makes all the others fit.
+    scaled = parts[:, telling] / sums[telling]
+    independent = np.allclose(scaled, scaled[:, :1], atol=1e-6)
+    return max(chances.min(initial=1.0), _LIKELY / 2) if independent else float(chances.prod())
 
 
 def without_margins(path: Source, table: Matrix, *, sure: bool) -> Matrix:
@@ -42,9 +69,9 @@ def without_margins(path: Source, table: Matrix, *, sure: bool) -> Matrix:
         _margin(path, values.T if axis else values, ids[axis], ids[1 - axis], sure)
         for axis in (0, 1)
     )
+    if rows is None and columns is None and not sure:
+        rows, columns = _by_arithmetic(path, table)
     if rows is None and columns is None:
-        if not sure:
-            _check_last(path, table)
         return table
     kept = [
         own if at is None else from_text(np.delete(own, at).astype(str))
@@ -60,37 +87,59 @@ def _margin(path: Source, values: Floats, ids: Ids, others: Ids, sure: bool) -> 
     if ids.dtype.kind != "U" or len(ids) < 2:
         return None
     named = [at for at, label in enumerate(ids.tolist()) if names_sums(label)]
+    inner = [not names_sums(label) for label in others.tolist()]
+    strays = np.flatnonzero(locate(ids, others, warn=False) < 0).tolist()
     for at in dict.fromkeys((*named[::-1], len(ids) - 1, 0)):
-        rest, inner = np.delete(ids, at), [not names_sums(label) for label in others.tolist()]
-        odd = from_text(rest).dtype.kind == "i" or not ids[at]
-        odd |= (locate(ids, others, warn=False) < 0).tolist() == [k == at for k in range(len(ids))]
-        if at in named or (odd and not sure and len(ids) > 2):
-            if adds_up(np.delete(values, at, 0)[:, inner], values[at, inner]):
-                return at
-            if at in named and at in (0, len(ids) - 1):
-                dropped = odd or names_sums(ids[at], surely=True)
-                fate = "left out as sums" if dropped else "read as a zone"
-                log.warning("%s: %s does not add up, and is %s", path, quote(ids[at]), fate)
-                return at if dropped else None
-            if odd and ids[at] not in others.astype(str):
-                cause = "is read as a zone; remove it if it holds something else"
-                log.warning("%s: %s %s", path, quote(ids[at]), cause)
+        odd = from_text(np.delete(ids, at)).dtype.kind == "i" or not ids[at] or strays == [at]
+        if at not in named and (sure or not odd or len(ids) < 3):
+            continue
+        parts, sums = np.delete(values, at, 0)[:, inner], values[at, inner]
+        end, surely = at in (0, len(ids) - 1), names_sums(ids[at], surely=True)
+        if adds_up(parts, sums):
+            if at not in named and ids[at] and _chance(values, at) > _LIKELY / 10:
+                _left_out(path, ids[at], "square")
+            return at
+        if at in named and (end or surely):
+            dropped = end and (odd or surely)
+            fate = "left out as sums" if dropped else "read as a zone"
+            log.warning("%s: %s does not add up, and is %s", path, quote(ids[at]), fate)
+            return at if dropped else None
+        # Targets, or the sums of a table that has changed since, are as large as all the zones.
+        rest = (others.astype(str) != ids[at])[inner]
+        large = len(parts) > 2 and 0 < 0.8 * parts[:, rest].sum() <= sums[rest].sum() < np.inf
+        if odd and (large or at in strays):
+            cause = "is read as a zone; remove it if it holds something else"
+            log.warning("%s: %s %s", path, quote(ids[at]), cause)
     return None
 
 
-def _check_last(path: Source, table: Matrix) -> None:
-    """A last row and column that both add up may be sums under any name, or under none."""
-    values = table.values
-    if min(values.shape) < 3 or not adds_up(values[:-1, :2], values[-1, :2], rounded=False):
-        return
-    if all(adds_up(side[:-1, :-1], side[-1, :-1], rounded=False) for side in (values, values.T)):
-        cause = "the last row and column are the sums of the others"
-        layout = "long" if table.fill is not None else "square" if table.labelled else "bare"
-        known = np.nan_to_num(values, posinf=0, neginf=0)
-        # In a table of independence, one sum that happens to fit makes all the others fit.
-        independent = np.allclose(known * known[-1, -1], np.outer(known[:, -1], known[-1]))
-        if min(values.shape) > 3 and not independent:
-            raise broken(
-                path, f'{cause}; remove them, or if they are a zone pass `layout="{layout}"`'
-            )
-        log.warning("%s: %s, but are read as a zone", path, cause)
+def _left_out(path: Source, label: object, layout: str) -> None:
+    cause = f'adds up, and is left out as sums; if it is a zone pass `layout="{layout}"`'
+    log.warning("%s: %s %s", path, quote(label), cause)
+
+
+def _by_arithmetic(path: Source, table: Matrix) -> tuple[int | None, int | None]:
+    """The row and column at one end that add up may be sums under any name, or under none."""
+    layout = "long" if table.fill is not None else "square" if table.labelled else "bare"
+    ids = table.zones, table.column_zones
+    for at, place in (-1, "last"), (0, "first"):
+        chances = [_chance(side, at) for side in (table.values, table.values.T)]
+        axes = [axis for axis in (0, 1) if chances[axis] < np.inf]
+        if len(axes) == 1 and np.array_equal(*ids):
+            continue  # A zone that has both a row and a column is sums in both, or in neither.
+        if len(axes) == 2:  # The corner would count twice.
+            inner = slice(-1) if at else slice(1, None)
+            chances = [_chance(side[:, inner], at) for side in (table.values, table.values.T)]
+        if (chance := np.prod([min(chances[axis], 1.0) for axis in axes])) > _LIKELY:
+            continue
+        if chance < _CERTAIN and not any(looks_numeric(str(ids[axis][at])) for axis in axes):
+            _left_out(path, ids[axes[0]][at], layout)
+            return (at if 0 in axes else None), (at if 1 in axes else None)
+        lines = " and ".join(("row", "column")[axis] for axis in axes)
+        verb = "are" if len(axes) == 2 else "is"
+        cause = f"the {place} {lines} {verb} the sums of the others"
+        if chance < _CERTAIN and len(axes) == 2:
+            advice = f'remove them, or if they are a zone pass `layout="{layout}"`'
+            raise broken(path, f"{cause}; {advice}")
+        log.warning("%s: %s, but %s read as a zone", path, cause, verb)
+    return None, None

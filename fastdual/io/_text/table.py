@@ -20,7 +20,7 @@ from fastdual.io._errors import (
 )
 from fastdual.io._text import layout as _layout
 from fastdual.io._text.cells import SHORT, SPACES, Grid, split
-from fastdual.io._text.decoding import Text, read_text
+from fastdual.io._text.decoding import Text, read_text, refuse_markup
 from fastdual.io._text.extent import find_extent, is_empty
 from fastdual.io._text.layout import key
 from fastdual.io._text.numbers import MISSING, parse_numbers, proven_mark
@@ -218,6 +218,7 @@ def read_table(
     is an error unless `ragged`.
     """
     text = read_text(path)
+    refuse_markup(text)
     known = {key(name) for name in names}
     delimiter = text.delimiter or _layout.find_delimiter(text.unix(), known, comments or "#")
     cells = split(text, delimiter)

@@ -1,5 +1,6 @@
 """A table with one row an origin, and ids along the top."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -15,14 +16,16 @@ from fastdual.io._text.sums import adds_up, names_sums
 from fastdual.io._text.table import Table, headed
 
 _REMARKS = ("remark", "remarks", "note", "notes", "comment", "comments", "name", "description")
+_PREFIX = re.compile(r"^(X|(?i:zone|taz|to)[ _.]?)")  # R turns the column 101 into X101.
 
 
 def read_square(table: Table, top: list[str], fill: float) -> Matrix:
     body = headed(table)
-    while not top[-1]:
+    ids_last = not top[-1] and mirrored_column(body, top) == len(top) - 1
+    while not (top[-1] or ids_last):
         top = top[:-1]
-    if top[0] and len(top) == table.width - 1 == len(body) and not body.blank(0)[-1]:
-        top = ["", *top]  # R leaves the corner out.
+    if top[0] and len(top) == table.width - 1 and _lacks_corner(body, top):
+        top = ["", *top]
     body = replace(body, names=top + [""] * (table.width - len(top)))
     side = _id_column(body, top)
     while side is not None and len(body) > 2 and _continues_header(body, side):
@@ -37,10 +40,17 @@ def read_square(table: Table, top: list[str], fill: float) -> Matrix:
     rows, across = body.ids(side), _header_ids(body, columns)
     body.require_distinct(rows, "zone")
     if across.dtype.kind == "U" and rows.dtype.kind == "i":
-        # R turns the column 101 into X101.
-        bare = from_text(np.array([label.removeprefix("X") for label in across.tolist()]))
+        bare = from_text(np.array([_PREFIX.sub("", label) for label in across.tolist()]))
         across = bare if (locate(bare, rows) >= 0).all() else across
     return Matrix(body.block(columns, blank=fill), rows, across)
+
+
+def _lacks_corner(body: Table, top: list[str]) -> bool:
+    """Whether a header that is one cell short is so at its start, as R writes it."""
+    left = body.labels(0)[0]
+    if top[0] in left:
+        return True
+    return len(top) == len(body) and not body.blank(0)[-1] and top[1:] != left[:-1]
 
 
 def _continues_header(body: Table, side: int) -> bool:

@@ -134,10 +134,20 @@ def _rows(path: Source, sheet: Any) -> Iterator[list[Any]]:
         yield row
 
 
-def as_csv(rows: list[list[Any]]) -> bytes:
+def as_csv(rows: list[list[Any]]) -> tuple[bytes, str]:
+    """The text, and its delimiter."""
     width = max(map(len, rows), default=0)
-    lines = (",".join(map(_as_text, row)) + "," * (width - len(row)) if row else "" for row in rows)
-    return "\n".join(lines).encode()
+
+    def joined(mark: str) -> bytes:
+        lines = (mark.join(map(_as_text, r)) + mark * (width - len(r)) if r else "" for r in rows)
+        return "\n".join(lines).encode()
+
+    data = joined(",")
+    # In a cell of text, 1.250 may be a thousand and more, as it may be between semicolons.
+    grouped = re.search(rb'"-?[1-9]\d{0,2}\.\d{3}"', data)
+    if grouped and not any(type(v) is float and v % 1 for row in rows for v in row):
+        return joined(";"), ";"
+    return data, ","
 
 
 def _as_text(value: Any) -> str:

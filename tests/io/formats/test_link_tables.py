@@ -21,6 +21,8 @@ def links(file):
         ("length_ft,free_speed_mph\n1,2,5280,30\n", None),
         ("length [m],speed [m/s]\n1,2,1200,10\n", "long_length,speed\nmile,mph\n"),
         ("osm_way_id,length,free_speed\n1,2,77,1500,45\n", None),
+        ("osm_way_id,length,free_speed\n1,2,77,1.5,45\n", None),
+        ("length,free_speed,vdf_length_mi,vdf_free_speed_mph\n1,2,1609,48,1,30\n", None),
         ("length,free_speed\n1,2,5280,30\n", "long_length,speed\nfeet,mi/h\n"),
         ("length,free_speed\n1,2,1500,45\n", "long_length,speed\nmetres,\n"),
     ],
@@ -51,6 +53,19 @@ def test_links_that_cars_cannot_use_are_closed(links, file, caplog):
     assert links(text, use="all").free_flow_time.tolist() == [3] * 6
     assert links(ENDS + "time,allowed_uses\n1,2,3,walk\n").free_flow_time.tolist() == [3]
     assert "no link allows 'auto'" in caplog.text
+
+
+def test_a_value_from_b_to_a_makes_a_link_two_way(links):
+    network = links(
+        "From ID,To ID,AB_Time,BA_Time,AB_Cap,BA_Cap,lanes\n1,2,2,3,10,20,2\n2,1,4,,30,,2\n"
+    )
+    assert network.free_flow_time.tolist() == [2, 4, 3]
+    assert network.capacity.tolist() == [10, 30, 20]
+
+
+def test_a_capacity_under_another_name_gets_a_warning(links, caplog):
+    links(ENDS + "time,hourly_capacity\n1,2,3,900\n")
+    assert "'hourly_capacity' is not read" in caplog.text
 
 
 def test_a_link_with_no_time_is_closed(links, caplog):

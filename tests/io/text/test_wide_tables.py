@@ -72,13 +72,65 @@ def test_margins_in_any_language(file, caplog, zones, word):
 
 
 def test_sums_that_may_be_a_zone_are_refused_and_a_place_is_not_sums(file, caplog):
-    for rows, layout in (square([*TOWNS, "Heild"], margins()), "square"), (margins(), "bare"):
+    for rows, layout in (square([*NUMBERS, 99], margins()), "square"), (margins(), "bare"):
         with pytest.raises(ValueError, match=f'sums of the others.*`layout="{layout}"`'):
             read_matrix(file(csv(rows)))
         assert read_matrix(file(csv(rows)), layout=layout).values.shape == (5, 5)
     zones = ["Aisne", "Nord", "Oise", "Somme"]
     check(read_matrix(file(csv(square(zones)))), zones)
     assert "'Somme' does not add up, and is read as a zone" in caplog.text
+
+
+@pytest.mark.parametrize("shift", [0, 1], ids=["last", "first"])
+@pytest.mark.parametrize("digits", [0, 1, 9])
+@pytest.mark.parametrize("columns", [12, 5], ids=["square", "oblong"])
+def test_sums_under_any_name_are_known_by_arithmetic(file, caplog, shift, digits, columns):
+    exact = np.random.default_rng(digits).gamma(2, 9, (12, columns))
+    down, across = [*"abcdefghijkl", "Heild"], [*("VWXYZ" if columns == 5 else "abcdefghijkl")]
+    values = np.roll(margins(exact).round(digits), shift, (0, 1))
+    rows = [["", *np.roll([*across, "Heild"], shift)], *np.c_[np.roll(down, shift), values]]
+    assert np.array_equal(read_matrix(file(csv(rows))).values, exact.round(digits))
+    assert "'Heild' adds up, and is left out" in caplog.text
+    assert read_matrix(file(csv(rows)), layout="square").values.shape == values.shape
+
+
+def test_targets_beside_a_table_get_a_warning(file, caplog):
+    values = np.pad(VALUES, (0, 1), constant_values=20)
+    read_matrix(file(csv(square([*NUMBERS, "target"], values))))
+    assert "'target' is read as a zone" in caplog.text
+
+
+@pytest.mark.parametrize("header", ["Fahrten,Ziel,Quelle", "flow,dst,src", "n,destino,origen"])
+def test_pairs_in_any_order_of_columns(file, header):
+    rows = csv((trips + 100, d + 1, o + 1) for (o, d), trips in np.ndenumerate(VALUES))
+    assert np.array_equal(read_matrix(file(f"{header}\n{rows}")).values, VALUES + 100)
+    with pytest.raises(ValueError, match="name them origin and destination"):
+        read_matrix(file(f"commuters,work,home\n{rows}"))
+
+
+def test_headers_that_lack_or_adorn_their_ids(file):
+    check(read_matrix(file(csv([[*TOWNS, "Total"], *square(TOWNS, margins()[:-1])[1:]]))), TOWNS)
+    check(read_matrix(file(csv([[*TOWNS, ""], *np.c_[VALUES, TOWNS]]))), TOWNS)
+    top = ["", *(f"Zone {zone}" for zone in NUMBERS)]
+    check(read_matrix(file(csv([top, *square(NUMBERS)[1:]]))), NUMBERS)
+
+
+def test_a_first_row_that_rises_is_not_always_a_header(file, caplog):
+    values = np.array([[0, 3, 19], [24, 0, 5], [26, 8, 0]])
+    assert np.array_equal(read_matrix(file(csv(np.c_[TOWNS[:3], values]))).values, values)
+    read_matrix(file(csv(np.c_[TOWNS[:3], values + 1])))
+    assert 'pass `layout="rows"`' in caplog.text
+
+
+def test_an_id_may_begin_as_a_comment_does(file):
+    table = read_matrix(file("from,to,trips\n#1,#2,1\n#was,#2,9\nA,#1,4\n"))
+    assert (table.zones.tolist(), table.values.sum()) == (["#1", "A", "#2"], 5)
+
+
+@pytest.mark.parametrize(("text", "kind"), [("<html><td>1,2", "HTML"), ('[{"a":1},\n2]', "JSON")])
+def test_markup_is_named(file, text, kind):
+    with pytest.raises(ValueError, match=f"this is {kind}"):
+        read_matrix(file(text, "trips.xls"))
 
 
 @pytest.mark.parametrize("label", ["Gesamt", "Heildartala", ""])
