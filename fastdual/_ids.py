@@ -38,7 +38,9 @@ def warn_of_alike(where: object, ids: Ids) -> None:
     """Labels that differ only in case, width, padding or punctuation are usually one, mistyped."""
     seen: dict[str, str] = {}
     for label in ids.tolist() if ids.dtype.kind == "U" else ():
-        if (other := seen.setdefault(_PUNCTUATION.sub("", _loose(label)) or label, label)) != label:
+        bare = _loose(label)
+        bare = bare if bare.isalnum() else _PUNCTUATION.sub("", bare) or label
+        if (other := seen.setdefault(bare, label)) != label:
             alike = f"{quote(other)} and {quote(label)} differ only in case, width or punctuation"
             _log.warning("%s: %s, and are read as two ids", where, alike)
             return
@@ -155,6 +157,8 @@ def locate(wanted: Ids, among: Ids, *, warn: bool = True) -> Integers:
         order = np.argsort(among)
         found = order[np.searchsorted(among, wanted, sorter=order).clip(max=len(among) - 1)]
         return np.where(among[found] == wanted, found, -1)
+    if wanted.dtype.kind == among.dtype.kind and np.array_equal(wanted, among):
+        return np.arange(len(among))
     labels, known = wanted.astype(str).tolist(), among.astype(str).tolist()
     position = {label: index for index, label in enumerate(known)}
     if strays := set(labels) - position.keys():
@@ -171,5 +175,7 @@ def locate(wanted: Ids, among: Ids, *, warn: bool = True) -> Integers:
 
 
 def _loose(label: str) -> str:
+    if label.isascii() and label[:1].isalpha():
+        return label.rstrip().lower()
     label = _without_exponent(unicodedata.normalize("NFKC", label).strip())
     return match[1] if (match := _PADDED.fullmatch(label)) else label.casefold()

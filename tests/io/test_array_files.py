@@ -67,3 +67,20 @@ def test_vectors_keep_every_digit(tmp_path, name):
     x = np.r_[np.random.default_rng(0).lognormal(0, 50, 20), 5e-324, 0, -1 / 3]
     write_vector(tmp_path / name, x)
     assert np.array_equal(read_vector(tmp_path / name), x)
+
+
+def test_short_decimals_are_rounded_as_python_does(file):
+    rng = np.random.default_rng(0)
+    digits = [str(rng.integers(10**size)) for size in rng.integers(1, 15, 3000)]
+    cells = [text[: (at := rng.integers(len(text) + 1))] + "." + text[at:] for text in digits]
+    cells += digits
+    assert read_vector(file("\n".join(cells))).tolist() == list(map(float, cells))
+    for slip in ".", "1.2.3":
+        with pytest.raises(ValueError, match=r"line 6001.*not a number"):
+            read_vector(file("\n".join([*cells, slip])))
+
+
+def test_a_vector_with_nan_does_not_read_back_shorter(tmp_path):
+    write_vector(path := tmp_path / "x.csv", [1, np.nan, 3])
+    with pytest.raises(ValueError, match=r"line 2.*missing"):
+        read_vector(path)

@@ -1,6 +1,6 @@
 import pytest
 
-from fastdual.io._graphs import read_graph
+from fastdual.io._graphs import read_graph, read_node_weights
 
 ADJACENCY = [[0, 2.5, 0], [0, 0, 1], [2, 0, 0]]
 
@@ -35,3 +35,8 @@ def test_labels_that_are_also_column_names(file):
 def test_broken_edge_lists(file, text, message):
     with pytest.raises(ValueError, match=message):
         read_graph(file(text))
+
+
+def test_node_weights_with_a_row_of_sums(file):
+    weights = read_node_weights(file("node,weight\nb,1\na,2\nTotal,3\n"), ["a", "b"])
+    assert weights.tolist() == [2, 1]

@@ -96,8 +96,6 @@ class GravityModel:
         if observed.ndim == 2 and self.productions is None and self.attractions is None:
             self.productions = kept.sum(axis=1)
             self.attractions = kept.sum(axis=0) if self.sizes is None else None
-        elif self.deterrence.form == "own":
-            warn("nothing is fitted to `observed` beside your own deterrence; give its `mean_cost`")
 
     def totals(self, tol: float) -> tuple[Any, Any, float]:
         """Productions and attractions that agree, and how far rounding had them apart."""

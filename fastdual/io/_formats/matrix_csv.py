@@ -21,6 +21,7 @@ from fastdual.io._text.matrix_layout import (
     guess_layout,
     names_both_ends,
 )
+from fastdual.io._text.numbers import looks_numeric
 from fastdual.io._text.sums import names_sums, without_margins
 from fastdual.io._text.table import Table, headed, read_table, squared
 from fastdual.io._text.wide import read_square
@@ -40,7 +41,7 @@ def _read(path: Source, wanted: Wanted) -> Matrix:
             table.require(widths >= table.width, f"expected {table.width} cells")
         read = {"square": read_square, "rows": _read_rows, "bare": _read_bare}[layout]
         matrix = read(table, top, wanted.fill)
-    found = without_margins(table.source.path, matrix, sure=wanted.layout is not None)
+    found = without_margins(table.source.path, matrix, layout, sure=wanted.layout is not None)
     if found.fill is not None and found.zones.dtype != matrix.zones.dtype:
         order = np.sort(found.zones) if found.zones.dtype.kind == "i" else found.zones
         return found.reorder(order, fill=wanted.fill)
@@ -72,7 +73,8 @@ def _read_long(table: Table, top: list[str], wanted: Wanted) -> Matrix:
 
 
 def _read_bare(table: Table, top: list[str], fill: float) -> Matrix:
-    columns = [column for column in range(table.width) if not is_remarks(table, column)]
+    numeric = {column for column, cell in enumerate(top) if looks_numeric(cell)}
+    columns = [c for c in range(table.width) if c in numeric or not is_remarks(table, c)]
     return numbered(
         table.block(columns if len(table) > 1 and columns else range(table.width), blank=fill)
     )

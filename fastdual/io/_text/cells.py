@@ -52,8 +52,11 @@ class Grid:
 
     def row(self, row: int) -> list[str]:
         cells = slice(self.first[row], self.first[row] + self.widths[row])
-        spans = zip(self.starts[cells].tolist(), self.ends[cells].tolist(), strict=True)
-        return [_unquoted(self.data[start:end].tobytes().decode()) for start, end in spans]
+        starts, ends = self.starts[cells], self.ends[cells]
+        first = int(starts[0]) if len(starts) else 0
+        line = self.data[first : ends.max(initial=0)].tobytes()
+        spans = zip((starts - first).tolist(), (ends - first).tolist(), strict=True)
+        return _cleaned([line[start:end] for start, end in spans])
 
     def distinct(self, rows: Integers, column: int) -> tuple[list[str], Integers]:
         """A column's labels, and each row's place among them. One long cell pads no other."""
@@ -62,7 +65,7 @@ class Grid:
         spans = zip(starts.data, (starts + lengths).data, strict=True)
         codes = (seen.setdefault(data[start:end].tobytes(), len(seen)) for start, end in spans)
         places = np.fromiter(codes, np.int64, len(rows))
-        return [_unquoted(cell.decode()) for cell in seen], places
+        return _cleaned(list(seen)), places
 
     def spans(self, rows: Integers, columns: Integers | int) -> tuple[Integers, Integers]:
         """The offset and the length in bytes of each cell."""
@@ -80,6 +83,12 @@ def gather(data: NDArray[np.uint8], starts: Integers, lengths: Integers) -> NDAr
     grid = cells.view(np.uint8).reshape(-1, width)
     grid *= np.arange(width, dtype=lengths.dtype) < lengths[:, None]
     return cells
+
+
+def _cleaned(cells: list[bytes]) -> list[str]:
+    joined = b"\0".join(cells).decode()  # Text has no NUL.
+    plain = joined.isascii() and '"' not in joined and "'" not in joined
+    return list(map(str.strip if plain else _unquoted, joined.split("\0"))) if cells else []
 
 
 def _unquoted(cell: str) -> str:

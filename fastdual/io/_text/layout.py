@@ -23,6 +23,8 @@ FAILED = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|formula)")
 
 def key(name: str) -> str:
     """A column's name without case, width, spacing, punctuation or a unit in brackets."""
+    if name.isascii() and (plain := name.replace("_", "").replace(".", "")).isalnum():
+        return plain.lower()
     name = unicodedata.normalize("NFKC", name)
     name = re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]\s*$", "", name)
     return re.sub(r"[\W_]+", "", name.casefold())
@@ -75,6 +77,8 @@ def find_delimiter(content: bytes, known: Collection[str], comments: str) -> str
         if widths.most_common(1)[0][0] > 1 or len(lines[-1].split()) > 1:
             # Spaces within a name such as "Zone ID" must not count against tabs.
             return max([*present, SPACES], key=lambda d: _score(lines, d, ()))
+    if len(present) == 1:
+        return present[0]
     return max(present, key=lambda d: _score(lines, d, known), default="\t")
 
 

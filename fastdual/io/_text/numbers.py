@@ -43,12 +43,14 @@ def _proof(mark: str, other: str) -> re.Pattern[bytes]:
 
 
 _PROOFS = {".": _proof(".", ","), ",": _proof(",", ".")}
+_POWERS = np.array([10**k for k in range(16)], float)
 
 Complaint = Callable[[int, str], FileError]
 
 
 def looks_numeric(cell: str) -> bool:
-    return _LOOKS.fullmatch(cell.translate(_SPELLINGS).strip()) is not None
+    plain = cell if cell.isascii() else cell.translate(_SPELLINGS)
+    return _LOOKS.fullmatch(plain.strip()) is not None
 
 
 def without_formula(text: str) -> str:
@@ -99,11 +101,27 @@ def _plain(cells: NDArray[np.bytes_], delimiter: str = " ") -> Floats | None:
     raw = cells.tobytes()
     if b"_" in raw or (delimiter == ";" and b"." in raw):
         return None
+    if len(cells) > 500 and cells.itemsize <= 15 and not raw.translate(None, b"0123456789.\0"):
+        return _short_decimals(np.frombuffer(raw, np.uint8).reshape(len(cells), -1))
     try:
         with np.errstate(over="ignore"):
             return cells.astype(np.float64)
     except ValueError:
         return None
+
+
+def _short_decimals(characters: NDArray[np.uint8]) -> Floats | None:
+    """Up to 15 digits and their power of ten are exact, so their quotient is rounded correctly."""
+    whole = np.zeros(len(characters))
+    digits, decimals, points = np.zeros((3, len(characters)), np.uint8)
+    for place in np.ascontiguousarray(characters.T):
+        digit = place >= ord("0")
+        whole *= 1 + np.uint8(9) * digit
+        whole += (place & 15) * digit
+        digits += digit
+        decimals += digit * points
+        points += place == ord(".")
+    return whole / _POWERS[decimals] if digits.all() and points.max() < 2 else None
 
 
 def _spelled(

@@ -62,15 +62,15 @@ def _chance(values: Floats, at: int) -> float:
     return max(chances.min(initial=1.0), _LIKELY / 2) if independent else float(chances.prod())
 
 
-def without_margins(path: Source, table: Matrix, *, sure: bool) -> Matrix:
+def without_margins(path: Source, table: Matrix, layout: str, *, sure: bool) -> Matrix:
     """Leave out a row and a column of sums. With `sure`, only their label can make them that."""
     values, ids = table.values, (table.zones, table.column_zones)
     rows, columns = (
-        _margin(path, values.T if axis else values, ids[axis], ids[1 - axis], sure)
+        _margin(path, values.T if axis else values, ids[axis], ids[1 - axis], layout, sure)
         for axis in (0, 1)
     )
     if rows is None and columns is None and not sure:
-        rows, columns = _by_arithmetic(path, table)
+        rows, columns = _by_arithmetic(path, table, layout)
     if rows is None and columns is None:
         return table
     kept = [
@@ -82,7 +82,9 @@ def without_margins(path: Source, table: Matrix, *, sure: bool) -> Matrix:
     return Matrix(values, kept[0], kept[1], table.labelled, table.fill)
 
 
-def _margin(path: Source, values: Floats, ids: Ids, others: Ids, sure: bool) -> int | None:
+def _margin(
+    path: Source, values: Floats, ids: Ids, others: Ids, layout: str, sure: bool
+) -> int | None:
     """The row of sums: it is called so, or it adds up and its label is unlike the others."""
     if ids.dtype.kind != "U" or len(ids) < 2:
         return None
@@ -97,7 +99,7 @@ def _margin(path: Source, values: Floats, ids: Ids, others: Ids, sure: bool) -> 
         end, surely = at in (0, len(ids) - 1), names_sums(ids[at], surely=True)
         if adds_up(parts, sums):
             if at not in named and ids[at] and _chance(values, at) > _LIKELY / 10:
-                _left_out(path, ids[at], "square")
+                _left_out(path, ids[at], layout)
             return at
         if at in named and (end or surely):
             dropped = end and (odd or surely)
@@ -118,9 +120,8 @@ def _left_out(path: Source, label: object, layout: str) -> None:
     log.warning("%s: %s %s", path, quote(label), cause)
 
 
-def _by_arithmetic(path: Source, table: Matrix) -> tuple[int | None, int | None]:
+def _by_arithmetic(path: Source, table: Matrix, layout: str) -> tuple[int | None, int | None]:
     """The row and column at one end that add up may be sums under any name, or under none."""
-    layout = "long" if table.fill is not None else "square" if table.labelled else "bare"
     ids = table.zones, table.column_zones
     for at, place in (-1, "last"), (0, "first"):
         chances = [_chance(side, at) for side in (table.values, table.values.T)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -76,16 +77,22 @@ class Table:
 
     def find(self, *names: str) -> int | None:
         """The position of the first of `names` that the header has, in any case or spacing."""
-        keys = [key(name) for name in self.names]
         for name in names:
-            found = [i for i, other in enumerate(self.names) if other == name]
-            found = found or [i for i, other in enumerate(keys) if other and other == key(name)]
+            alike = self._by_key.get(key(name), [])
+            found = [i for i in alike if self.names[i] == name] or (alike if key(name) else [])
             if len(found) > 1:
                 places = f"columns {found[0] + 1} and {found[1] + 1}"
                 raise self.error(f"{places} are both named {quote(name)}")
             if found:
                 return found[0]
         return None
+
+    @cached_property
+    def _by_key(self) -> dict[str, list[int]]:
+        places: dict[str, list[int]] = {}
+        for place, name in enumerate(self.names):
+            places.setdefault(key(name), []).append(place)
+        return places
 
     def column(self, *names: str) -> int:
         """`find`, for a column that must be there."""

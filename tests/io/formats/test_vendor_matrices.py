@@ -91,3 +91,7 @@ def test_broken_files(file, text, message):
 def test_a_binary_format_is_named(file, name, start, message):
     with pytest.raises(ValueError, match=message):
         read_matrix(file(start + bytes(range(256)) * 3, name))
+
+
+def test_visum_with_decimal_commas(file):
+    assert read_matrix(file("$O;D3\n0,00 24,00\n2,00\n1 2 1,500\n")).values[0, 1] == 3

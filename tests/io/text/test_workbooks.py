@@ -143,3 +143,9 @@ def test_without_the_library_the_message_says_what_to_install(book, monkeypatch)
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(ImportError, match="pip install openpyxl"):
         read_matrix(path)
+
+
+def test_text_that_may_have_a_thousands_point_is_ambiguous(book):
+    with pytest.raises(ValueError, match=r"'1\.250' is ambiguous"):
+        read_zone_totals(book(Sheet=[*TOTALS, [30, "1.250", 5]]))
+    assert read_zone_totals(book(Sheet=[*TOTALS, [30, "1.250", 5.5]])).productions[2] == 1.25
