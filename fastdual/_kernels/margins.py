@@ -1,42 +1,128 @@
-"""The sums of one margin of a scaled table, from slices whose columns have one entry a margin."""
+"""Rows of equal entries, sorted into margins whose rows share no column; and scaling x by them.
 
-from typing import Any
+In a full table, neighbouring rows are one row moved along by a column at a time. Such a bundle
+keeps the columns of its first row alone, and is summed and scaled in vectors.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import prange, uint64
+from numba import uint64
 
-from fastdual._kernels.compiler import jit, parallel
-from fastdual._kernels.slices import WIDTH, _eight, _eight_rows
+from fastdual._kernels.arithmetic import add
+from fastdual._kernels.compiler import inline, jit
+
+MOST_MARGINS = 16
+_WIDEST = 1024  # rows in a bundle, whose sums stay in the first-level cache
+
+
+class Bundles(NamedTuple):
+    edges: Any  # where each bundle's rows begin, and one more
+    starts: Any  # where the columns of its first row begin, and one more
+    columns: Any
+
+
+@inline
+def _width(order: Any, at: int, starts: Any, indices: Any) -> int:
+    """How many rows from `order[at]` make a bundle."""
+    first = indices[starts[order[at]] : starts[order[at] + 1]]
+    most = min(_WIDEST, len(order) - at)
+    for p in range(1, len(first)):
+        most = min(most, first[p] - first[p - 1])
+    for width in range(1, most):
+        row, others = indices[starts[order[at + width]] : starts[order[at + width] + 1]], 0
+        if len(row) != len(first) or row[0] != first[0] + width:
+            return width
+        for p in range(len(row)):
+            others |= (row[p] - first[p]) ^ width
+        if others:
+            return width
+    return most
 
 
 @jit
-def margin_lane(lane: int, layout: Any, x: Any, scales: Any, margin: Any, partials: Any) -> None:
-    """Sum x, times the scales of its other rows, into the rows of one margin.
+def colour(order: Any, starts: Any, indices: Any, n: int, edges: Any, margins: Any) -> int:
+    """Bundle the rows in that order, each into the first margin that has none of its columns.
 
-    `margin` is its position within a column, its first row, and the row after its last.
+    Returns the number of bundles, or 0 as soon as they need too many margins.
     """
-    position, first, last = margin
-    out, pieces, lanes = partials[lane], len(layout.starts) - 1, len(partials)
-    for i in range(first, last):
-        out[i] = 0.0
-    for piece in range(pieces * lane // lanes, pieces * (lane + 1) // lanes):
-        p, end = uint64(layout.starts[piece]), uint64(layout.starts[piece + 1])
-        own = p + uint64(WIDTH * position)
-        x0, x1, x2, x3, x4, x5, x6, x7 = _eight(x, uint64(WIDTH * piece))
-        while p < end:
-            if p != own:
-                i = _eight_rows(layout, p)
-                x0, x1 = x0 * scales[i[0]], x1 * scales[i[1]]
-                x2, x3 = x2 * scales[i[2]], x3 * scales[i[3]]
-                x4, x5 = x4 * scales[i[4]], x5 * scales[i[5]]
-                x6, x7 = x6 * scales[i[6]], x7 * scales[i[7]]
-            p += uint64(WIDTH)
-        i, values = _eight_rows(layout, own), (x0, x1, x2, x3, x4, x5, x6, x7)
-        for c in range(WIDTH):
-            out[i[c]] += values[c]
+    taken, count = np.zeros(n, np.uint16), 0
+    while edges[count] < len(order):
+        row, width = order[edges[count]], _width(order, edges[count], starts, indices)
+        seen = margin = 0
+        for p in range(uint64(starts[row]), uint64(starts[row + 1])):
+            j = uint64(indices[p])
+            seen |= taken[j]
+            for c in range(j + uint64(1), j + uint64(width)):
+                seen |= taken[c]
+        while seen >> margin & 1:
+            margin += 1
+        if margin == MOST_MARGINS:
+            return 0
+        for p in range(uint64(starts[row]), uint64(starts[row + 1])):
+            j = uint64(indices[p])
+            taken[j] |= 1 << margin
+            for c in range(j + uint64(1), j + uint64(width)):
+                taken[c] |= 1 << margin
+        edges[count + 1], margins[count] = edges[count] + width, margin
+        count += 1
+    return count
 
 
-@parallel
-def margin_sums(layout: Any, x: Any, scales: Any, margin: Any, partials: Any) -> None:
-    for lane in prange(len(partials)):
-        margin_lane(np.int64(lane), layout, x, scales, margin, partials)
+@jit
+def copy_rows(rows: Any, starts: Any, indices: Any, bundles: Bundles) -> None:
+    for k, row in enumerate(rows):
+        source, target = uint64(starts[row]), uint64(bundles.starts[k])
+        for p in range(uint64(starts[row + 1]) - source):
+            bundles.columns[target + p] = indices[source + p]
+
+
+@jit
+def scale(bundles: Bundles, start: int, targets: Any, pending: int, x: Any, ratios: Any) -> float:
+    """Multiply x by the ratios of the rows in each bundle from `start`, one after the other.
+
+    With `targets`, each ratio is first set to what meets its target, or to 1 if that is NaN. From
+    bundle `pending` on, x is left as it is; the result is what they would add to its sum.
+    """
+    (edges, starts, columns), gain, one = bundles, 0.0, uint64(1)
+    for k in range(start, len(edges) - 1):
+        i, width = uint64(edges[k]), uint64(edges[k + 1] - edges[k])
+        begin, end = uint64(starts[k]), uint64(starts[k + 1])
+        first, last = uint64(columns[begin]), uint64(columns[end - one]) + one
+        unbroken = last - first == end - begin
+        if len(targets) and width > 1:
+            for r in range(i, i + width):
+                ratios[r] = 0.0
+            for p in range(begin, end):
+                j = uint64(columns[p])
+                for c in range(width):
+                    ratios[i + c] += x[j + c]
+            for r in range(i, i + width):
+                free = np.isnan(targets[r])
+                gain = add(gain, 0.0 if free or k < pending else targets[r] - ratios[r])
+                ratios[r] = 1.0 if free else targets[r] / ratios[r]
+        elif len(targets):
+            total, free = 0.0, np.isnan(targets[i])
+            if unbroken:
+                for j in range(first, last):
+                    total = add(total, x[j])
+            else:
+                for p in range(begin, end):
+                    total = add(total, x[columns[p]])
+            gain += 0.0 if free or k < pending else targets[i] - total
+            ratios[i] = 1.0 if free else targets[i] / total
+        ratio = ratios[i]
+        if k >= pending:
+            continue
+        if width > 1:
+            for p in range(begin, end):
+                j = uint64(columns[p])
+                for c in range(width):
+                    x[j + c] *= ratios[i + c]
+        elif unbroken:
+            for j in range(first, last):
+                x[j] *= ratio
+        else:
+            for p in range(begin, end):
+                x[columns[p]] *= ratio
+    return gain

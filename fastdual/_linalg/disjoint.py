@@ -14,7 +14,7 @@ _SAMPLE = 1000  # of the columns, to see whether differences are shorter
 
 
 class Groups(NamedTuple):
-    """Rows of equal positive entries. The columns of `rows[g]` begin at `members[starts[g]]`."""
+    """Rows of equal entries. The columns of `rows[g]` begin at `members[starts[g]]`."""
 
     rows: Integers
     starts: Integers  # one more than there are rows
@@ -22,9 +22,14 @@ class Groups(NamedTuple):
     others: Integers  # the columns in none of them
 
 
+def least_lengths(packed: Packed) -> Floats:
+    """Each row's number of entries, if they are of one size; otherwise less."""
+    return (packed.positive - packed.negative) / np.where(packed.largest > 0, packed.largest, 1.0)
+
+
 def most_disjoint(packed: Packed, eligible: Flags) -> int:
     """A bound that needs no look at A: disjoint rows have n entries at most."""
-    lengths = packed.positive[eligible] / packed.largest[eligible]
+    lengths = least_lengths(packed)[eligible]
     return int(np.searchsorted(np.cumsum(np.sort(lengths[lengths <= BLOCK])), packed.n + 0.5))
 
 
@@ -36,7 +41,7 @@ def disjoint_rows(packed: Packed, A: Any, eligible: Flags) -> Groups:
     """
     m, n = A.shape
     lengths = np.bincount(A.indices, minlength=m)
-    level = np.abs(packed.positive - lengths * packed.largest) <= 1e-13 * packed.positive
+    level = np.abs(least_lengths(packed) - lengths) <= 1e-13 * lengths
     candidates = np.flatnonzero(eligible & level & (lengths > 0) & (lengths <= BLOCK))
     used = np.flatnonzero(np.diff(A.indptr))
     best: tuple[Any, Any] = np.zeros(m + 1, dtype=bool), np.full(n, m)

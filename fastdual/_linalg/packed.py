@@ -20,6 +20,7 @@ from fastdual._kernels.sweep import (
     sweep_lane,
 )
 from fastdual._kernels.threads import lanes_for, launch
+from fastdual._linalg.margins import Margins
 from fastdual._linalg.packing import pack
 from fastdual._problem.dense import DenseMatrix
 from fastdual._problem.matrix import Compressed
@@ -34,11 +35,17 @@ class Packed:
     """This process's columns of A. Sums over columns, and all work figures, are the team's."""
 
     def __init__(
-        self, matrix: Compressed | DenseMatrix, threads: int, team: Team, keep_blocks: bool = False
+        self,
+        matrix: Compressed | DenseMatrix,
+        threads: int,
+        team: Team,
+        keep_blocks: bool = False,
+        margins: Margins | None = None,
     ) -> None:
         self.m, self.n = m, n = matrix.shape
         self.team, self.threads = team, threads
-        self._packing = packing = pack(matrix, threads, keep_blocks)
+        self.margins = margins
+        self._packing = packing = pack(matrix, threads, keep_blocks, margins is not None)
         self.kernels, self.layout = packing.kernels, packing.layout
         self._work = float(packing.work[-1])
         self.lanes = lanes_for(self._work, min(threads, 1 + int(self._work / (4 * m + 1))))

@@ -31,8 +31,13 @@ class Packing(NamedTuple):
     nodes: int  # the most in one block
 
 
-def pack(matrix: Compressed | DenseMatrix, threads: int, keep_blocks: bool = False) -> Packing:
-    """With `keep_blocks`, the response sees each `BLOCK` of neighbouring columns together."""
+def pack(
+    matrix: Compressed | DenseMatrix, threads: int, keep_blocks: bool = False, table: bool = False
+) -> Packing:
+    """With `keep_blocks`, the response sees each `BLOCK` of neighbouring columns together.
+
+    A `table` under its margins takes few passes, so it gets the layout that is quickest to build.
+    """
     size, (m, n) = len(matrix.data), matrix.shape
     if isinstance(matrix, DenseMatrix):
         edges = np.minimum(np.arange(0, n + BLOCK, BLOCK), n)
@@ -43,6 +48,8 @@ def pack(matrix: Compressed | DenseMatrix, threads: int, keep_blocks: bool = Fal
     if layout := crossed(matrix, lanes):
         pairs = size * (0.5 * (size / n + 1) + _CELL_COST)
         return Packing(joint, layout, None, _slices_work(layout.cells, 0.9), pairs, 0)
+    if table:
+        return _slices(matrix, lanes, in_order=not matrix.by_columns)
     nodes = _nodes_per_column(matrix) if size > 50_000 and not matrix.by_columns else np.inf
     shared = _NODE_COST * (nodes + 1) * n < size
     return (_forest(matrix, lanes, nodes) if shared else None) or _slices(matrix, lanes)
@@ -78,16 +85,23 @@ def _column_lengths(matrix: Compressed, lanes: int) -> Any:
     return lengths
 
 
-def _slices(matrix: Compressed, lanes: int, keep_blocks: bool = False) -> Packing:
+def _slices(
+    matrix: Compressed, lanes: int, keep_blocks: bool = False, in_order: bool = False
+) -> Packing:
     (m, n), size, width = matrix.shape, len(matrix.data), slices.WIDTH
     # Every window visits every row, so windows grow where rows are short.
     window = _WINDOW * max(1, round(2 * m * n / max(size, 1) / _WINDOW))
     window, block = (BLOCK, BLOCK) if keep_blocks else (window, slices.SLICES_BLOCK)
 
     lengths = _column_lengths(matrix, lanes)
-    order, cursor = np.empty(n, dtype=np.int32), np.empty(n, dtype=np.int64)
-    starts = np.empty(-(-n // width) + 1, dtype=np.int64)
-    pairs = slices.arrange(lengths, window, order, starts, cursor)
+    starts, depth = np.arange(-(-n // width) + 1, dtype=np.int64), size // n if n else 0
+    if in_order and size == n * int(lengths.max()):
+        starts *= width * depth
+        order, cursor = None, (starts[:-1, None] + np.arange(width)).ravel()
+        pairs = 0.5 * size * (depth + 1)
+    else:
+        order, cursor = np.empty(n, dtype=np.int32), np.empty(n, dtype=np.int64)
+        pairs = slices.arrange(lengths, window, order, starts, cursor)
     rows = np.empty(starts[-1], dtype=_row_type(matrix))
     layout = slices.Slices(n, block, starts, rows, rows.view(np.uint64), _values(matrix, len(rows)))
 

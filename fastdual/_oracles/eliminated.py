@@ -6,7 +6,7 @@ import numpy as np
 
 from fastdual._arrays import Flags, Floats
 from fastdual._kernels.softmax import softmax
-from fastdual._linalg.disjoint import ReducedMatrix, disjoint_rows, most_disjoint
+from fastdual._linalg.disjoint import ReducedMatrix, disjoint_rows, least_lengths, most_disjoint
 from fastdual._linalg.hessian import SchurComplement
 from fastdual._linalg.metrics.choice import Metrics
 from fastdual._oracles.base import Oracle, Point, Primal, PrimalView
@@ -60,7 +60,7 @@ class EliminatedOracle(Oracle):
         self._whole, self._matrix, kept = whole, matrix, matrix.kept
         self._objective = cast(Entropy, whole.objective)
         self._weight = cast(float, self._objective._common_weight())
-        self._entries = whole.largest[matrix.groups.rows]
+        self._entries = np.copysign(whole.largest, rows.lower)[matrix.groups.rows]
         self._totals = rows.lower[matrix.groups.rows] / self._entries
         self._grouped = self._restricted()
         if reuse:
@@ -99,7 +99,7 @@ class EliminatedOracle(Oracle):
         settled = (self.inner.largest[: self.size] == 0) & (rows.variance == 0)
         broken = np.flatnonzero(settled & (rows.demand > 4 * allowed))
         if len(broken):
-            lengths = (self._whole.packed.positive / self._whole.largest)[self._matrix.kept]
+            lengths = least_lengths(self._whole.packed)[self._matrix.kept]
             return rows.without(np.arange(self.size) != broken[lengths[broken].argmin()])
         return rows.without(settled & (rows.demand <= allowed))
 
@@ -168,8 +168,9 @@ def eliminated(oracle: Oracle, rows: Rows, memory: dict[str, Any]) -> Eliminated
     if oracle.size < LEAST_ROWS or rows.cones or not scaling_weight(oracle):
         return None
     whole = cast(SparseOracle, oracle)
-    eligible = (rows.lower == rows.upper) & (rows.lower > 0) & (rows.variance == 0)
-    eligible &= (whole.packed.negative == 0) & (whole.largest > 0)
+    same_sign = np.where(rows.lower > 0, whole.packed.negative, whole.packed.positive) == 0
+    eligible = (rows.lower == rows.upper) & (rows.lower != 0) & (rows.variance == 0)
+    eligible &= same_sign & (whole.largest > 0)
     kinds = eligible + 2 * rows.absent
     if not np.array_equal(kinds, memory.get("kinds", ())):
         memory.clear()

@@ -93,7 +93,7 @@ class Solver:
         assembly.check_total(objective, self._n, self._team)
         self._memory: dict[str, Any] = {}
         with np.errstate(all="ignore"):
-            self._sparse = assembly.sparse_oracle(matrix, objective, threads, self._team)
+            self._sparse = assembly.sparse_oracle(matrix, objective, threads, self._team, rows)
             self._problem = assembly.assemble(self._sparse, rows)
 
     def _check_common(self, rows: Rows, options: Options) -> None:

@@ -6,9 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastdual._kernels import dense
+from fastdual._linalg.margins import find_margins
 from fastdual._linalg.packed import Packed
 from fastdual._oracles.base import Oracle
 from fastdual._oracles.floors import row_scale
+from fastdual._oracles.margins import scalable
 from fastdual._oracles.simplex import SimplexOracle
 from fastdual._oracles.sparse import SparseOracle
 from fastdual._problem.dense import DenseMatrix, dense_matrix, densified
@@ -61,12 +63,18 @@ def _with_ones(matrix: Compressed | DenseMatrix) -> Any:
 
 
 def sparse_oracle(
-    matrix: Compressed | DenseMatrix, objective: Objective, threads: int, team: Team
+    matrix: Compressed | DenseMatrix,
+    objective: Objective,
+    threads: int,
+    team: Team,
+    rows: Rows | None = None,
 ) -> SparseOracle:
-    """With a total, it has one more row than `matrix`."""
+    """With a total, it has one more row than `matrix`. The `rows` only guide its layout."""
     if objective.total is not None:
         matrix = stated_matrix(_with_ones(matrix), threads, team, True)
-    return SparseOracle(Packed(matrix, threads, team), objective)
+    sweeps = rows and team.size == 1 and scalable(objective, rows)
+    margins = find_margins(matrix) if sweeps else None
+    return SparseOracle(Packed(matrix, threads, team, margins=margins), objective)
 
 
 def with_objective(oracle: SparseOracle, objective: Objective) -> SparseOracle:

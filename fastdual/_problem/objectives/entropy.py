@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, number, require, vector
 from fastdual._kernels import closed_forms
+from fastdual._kernels.logarithm import logarithm
 from fastdual._problem.objectives.base import (
     Bounds,
     Objective,
@@ -76,7 +77,7 @@ class Entropy(Objective):
     def _exponent(self) -> Floats:
         """log x at y = 0."""
         with np.errstate(divide="ignore", over="ignore"):
-            exponent = np.log(self._prior)
+            exponent = logarithm(self._prior)
             return np.asarray(
                 exponent - self._cost / self._weight if self._cost.any() else exponent
             )
@@ -111,7 +112,7 @@ class Entropy(Objective):
                 for array in (x, self._exponent, self._weight)
             )
             # Both logarithms are capped, so that a term with x = 0 is 0 and not NaN.
-            terms = np.log(np.maximum(piece, 1e-307))
+            terms = logarithm(np.maximum(piece, 1e-307))
             terms -= np.maximum(exponent, -1e300)
             terms *= piece
             mass = weighted(weight, piece)

@@ -28,10 +28,11 @@ class Anderson:
         self._images, self._residuals = np.empty((2, _MEMORY, len(weights)))
         self.count = 0
 
-    def next(self, point: Floats, image: Floats) -> Floats:
+    def next(self, image: Floats, residual: Floats) -> Floats:
         slot, used = self.count % _MEMORY, min(self.count + 1, _MEMORY)
         self.count += 1
-        self._images[slot], self._residuals[slot] = image, self._weights * (image - point)
+        self._images[slot] = image
+        np.multiply(self._weights, residual, out=self._residuals[slot])
         gram = self._gram[:used, :used]
         gram[slot] = gram[:, slot] = self._residuals[:used] @ self._residuals[slot]
         ridge = np.diag(1e-10 * gram.diagonal() + 1e-300)
@@ -46,19 +47,20 @@ def by_scaling(context: Context) -> Generator[Step, None, Point]:
     if table is None:
         return start
     logger.debug("fitting the margins in turn")
-    carried, reports = table.carried, Reports(context, oracle.pass_work + 20 * oracle.size)
+    carried, reports = table.carried, Reports(context, 2 * oracle.pass_work + 20 * oracle.size)
     anderson = Anderson(np.sqrt(table.targets[carried] / (table.targets.max() or 1.0)))
-    best, trial = np.zeros((2, oracle.size))
-    least, record, idle = math.inf, math.inf, 0
+    best, least, record, idle = table.logs.copy(), math.inf, math.inf, 0
+    mass = table.targets.sum()
     while idle < _PATIENCE:
-        before = trial[carried]
-        value, error = table.sweep(trial)
-        rounding = ROUNDING * (table.targets @ (1 + np.abs(best)))
+        value, change = table.sweep()
+        error = float(np.abs(change).max())
+        rounding = ROUNDING * (mass + table.targets @ np.abs(best))
         if error < math.inf and -math.inf < value <= least + rounding:
-            best, least = trial.copy(), value
-            trial[carried] = anderson.next(before, best[carried])
-        elif anderson.count:
-            anderson.count, trial, error = 0, best.copy(), math.inf
+            best[:], least = table.logs, value
+            table.move(anderson.next(best[carried], change))
+        elif anderson.count > 1:
+            anderson.count, error = 0, math.inf
+            table.go_to(best)
         else:
             break
         record, idle = (error, 0) if error < record / 4 else (record, idle + 1)

@@ -39,7 +39,7 @@ def test_rows_are_found_in_any_order_and_units(order, shared, kept):
     A, truth, prior = routes(shared=shared)
     rng, m = np.random.default_rng(1), A.shape[0]
     rows = {"first": np.arange(m), "last": np.arange(m)[::-1], "shuffled": rng.permutation(m)}
-    A = sp.diags_array(10 ** rng.uniform(-3, 3, m)) @ A[rows[order]]
+    A = sp.diags_array(rng.choice([-1, 1], m) * 10 ** rng.uniform(-3, 3, m)) @ A[rows[order]]
     cost = rng.normal(size=len(prior))
     result = fd.solve(fd.Entropy(prior, cost=cost, weight=0.7), A, A @ truth)
     assert_entropy_optimal(result, A, A @ truth, prior, cost, 0.7)

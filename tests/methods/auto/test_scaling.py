@@ -7,6 +7,7 @@ import pytest
 import scipy.sparse as sp
 
 import fastdual as fd
+from fastdual._oracles.margins import scaling
 from tests.reference import assert_entropy_optimal, assert_refuted
 
 
@@ -63,8 +64,44 @@ def test_margins_that_disagree_are_refuted():
         assert_refuted(fd.solve(fd.Entropy(prior), A, b), A.toarray(), b, b)
 
 
-def test_rows_that_only_count_like_margins_are_not_taken_for_them(scaled):
-    A, counts, prior = table(shape=(20, 20, 20))
-    A = A[np.random.default_rng(0).permutation(A.shape[0])]
+@pytest.mark.parametrize("form", ["shuffled", "units", "repeated", "fewer", "columns", "csc"])
+def test_margins_are_found_in_any_form(form, scaled):
+    A, counts, prior = table()
+    (m, n), rng = A.shape, np.random.default_rng(1)
+    A = {
+        "shuffled": A[rng.permutation(m)],
+        "units": sp.diags_array(rng.choice([-1, 1], m) * 10 ** rng.uniform(-3, 3, m)) @ A,
+        "repeated": sp.vstack([A, A[::50], np.ones((1, n))], "csr"),
+        "fewer": A[A @ counts > 20],
+        "columns": A[:, rng.permutation(n)],
+        "csc": A.tocsc().astype(np.float32),
+    }[form]
+    result = fd.solve(fd.Entropy(prior), A, A @ counts)
+    assert_entropy_optimal(result, A, A @ counts, prior)
+    assert scaled() and result.nfev < 150
+
+
+def test_a_sweep_is_one_round_of_proportional_fitting():
+    A, counts, prior = table(shape=(30, 9, 40))
+    b, x = A @ (counts + 1.0), prior.copy()
+    problem = fd.Solver(fd.Entropy(prior), A, b)._problem
+    sweeps = scaling(problem.oracle, problem.rows, 0 * b)
+    for _ in range(2):
+        for rows in slice(360, 1560), slice(360), slice(1560, None):
+            x *= b[rows] / (A[rows] @ x) @ A[rows]
+        value, _ = sweeps.sweep()
+        sweeps.move(sweeps.logs[sweeps.carried].copy())
+        y = sweeps.multipliers(sweeps.logs)
+        np.testing.assert_allclose(prior * np.exp(-y @ A), x)
+        assert value == pytest.approx(x.sum() + b @ y)
+
+
+@pytest.mark.parametrize("kind", ["uneven", "overlapping"])
+def test_other_rows_are_not_taken_for_margins(kind, scaled):
+    A, counts, prior = table()
+    if kind == "uneven":
+        A.data[5] = 1.5
+    else:
+        A = sp.random_array(A.shape, density=0.004, format="csr", rng=0).sign()
     assert_entropy_optimal(fd.solve(fd.Entropy(prior), A, A @ counts), A, A @ counts, prior)
     assert not scaled()
