@@ -45,8 +45,8 @@ class _WithMoreRows(Metrics):
     def __getattr__(self, name: str) -> Any:
         return getattr(self._whole, name)
 
-    def cost(self, rows: int, spent: float) -> float:
-        return self._whole.cost(rows + self._more, spent)
+    def cost(self, rows: int, spent: float, rough: bool = False) -> float:
+        return self._whole.cost(rows + self._more, spent, rough)
 
 
 class EliminatedOracle(Oracle):
