@@ -63,6 +63,17 @@ def _envelope(pattern: Any, order: Integers) -> Any:
 
 
 def _minimum_degree(pattern: Any) -> Integers:
+    """By SuiteSparse's AMD, if the `sparse` extra has brought it."""
+    try:
+        from cvxopt import amd, spmatrix
+    except ImportError:
+        return _superlu_order(pattern)
+    lower = sp.tril(pattern, format="coo")
+    matrix = spmatrix(1.0, lower.row.astype(int), lower.col.astype(int), pattern.shape)
+    return np.asarray(amd.order(matrix)).ravel()
+
+
+def _superlu_order(pattern: Any) -> Integers:
     """SciPy gives no ordering alone. An incomplete factor that drops all costs little more."""
     from scipy.sparse.linalg import spilu
 
