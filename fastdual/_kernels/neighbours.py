@@ -13,13 +13,18 @@ from numba import uint64
 from fastdual._kernels.arithmetic import add
 from fastdual._kernels.compiler import inline, jit
 
+_SAMPLE = 200
+
 
 @inline
 def _add_row(A: Any, weights: Any, i: int, out: Any, touched: Any) -> int:
-    """Add what lies before the diagonal in row i. `touched`, unless None, lists where it was 0."""
+    """Add what lies before the diagonal in row i.
+
+    Unless `touched` is None, a sample of the columns will do, and it lists where `out` was 0.
+    """
     row_starts, columns, row_values, column_starts, column_rows, column_values = A
-    count = 0
-    for p in range(uint64(row_starts[i]), uint64(row_starts[i + 1])):
+    count, first, last = 0, row_starts[i], row_starts[i + 1]
+    for p in range(first, last, 1 if touched is None else 1 + (last - first) // _SAMPLE):
         j = uint64(columns[p])
         q, term = uint64(column_starts[j]), row_values[p] * weights[j]
         while column_rows[q] < i:

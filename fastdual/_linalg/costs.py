@@ -11,6 +11,7 @@ ITERATION_ROW = 40
 
 # An interior-point run: its steps, and what each takes beside its factor.
 INTERIOR_STEPS, INTERIOR_PASSES, INTERIOR_CALLS, INTERIOR_ROW = 15, 15, 5e5, 200
+INTERIOR_FACTOR = 1.5  # in usual factors, as the later ones are in double precision
 
 DENSE_CALL = 30_000
 DENSE_ENTRY = 3.0  # clearing and merging an entry of the square

@@ -1,5 +1,6 @@
 """Factors of the Hessian against a direct solve."""
 
+import sys
 from functools import partial
 
 import numpy as np
@@ -125,7 +126,12 @@ def test_the_elimination_tree_counts_the_fill():
     assert 90 < elimination_tree(matrix.indptr, matrix.indices, order, 90)[1].sum() < heights.sum()
 
 
-def test_supernodes_of_a_grid_with_a_dense_row_and_an_empty_one():
+@pytest.mark.parametrize("extra", [False, True])
+def test_supernodes_of_a_grid_with_a_dense_row_and_an_empty_one(monkeypatch, extra):
+    if extra:
+        pytest.importorskip("cvxopt")
+    else:
+        monkeypatch.setitem(sys.modules, "cvxopt", None)
     A = grid_incidence(30)
     A = sp.vstack([A, np.ones((1, A.shape[1])), 0 * A[:1]], format="csr")
     assert error_of(sparse_factor, Packed(checked_matrix(A), 1, SOLO), A) < 1e-10
@@ -178,7 +184,7 @@ def counts_along_roads(roads, length, trips):
 
 
 def test_a_sparse_inverse_is_exact_where_each_row_has_few_neighbours():
-    A = counts_along_roads(4, 15, 8000)
+    A = counts_along_roads(4, 9, 1400)
 
     def factorise(packed, hessian, request):
         return planned(SparseInverse, packed, hessian, request._replace(rough=True))

@@ -20,7 +20,8 @@ _WIDEST = 16
 
 class BandedQR(Planned):
     def _planning_cost(self, packed: Packed) -> float:
-        if packed.team.size > 1 or not 0 < packed.entries <= _WIDEST * min(packed.n, 4 * packed.m):
+        thin = packed.n <= 4 * packed.m and 0 < packed.entries <= _WIDEST * packed.n
+        if packed.team.size > 1 or not thin:
             return np.inf
         return costs.BAND_ANALYSIS_CALL + costs.BAND_ANALYSIS_ENTRY * packed.entries
 

@@ -19,7 +19,7 @@ _STAGE_ERROR = 0.1
 _MOST_STAGES = 40
 
 
-def _errors(context: Context, point: Point) -> tuple[float, float]:
+def row_errors(context: Context, point: Point) -> tuple[float, float]:
     """The largest of the rows' relative errors, and their root mean square."""
     if not math.isfinite(point.value):
         return math.inf, math.inf
@@ -29,7 +29,7 @@ def _errors(context: Context, point: Point) -> tuple[float, float]:
 
 
 def start_error(context: Context, point: Point) -> float:
-    return float(_errors(context, point)[0])
+    return float(row_errors(context, point)[0])
 
 
 def needs_stages(context: Context, point: Point) -> bool:
@@ -45,7 +45,7 @@ def _first_stage(context: Context, y: Floats) -> tuple[int, Floats]:
 
     def error(stage: int, at: Floats) -> float:
         oracle.set_temperature(_COOLING**stage)
-        return _errors(context, oracle.evaluate(at))[1]
+        return row_errors(context, oracle.evaluate(at))[1]
 
     hottest = math.ceil(math.log(max(oracle.spread, WIDE) / _FIRST_SPREAD, _COOLING))
     # The spread leaves out outliers, which may still overflow.

@@ -18,7 +18,7 @@ logger = logging.getLogger("fastdual")
 # The most that one row may move an exponent in a step, until longer moves prove safe.
 _TRUST_RADIUS = 2.0
 # Steps converge only linearly even in a new rough factor, so it is renewed ever more rarely.
-_ROUGH_LIFE = 0.75
+_ROUGH_LIFE = 0.85
 
 
 class Descent:

@@ -49,7 +49,7 @@ _ATTEMPTS = [
 def interior_work(oracle: Oracle, rows: Rows, spent: float) -> float:
     size = int(np.count_nonzero(~rows.absent))
     step = costs.INTERIOR_CALLS + costs.INTERIOR_PASSES * oracle.pass_work
-    step += costs.INTERIOR_ROW * size + oracle.metrics.cost(size, spent)
+    step += costs.INTERIOR_ROW * size + costs.INTERIOR_FACTOR * oracle.metrics.cost(size, spent)
     return costs.INTERIOR_STEPS * step
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from fastdual._linalg import costs
 from fastdual._oracles.base import Point
 from fastdual.methods._adaptive import restarting
-from fastdual.methods._auto.annealing import WIDE, annealed, needs_stages, start_error
+from fastdual.methods._auto.annealing import WIDE, annealed, needs_stages, row_errors, start_error
 from fastdual.methods._auto.decomposition import decomposed
 from fastdual.methods._auto.descent import Descent
 from fastdual.methods._auto.elimination import by_elimination
@@ -122,18 +122,18 @@ def _while_cheaper_than_interior(context: Context) -> Generator[Step, None, Poin
             point = step.point if step.exact else point
             if k % 4:
                 continue
-            errors.append(min(errors[-1], start_error(context, point)) if step.exact else 1.0)
+            worst, typical = row_errors(context, point) if step.exact else (1.0, 1.0)
+            errors.append(min(errors[-1], worst) if step.exact else 1.0)
+            if k < 12:
+                continue
             spent = (oracle.passes - passes) * oracle.pass_work + metrics.work - work + k * overhead
             gained = max(math.log(errors[k // 8] / max(errors[-1], 1e-300)), 1e-9)
             ahead = spent / 2 * math.log(max(errors[-1] / context.tol, 2.0)) / gained
-            # Three factors that leave it far off show a problem that is nearly a linear program.
-            patience = 0.25 if metrics.factors - factors >= 3 else 1.0
-            price = interior_work(oracle, rows, spent)
-            if (
-                k >= 12
-                and spent > (patience if ahead > price else 3.0) * price
-                and oracle.columns()
-            ):
+            # Two factors that leave most rows far off show a problem that is nearly linear.
+            patience = 0.15 if metrics.factors - factors >= 2 and typical > 0.05 else 1.0
+            # Finding the price has a price too, which a nearly finished solve saves.
+            price = interior_work(oracle, rows, min(spent, max(ahead, spent) / 4))
+            if spent > (patience if ahead > price else 3.0) * price and oracle.columns():
                 break
     context.memory["metric"].clear()
     return point
