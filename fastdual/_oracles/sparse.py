@@ -57,7 +57,9 @@ class SparseOracle(Oracle):
         if not self.team.max(not live.all()) or not self.team.max(not packed.all_ones):
             return packed.largest
         norms = np.sqrt(self.product(1.0 * live, SQUARED))
-        return np.where(norms > 0, np.fmin(norms, packed.largest), packed.largest)
+        if not norms.all():  # The squares may have underflowed.
+            norms = np.where(norms > 0, norms, self.product(1.0 * live, ABSOLUTE))
+        return np.fmin(norms, packed.largest)
 
     def set_temperature(self, factor: float) -> None:
         self.temperature = factor

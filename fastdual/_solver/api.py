@@ -230,8 +230,8 @@ def solve(
     cones : sequence of Cone, optional
     method : str or an object from `fastdual.methods`
     tol : float
-        Success needs ``residual <= tol`` and ``abs(gap) <= tol * abs(fun)``. Where `fun` is under a
-        millionth of the terms that cancel in it, that millionth takes its place.
+        Success needs each hard row to hold to `tol` of its own size, ``(abs(A) @ abs(x))[i]``, and
+        ``abs(gap) <= tol * abs(fun)``. Targets of 0 and optima near 0 have floors.
     max_iter : int or None
     time_limit : float, optional
         In seconds, with set-up. It is checked between iterations.

@@ -19,7 +19,8 @@ from fastdual._solver.stopping import Figures
 from fastdual.methods._base import Context, Step
 
 _STALLED = (
-    "Rounding may limit the accuracy: loosen `tol`, or give nearly conflicting rows a `sigma`."
+    "Rounding may limit the accuracy, as it does where rows are nearly dependent: loosen `tol`, or "
+    "give nearly conflicting rows a `sigma`."
 )
 _FINAL = Status.INFEASIBLE, Status.STALLED
 

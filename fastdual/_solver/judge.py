@@ -129,6 +129,8 @@ class Judge:
             y, primal = step.average.y, oracle.assess(step.average.x())
             dual = oracle.evaluate(y).value + oracle.offset + rows.value(y)
             figures = verify(rows, y, primal, dual)
+            varying = abs(figures.fun + figures.constant + oracle.offset)
+            figures = figures._replace(varying=varying if primal.product.any() else 0.0)
             excess = figures.gap
         else:
             y, primal = step.point.y, oracle.recover(step.point.y)

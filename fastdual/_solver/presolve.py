@@ -46,7 +46,7 @@ def presolve(oracle: SparseOracle, rows: Rows) -> Reduction:
     if rows.equalities and inside.all():
         return Reduction(~inside, None)
     hard = (rows.variance == 0) & ~rows.in_cone
-    high, dust = oracle.high, rows.demand <= ROUNDING * rows.demand.max(initial=0.0)
+    high, dust = oracle.high, rows.demand <= ROUNDING * rows.demand.max(initial=1e-292)
     stages: list[tuple[Floats, Flags]] = []
     while True:
         over = hard & (least - rows.upper > _CLEARLY * np.abs(least))

@@ -19,16 +19,18 @@ class Figures(NamedTuple):
     constant: float = 0.0
     # ``abs(y) @ sizes``: what the objective would lose or gain if every row moved by its own size.
     stake: float = np.inf
+    # If x is not x(y), the size of the objective without the terms that no x changes.
+    varying: float = np.inf
 
 
 def allowed_gap(figures: Figures, tol: float, magnitude: float) -> float:
     """`tol` of the objective's size; near an optimum of 0, a share of the terms that cancel in it.
 
     Until each row meets its optimality condition, the size is at most `stake`, which no constant
-    in the objective can raise.
+    in the objective can raise. Those conditions say nothing of an x that is not x(y).
     """
     size = min(abs(figures.fun), abs(figures.fun + figures.constant))
-    size = size if figures.stationarity <= tol else min(size, figures.stake)
+    size = min(size, max(figures.stake, figures.varying if figures.stationarity <= tol else 0.0))
     return max(tol * size, max(1e-6 * tol, 1e-14) * magnitude)
 
 

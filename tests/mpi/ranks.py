@@ -1,5 +1,6 @@
 """Run under mpiexec by test_ranks.py. Each case compares the ranks' answer with one process's."""
 
+import pickle
 import sys
 import warnings
 
@@ -89,6 +90,32 @@ def an_infeasible_problem():
     assert b @ part.certificate < 0
 
 
+def small_rows_count():
+    A, b, prior = problem()
+    A, b = sp.block_diag([A, A], format="csc"), np.append(1e-6 * b, 1e9 * b)
+    part = compare(lambda s: fd.Entropy(np.tile(prior, 2)[s]), A, b=b, atol=0)[1]
+    np.testing.assert_allclose(COMM.allreduce(A[:, my_columns(800)] @ part.x), b, rtol=1e-9)
+    A, b = sp.vstack([A, A[[3]]], format="csc"), np.append(b, 1.01 * b[3])
+    assert list(compare(lambda s: fd.Entropy(np.tile(prior, 2)[s]), A, b=b)[1].conflict) == [3, 60]
+
+
+def no_message_grows_with_the_columns():
+    received, largest = [], []
+
+    class Metered(MPI.Intracomm):
+        def allgather(self, item):
+            received.append(len(pickle.dumps(items := super().allgather(item))))
+            return items
+
+    for n in 5000, 40_000:
+        A = np.random.default_rng(COMM.rank).uniform(1, 2, (5, n))
+        A[2] = A[0] + A[1]
+        b = COMM.allreduce(A.sum(axis=1)) * [1, 1, 1.1, 1, 1]
+        assert list(fd.solve(fd.Entropy(), A, b, comm=Metered(COMM)).conflict) == [0, 1, 2]
+        largest.append(max(received))
+    assert largest[1] < 1.5 * largest[0]
+
+
 def a_rank_with_no_columns():
     A, b, prior = problem()
     mine = slice(0, 400 * (COMM.rank == 1))
@@ -137,6 +164,8 @@ CASES = [
     inequalities_soft_rows_and_cones,
     presolve_is_global,
     an_infeasible_problem,
+    small_rows_count,
+    no_message_grows_with_the_columns,
     a_rank_with_no_columns,
     a_solver_is_updated,
     bad_input_on_one_rank_raises_on_all,

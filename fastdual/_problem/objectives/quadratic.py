@@ -46,7 +46,10 @@ class Quadratic(Objective):
 
     def _program(self, temperature: float) -> tuple[Any, list[Floats]]:
         weight = temperature * self._weight
-        parameters = [self._center, self._cost, 1 / weight, weight, self._low, self._high]
+        # A fixed column adds no curvature, however large its entries.
+        fixed = self._low == self._high
+        rate = np.where(fixed, 0.0, 1 / weight) if fixed.any() else 1 / weight
+        parameters = [self._center, self._cost, rate, weight, self._low, self._high]
         return closed_forms.quadratic(), parameters
 
     def _value(self, x: Floats) -> tuple[float, float]:

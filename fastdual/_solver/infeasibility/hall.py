@@ -92,15 +92,16 @@ class TableRefuter(Refuter):
         (a, b), cheapest = self._totals, self._lowest(0.0, prices)
         levels = np.unique(prices[b > 0])
         ranks = [np.searchsorted(levels, side, side="right") for side in (cheapest, prices)]
-        rows, columns = (
-            np.cumsum(np.bincount(rank, total, len(levels) + 1))[:-1]
-            for rank, total in zip(ranks, (a, b), strict=True)
+        sums = np.array(
+            [np.bincount(r, t, len(levels) + 1) for r, t in zip(ranks, (a, b), strict=True)]
         )
         # The columns below a level can draw only on the rows whose cheapest cell is below it.
-        shortage, found = columns - rows, []
-        for side, size in (0, a.sum() - rows), (1, columns):
-            relative = np.where(shortage > _ROUNDING * a.sum(), shortage / size, 0.0)
-            if relative.max(initial=0) > 0:
+        # Each end is summed from its own side, so that the other's rounding hides no shortage.
+        above, below = np.cumsum(sums[:, :0:-1], axis=1)[:, ::-1], np.cumsum(sums[:, :-1], axis=1)
+        found = []
+        for side, (need, supply) in enumerate((above, below[::-1])):
+            relative = np.where(need > 0, 1 - supply / need, 0.0)
+            if relative.max(initial=0) > _ROUNDING:
                 level = np.argmax(relative)
                 needy = ranks[1] <= level if side else ranks[0] > level
                 found.append(Violator(side, np.flatnonzero(needy & (self._totals[side] > 0))))
