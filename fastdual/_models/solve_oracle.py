@@ -54,7 +54,8 @@ def solve_oracle(
         As in `solve`. m is at most 64, and is 1 if they are all scalars.
     scale : float or array of length m, optional
         The size of each row, by which `residual` divides its violation. By default it is the
-        largest finite magnitude of its bounds, or 1 where that is 0.
+        magnitude of the bound that is missed. For a bound of 0 it is the largest magnitude that
+        the oracle has given the row, and at most the other bound, or 1 if there is none.
     method : "ellipsoid" or fastdual.methods.Ellipsoid
     tol, max_iter, time_limit, warm_start, callback, progress
         As in `solve`.
@@ -94,7 +95,7 @@ def solve_oracle(
         )
     axis = Axis(m)
     rows = stated_rows(axis, b, lower, upper, sigma)
-    dual = MinimizerOracle(oracle, _row_sizes(rows, align("scale", scale, axis)))
+    dual = MinimizerOracle(oracle, *_row_sizes(rows, align("scale", scale, axis)))
     problem = Problem(dual, rows, rows, LimitRefuter(dual, rows), wording=_WORDING)
     result = drive(problem, options, start_from(warm_start, axis), {}, None)
     if result.status == Status.STALLED and result.residual > 1e3 * tol:
@@ -104,11 +105,12 @@ def solve_oracle(
     return result
 
 
-def _row_sizes(rows: Rows, scale: ArrayLike | None) -> Floats:
+def _row_sizes(rows: Rows, scale: ArrayLike | None) -> tuple[Floats, Floats]:
+    """The least and the most that each can be."""
     if scale is not None:
         sizes = positive("scale", scale)
         check_length("scale", sizes, len(rows.lower), "rows")
-        return np.full(len(rows.lower), sizes)
+        return (np.full(len(rows.lower), sizes),) * 2
     sides = np.abs([rows.lower, rows.upper])
     sizes = np.where(sides < np.inf, sides, 0.0).max(axis=0)
-    return np.where(sizes > 0, sizes, 1.0)
+    return np.minimum(sides.min(axis=0), sizes), np.where(sizes > 0, sizes, 1.0)

@@ -15,13 +15,17 @@ Minimizer = Callable[[Floats], tuple[Any, Any, float]]
 
 
 class MinimizerOracle(Oracle):
-    """`scale` is each row's size: without A there is no ``|A| |x|``."""
+    """Without A there is no ``|A| |x|``, so a row's size is ``|A x|``, kept from `least` to `most`.
+
+    Where `least` is 0, the largest value that the row has had takes its place.
+    """
 
     pass_work = 0.0
 
-    def __init__(self, minimizer: Minimizer, scale: Floats) -> None:
+    def __init__(self, minimizer: Minimizer, least: Floats, most: Floats) -> None:
         self._minimizer, self._host_errors = minimizer, np.geterr()
-        self.size, self.largest = len(scale), scale
+        self.size, self.largest = len(most), most
+        self._least, self._seen = least, np.full(len(most), 1e-300)
         self._first_value: float | None = None
         self._largest_value = 0.0
         self._mixtures: list[Primal] = []
@@ -51,11 +55,17 @@ class MinimizerOracle(Oracle):
         if self._first_value is None:
             self._first_value = abs(value.item())
         magnitude = abs(value.item()) + self._first_value
-        return Primal(x, product.flatten(), self.largest, value.item(), magnitude)
+        product = product.flatten()
+        return Primal(x, product, self._sizes(product), value.item(), magnitude)
+
+    def _sizes(self, product: Floats) -> Floats:
+        least = np.where(self._least > 0, self._least, self._seen)
+        return np.minimum(np.maximum(np.abs(product), least), self.largest)
 
     def evaluate(self, y: Floats) -> Point:
         primal = self.recover(y)
         self._largest_value = max(self._largest_value, abs(primal.value))
+        self._seen = np.maximum(self._seen, np.abs(primal.product))
         return Point(y, -float(y @ primal.product) - primal.value, -primal.product, 1.0)
 
     def extreme(self, y: Floats) -> Floats | None:
@@ -67,7 +77,7 @@ class MinimizerOracle(Oracle):
             return None
 
     def sizes(self, point: Point) -> Floats:
-        return self.largest
+        return self._sizes(point.gradient)
 
     def hessian(self, y: Floats, at_bound: float = 1.0) -> Hessian:
         """A guess, at which a row's move by its own size is worth as much as g."""
@@ -87,7 +97,8 @@ class MinimizerOracle(Oracle):
     def running_sum(self) -> Floats:
         assert self._sum
         x, product, value, magnitude = self._sum
-        self._mixtures = [*self._mixtures[-1:], Primal(x, product, self.largest, value, magnitude)]
+        mixture = Primal(x, product, self._sizes(product), value, magnitude)
+        self._mixtures = [*self._mixtures[-1:], mixture]
         return self._mixtures[-1].x
 
     def assess(self, x: Floats) -> Primal:

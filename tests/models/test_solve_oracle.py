@@ -98,3 +98,17 @@ def test_a_very_dear_way_to_meet_the_rows_is_no_conflict():
 def test_bad_input(oracle, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         fd.solve_oracle(oracle, **{"b": BUDGET} | options)
+
+
+@pytest.mark.parametrize(
+    ("use", "rows"),
+    [([1.0, 5], {"lower": 3, "upper": 1e9}), ([2e-9, -2e-9], {"upper": 0})],
+)
+def test_a_small_bound_holds_to_its_own_size(use, rows):
+    price, use = np.array([1.0, 4]), np.array(use)
+
+    def cheapest(y):
+        x = np.eye(2)[np.argmin(price + y[0] * use)]
+        return x, [use @ x], price @ x
+
+    np.testing.assert_allclose(fd.solve_oracle(cheapest, **rows).x, 0.5, rtol=1e-5)
