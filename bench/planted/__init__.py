@@ -4,16 +4,23 @@ import warnings
 
 import numpy as np
 
-from bench.planted import judge, models, programs
+from bench.planted import judge, models, programs, structured, tables, traffic
 
 # Each kind of problem, and its share of the seeds.
 KINDS = {
-    programs.program: 0.56,
-    models.balance: 0.11,
-    models.gravity: 0.05,
-    models.transport: 0.06,
-    models.calibrate: 0.1,
-    models.estimate_od: 0.06,
+    programs.program: 0.5,
+    structured.groups: 0.002,
+    structured.margins: 0.001,
+    structured.dense: 0.002,
+    structured.nearly_linear: 0.005,
+    tables.balance: 0.12,
+    tables.gravity: 0.05,
+    tables.transport: 0.07,
+    traffic.estimate_od: 0.06,
+    traffic.route_flows: 0.02,
+    traffic.logit_equilibrium: 0.01,
+    traffic.assign: 0.01,
+    models.calibrate: 0.09,
     models.least_squares: 0.025,
     models.pagerank: 0.025,
     models.minimize: 0.005,
@@ -21,12 +28,8 @@ KINDS = {
 }
 
 
-def draw(seed):
-    rng = np.random.default_rng(seed)
-    kind = list(KINDS)[rng.choice(len(KINDS), p=list(KINDS.values()))]
-    problem = kind(rng)
-    problem.kind = kind.__name__
-    return problem
+def kind_of(seed):
+    return list(KINDS)[np.random.default_rng([seed, 1]).choice(len(KINDS), p=list(KINDS.values()))]
 
 
 def plain_programs(seeds):
@@ -35,13 +38,13 @@ def plain_programs(seeds):
     return [problem for problem in drawn if problem.feasible]
 
 
-def verdict(seed, tol=1e-6):
-    """The kind of problem, and "right", "false: <why>" or "none: <status>"."""
+def verdict(seed, tol=1e-6, kind=None, max_iter=5000):
+    """One of "right", "false: <why>" and "none: <why>"."""
     with warnings.catch_warnings(action="ignore"):
-        problem = draw(seed)
-        result = problem.solve(tol=tol, max_iter=5000, threads=1)
+        problem = (kind or kind_of(seed))(np.random.default_rng(seed))
+        result = problem.solve(tol=tol, max_iter=max_iter, threads=1)
         if result.status not in ("optimal", "infeasible"):
             truth = "feasible" if problem.feasible else "infeasible"
-            return problem.kind, f"none: {result.status} on a problem that is {truth}"
+            return f"none: {result.status} on a problem that is {truth}"
         fault = judge.fault(problem, result, tol)
-    return problem.kind, f"false: {fault}" if fault else "right"
+    return f"false: {fault}" if fault else "right"

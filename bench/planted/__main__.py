@@ -1,38 +1,58 @@
 """Judge the verdicts on a range of planted problems, and print each seed that fails.
 
-    python -m bench.planted LAST | FIRST LAST
-
 It exits with 1 if a verdict is false, or if more than one problem in 10,000 gets none.
 """
 
+import argparse
 import collections
+import contextlib
+import multiprocessing
 import sys
 import time
 
-from bench.planted import verdict
+from threadpoolctl import threadpool_limits
+
+from bench.planted import kind_of, verdict
 
 
-def main(seeds):
+def judged(seed):
+    """The seed, its verdict and the seconds that it took. An error counts as a false verdict."""
+    began = time.process_time()
+    try:
+        outcome = verdict(seed)
+    except Exception as error:
+        outcome = f"false: {error!r:.200}"
+    return seed, outcome, time.process_time() - began
+
+
+def main(seeds, jobs):
     tally, seconds = collections.defaultdict(collections.Counter), collections.Counter()
-    for seed in seeds:
-        began = time.process_time()
-        try:
-            kind, outcome = verdict(seed)
-        except Exception as error:
-            kind, outcome = "error", f"false: {error!r:.200}"
-        seconds[kind] += time.process_time() - began
-        tally[kind][outcome.partition(":")[0]] += 1
-        if outcome != "right":
-            print(seed, kind, outcome, flush=True)
-    seconds["all"], tally["all"] = seconds.total(), sum(tally.values(), collections.Counter())
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))
+        outcomes = map(judged, seeds)
+        if jobs > 1:
+            pool = multiprocessing.get_context("spawn").Pool(jobs, threadpool_limits, (1,))
+            outcomes = stack.enter_context(pool).imap_unordered(judged, seeds, 50)
+        for seed, outcome, spent in outcomes:
+            kind = kind_of(seed).__name__
+            seconds[kind] += spent
+            tally[kind][outcome.partition(":")[0]] += 1
+            if outcome != "right":
+                print(seed, kind, outcome, flush=True)
+    seconds["all"], total = seconds.total(), sum(tally.values(), collections.Counter())
     print("| Kind | Right | False | None | ms each |\n|---|--:|--:|--:|--:|")
-    for kind, counts in tally.items():
+    for kind, counts in [*sorted(tally.items()), ("all", total)]:
         figures = " | ".join(f"{counts[outcome]:,}" for outcome in ("right", "false", "none"))
         print(f"| {kind} | {figures} | {1e3 * seconds[kind] / counts.total():.1f} |")
-    return bool(tally["all"]["false"] or tally["all"]["none"] > len(seeds) / 10_000)
+    return bool(total["false"] or total["none"] > len(seeds) / 10_000)
 
 
 if __name__ == "__main__":
-    if not 2 <= len(sys.argv) <= 3 or not all(map(str.isdigit, sys.argv[1:])):
-        sys.exit(__doc__)
-    sys.exit(main(range(*map(int, sys.argv[1:]))))
+    parser = argparse.ArgumentParser("python -m bench.planted", description=__doc__)
+    parser.add_argument("first", type=int, nargs="?", default=0, help="the first seed")
+    parser.add_argument("end", type=int, help="one more than the last seed")
+    parser.add_argument("--jobs", type=int, default=1, help="the number of processes")
+    given = parser.parse_args()
+    if not 0 <= given.first < given.end:
+        parser.error("the range of seeds is empty")
+    sys.exit(main(range(given.first, given.end), given.jobs))

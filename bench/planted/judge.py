@@ -14,12 +14,24 @@ def fault(p, result, tol):
         return _certificate_fault(p, result) if p.certified else None
     x = np.ravel(result.x.toarray() if sp.issparse(result.x) else result.x)
     if hasattr(p, "fault"):
-        return p.fault(x, tol)
+        return p.fault(x, tol, result.y)
+    x = getattr(p, "variables", np.asarray)(x)
     return (
         _row_fault(p, x, tol)
         or _block_fault(p, x, tol)
         or (_gap_fault(p, x, result, tol) if p.certified == "with y" else None)
     )
+
+
+def equalities_fault(p, x, tol, y):
+    """For hard equalities whose targets are 0 only where x must be. A may be sparse."""
+    if not np.all((p.low <= x) & (x <= p.high)):
+        return "x is out of bounds"
+    if (abs(p.A @ x - p.lower) > 1.001 * tol * (abs(p.A) @ abs(x))).any():
+        return "a row is violated"
+    fun = _terms(p, x)[0].sum()
+    allowed = 1.001 * tol * abs(fun) + _rounding(p, x).sum() + 1e-10 * abs(y) @ abs(p.lower)
+    return None if abs(fun - _dual_bound(p, y)) <= allowed else "the gap is too large"
 
 
 def _sizes(p, x):

@@ -1,5 +1,7 @@
 """Problems for `solve`: independent blocks of any size, for every objective and kind of row."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import scipy.linalg
@@ -41,6 +43,11 @@ def with_rows(p, A, y, *, block=None, row_block=None, certified=None):
     p.block = np.zeros(n, dtype=int) if block is None else block
     p.row_block = np.zeros(m, dtype=int) if row_block is None else row_block
     return p
+
+
+def judged_directly(solve, fault, feasible=True):
+    """A problem with a test of its own: ``fault(x, tol, y)`` says what is wrong, or gives None."""
+    return SimpleNamespace(solve=solve, fault=fault, feasible=feasible, certified=False)
 
 
 def draw_objective(rng, block, dead, size):
@@ -162,11 +169,9 @@ def plant_conflict(rng, p, sizes):
     slopes[np.isinf(ends)], ends[np.isinf(ends)] = 0.0, 0.0
     most, row = support(p, y) - slopes @ ends, y @ p.A - slopes
     scale = abs(y) @ sizes + abs(slopes) @ (abs(ends) + abs(p.x)) + abs(most)
-    if not (abs(row) @ (p.low < p.high)):  # On a row that nothing reaches, less would be rounding.
-        scale += 1e-9 * sizes.max()
     target = most + (scale or sizes.max()) * 10.0 ** rng.uniform(-3, 0)
     add_row(p, row, target, target if rng.random() < 0.6 else np.inf, block=block)
-    p.feasible = False
+    p.feasible, p.planted_row = False, m
 
 
 def program(rng, mixed=True):
@@ -223,6 +228,10 @@ def disguise(rng, p, dead):
         add_row(p, 1.0 * dead, dust, dust, dust=True)
     if rng.random() < 0.1:
         add_row(p, 1.0 * dead, *[10.0 ** rng.uniform(0, 9)] * 2, sigma=1.0)
+    if not p.feasible and not abs(p.A[(i := p.planted_row)]) @ (p.low < p.high):
+        # On a row that nothing reaches, much less would be rounding.
+        p.lower[i] = max(p.lower[i], 1e-13 * abs(np.clip(0, p.lower, p.upper)).max())
+        p.upper[i] = max(p.upper[i], p.lower[i])
 
     def solve(**options):
         labelled = rng.random() < 0.1

@@ -1,19 +1,24 @@
 import pytest
 
-from bench.planted import verdict
+from bench.planted import KINDS, verdict
 
 
 def faults(seeds, **options):
     outcomes = {seed: verdict(seed, **options) for seed in seeds}
-    return {seed: outcome for seed, outcome in outcomes.items() if outcome[1] != "right"}
+    return {seed: outcome for seed, outcome in outcomes.items() if outcome != "right"}
 
 
 @pytest.mark.parametrize("first", range(0, 400, 100))
 def test_no_verdict_is_false_and_nearly_all_are_reached(first):
     found = faults(range(first, first + 100))
-    assert len(found) <= 1 and all(why.startswith("none") for _, why in found.values()), found
+    assert len(found) <= 1 and all(why.startswith("none") for why in found.values()), found
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
+def test_each_kind_gets_its_verdicts(kind):
+    assert not faults(range(6), kind=kind)
 
 
 def test_a_tight_tolerance_gives_no_false_verdict():
     found = faults(range(1000, 1060), tol=1e-9)
-    assert len(found) <= 2 and all(why.startswith("none") for _, why in found.values()), found
+    assert len(found) <= 2 and all(why.startswith("none") for why in found.values()), found

@@ -1,0 +1,121 @@
+"""Problems for the traffic models."""
+
+import functools
+import itertools
+import pathlib
+import tempfile
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import floyd_warshall
+
+import fastdual as fd
+from bench.planted import objectives
+from bench.planted.programs import judged_directly, magnitudes, with_rows
+from bench.planted.tables import cell_limits, draw_table, sums
+
+_NODES = 5
+_TAIL, _HEAD = np.array(list(itertools.permutations(range(_NODES), 2))).T
+
+
+def estimate_od(rng):
+    zones, links = rng.integers(2, 8), rng.integers(1, 10)
+    prior, given = draw_table(rng, (zones, zones))[0], {}
+    shares = (rng.random((links, zones**2)) < 0.2) * rng.choice([0.3, 1], (links, zones**2))
+    ends = rng.random() < 0.5
+    A = np.vstack([shares, sums(prior.shape, [(0,), (1,)])[: 2 * zones * ends]])
+    if rng.random() < 0.2:
+        given["bounds"] = cell_limits(rng, prior)
+    limits = (side.ravel() for side in given.get("bounds", ()))
+    p = with_rows(objectives.entropy(prior.ravel(), 1.0, *limits), A, rng.normal(0, 0.4, len(A)))
+    if rng.random() < 0.4:
+        p.sigma[:links] = np.sqrt(0.2 * p.lower[:links] * rng.random(links))
+        p.lower = p.upper = p.lower - p.sigma**2 * p.y
+    counts, sigma = p.lower[:links], p.sigma[:links]
+    if rng.random() < 0.3 and counts[0] > 0 and not sigma[0]:
+        again = counts[0] * (1 + 10.0 ** rng.uniform(-3, 0))
+        shares, counts, sigma = np.vstack([shares, shares[0]]), [*counts, again], [*sigma, 0]
+        p.feasible = False
+    elif rng.random() < 0.3:
+        width = 0.2 * p.lower * (np.arange(len(A)) < links)
+        p.lower, p.upper = p.lower - width * (p.y > 0), p.lower + width * (p.y < 0)
+        given |= {"lower": p.lower[:links], "upper": p.upper[:links]}
+    if ends:
+        given["productions"], given["attractions"] = p.lower[links:].reshape(2, -1)
+    p.solve = lambda **options: fd.estimate_od(
+        prior, shares, counts, sigma=sigma, **given, **options
+    )
+    return p
+
+
+def _routes(rng, links):
+    """Links by routes, each route's pair, and the pairs' magnitudes."""
+    pairs = rng.integers(1, 8)
+    pair = rng.permutation(np.repeat(np.arange(pairs), rng.integers(1, 5, pairs)))
+    L = 1.0 * (rng.random((links, len(pair))) < rng.choice([0.15, 0.4]))
+    return L, pair, magnitudes(rng, np.arange(pairs) % 2) * (rng.random(pairs) > 0.1)
+
+
+def route_flows(rng):
+    links = rng.integers(1, 10)
+    L, pair, sizes = _routes(rng, links)
+    A = np.vstack([L, np.arange(len(sizes))[:, None] == pair])
+    p = with_rows(objectives.entropy(sizes[pair]), A, rng.normal(0, 0.7, len(A)))
+    flow, demand = np.split(p.lower, [links])
+    if rng.random() < 0.3 and (most := demand[np.unique(pair[L[0] > 0])].sum()):
+        flow[0], p.feasible = most * (1 + 10.0 ** rng.uniform(-3, 0)), False
+    p.solve = lambda **options: fd.route_flows(L, pair, demand, flow, rounding=0, **options)
+    return p
+
+
+@functools.cache
+def _complete_network():
+    with tempfile.TemporaryDirectory() as folder:
+        path = pathlib.Path(folder, "complete_net.tntp")
+        rows = "".join(f"{a + 1} {b + 1} 1 1 1 ;\n" for a, b in zip(_TAIL, _HEAD, strict=True))
+        path.write_text(f"<NUMBER OF ZONES> {_NODES}\n{rows}")
+        return fd.io.read_network(path)
+
+
+def _network(rng, capacity):
+    """One with drawn delays, and its links' costs as a function of their flows."""
+    time, power = rng.lognormal(0, 1, len(_TAIL)), rng.choice([1.0, 4.0], len(_TAIL))
+    b, capacity = np.full(len(time), 0.15), capacity * rng.uniform(0.3, 2, len(time))
+    network = replace(_complete_network(), free_flow_time=time, capacity=capacity, b=b, power=power)
+    return network, lambda flow: time * (1 + b * (flow / capacity) ** power)
+
+
+def logit_equilibrium(rng):
+    L, pair, demand = _routes(rng, len(_TAIL))
+    network, cost = _network(rng, (L @ demand[pair] + 1e-6) / 2)
+    theta = 10.0 ** rng.uniform(-2, 1)
+
+    def fault(x, tol, y):
+        utility, top = -theta * cost(L @ x) @ L, np.full(len(demand), -np.inf)
+        np.maximum.at(top, pair, utility)
+        weights = np.exp(utility - top[pair])
+        wanted = demand[pair] * weights / np.bincount(pair, weights)[pair]
+        return None if (abs(x - wanted) <= 1.001 * tol * demand[pair]).all() else "no equilibrium"
+
+    return judged_directly(
+        lambda **options: fd.logit_equilibrium(network, L, pair, demand, theta, **options), fault
+    )
+
+
+def assign(rng):
+    trips = draw_table(rng, (_NODES, _NODES))[0] * (1 - np.eye(_NODES))
+    network, cost = _network(rng, trips.max() / 2 or 1.0)
+
+    def fault(flow, tol, y):
+        out, into = (np.bincount(ends, flow) for ends in (_TAIL, _HEAD))
+        lost = out - into - trips.sum(axis=1) + trips.sum(axis=0)
+        if flow.min() < 0 or (abs(lost) > tol * (out + into) + 1e-14 * flow.max()).any():
+            return "trips are lost"
+        paid = flow @ cost(flow)
+        least = (floyd_warshall(sp.csr_array((cost(flow), (_TAIL, _HEAD)))) * trips).sum()
+        return None if abs(paid - least) <= 1.001 * tol * paid else "no equilibrium"
+
+    return judged_directly(
+        lambda tol, **options: fd.assign(network, trips, gap=tol, **options), fault
+    )
