@@ -75,7 +75,7 @@ class Envelope:
 
     def anchor_and_multipliers(self, y: Floats) -> tuple[Floats, Floats]:
         v, z = self._split(y)
-        return v, np.where(self.rows.absent, 0.0, z)
+        return v, self.rows.admit(z)  # Rounding can leave z outside a cone, where F is infinite.
 
     def enter(self, point: Point) -> Face:
         nothing = np.zeros(len(point.y))
