@@ -79,8 +79,10 @@ class Preconditioner:
             return price <= max(affordable, _CHEAP)
         # A factor goes stale as the point moves. While the error holds, each is kept for longer.
         drift = np.abs(np.log(diagonal / self._factored[0])).max()
-        if error < 0.5 * error_then or (drift > 1 and passes - then > 0.25 * then):
-            return largest > 3 * self._tol
+        moved = error < 0.5 * error_then or (drift > 1 and passes - then > 0.25 * then)
+        # Small rows count for too little in F to hold L up, so a stale factor lets them swing.
+        if moved or largest > 2 * largest_before:
+            return largest > self._tol
         return passes - then > max(price, 0.5 * then)
 
     def _factor(self, hessian: Hessian, diagonal: Floats, error: float) -> FactoredRows | None:

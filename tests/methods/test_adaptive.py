@@ -17,6 +17,15 @@ def test_a_road_network_takes_few_passes(method):
     assert result.nfev <= 120
 
 
+@pytest.mark.parametrize("share", [0.9, 1.0])
+def test_the_last_digits_on_barcelona_come_from_a_fresh_factor(data, share, monkeypatch):
+    monkeypatch.setitem(problems.NETWORKS, "counted", ("Barcelona", "Barcelona", share))
+    problem, _ = problems._build("counted")
+    result = problem.solve(method="adaptive")
+    require_solved(problem, result)
+    assert result.nfev <= 165
+
+
 def test_the_factor_is_renewed_as_x_goes_to_zero():
     (A, _, prior), _ = problems.grid_problem(4, share=1.0)
     x = prior * (np.random.default_rng(0).random(len(prior)) < 0.15)
