@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from fastdual._kernels import csr, csr_solve
-from fastdual._kernels.compiler import inline, jit
+from fastdual._kernels.compiler import jit
 from fastdual._kernels.csr import (
     BAD_INDEX,
     BAD_LENGTH,
@@ -256,7 +256,7 @@ def step_quadratic(
     return _step((indptr, indices, data), center, b, (y, z, x), float(L), int(k), _QUADRATIC)
 
 
-@inline
+@csr.spliced
 def _solve(matrix: Any, base: Any, b: Any, y: Any, x: Any, settings: Any) -> tuple[int, int]:
     tol, max_iter, entropy = settings
     vectors = csr.doubles(base), csr.doubles(b), csr.doubles(y)
@@ -267,7 +267,7 @@ def _solve(matrix: Any, base: Any, b: Any, y: Any, x: Any, settings: Any) -> tup
     return status if csr.write(found, x) & csr.write(vectors[2], y) else BAD_VALUE, passes
 
 
-@inline
+@csr.spliced
 def _pass(matrix: Any, base: Any, b: Any, y: Any, out: Any, entropy: bool) -> tuple[int, float]:
     vectors, (x, gradient) = (csr.doubles(base), csr.doubles(b), csr.doubles(y)), out
     if len(gradient) != len(y):
@@ -278,7 +278,7 @@ def _pass(matrix: Any, base: Any, b: Any, y: Any, out: Any, entropy: bool) -> tu
     return status, value
 
 
-@inline
+@csr.spliced
 def _step(matrix: Any, base: Any, b: Any, state: Any, L: float, k: int, entropy: bool) -> int:
     y, z, x = state
     if len(z) != len(y):

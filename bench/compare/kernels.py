@@ -6,6 +6,7 @@ import scipy.sparse as sp
 
 from bench.accuracy import TOL, residual_and_gap
 from bench.problems import Problem
+from bench.processes import first_and_next
 from bench.report import duration, print_machine, print_table, ratio
 from bench.timing import best_time
 from fastdual import kernels
@@ -38,7 +39,15 @@ def compare(count, density):
     return [f"{density:.0%}", *times, f"{apart:.0e}"]
 
 
+def first_call():
+    A, b = sp.csr_array(np.ones((1, 2))), np.ones((1, 1))
+    solve_all(A.indptr, A.indices, A.data, np.ones((1, 2)), b)
+
+
 def main(quick: bool):
     print_machine()
     rows = [compare(20 if quick else 500, density) for density in (0.1, 0.3, 1.0)]
     print_table(["Nonzeros", "`prange`", "Loop over `solve`", "Ratio", "x differs by"], rows)
+    if not quick:
+        waits = first_and_next("from bench.compare.kernels import first_call; first_call()")
+        print_table(["First process, which compiles", "Next process"], [map(duration, waits)])

@@ -6,9 +6,14 @@ import numpy as np
 from numba import uint64
 
 from fastdual._kernels.arithmetic import add, exp
-from fastdual._kernels.compiler import inline, jit
+from fastdual._kernels.compiler import OPTIONS, inline, jit, uncached
 
 OK, ITERATION_LIMIT, STALLED, INFEASIBLE, OVERFLOW, BAD_LENGTH, BAD_INDEX, BAD_VALUE = range(8)
+
+
+def spliced(function: Any) -> Any:
+    """Copied into its caller before typing. A call would have LLVM optimise all it calls again."""
+    return uncached(function, inline="always", **OPTIONS)
 
 
 @inline

@@ -137,7 +137,7 @@ def _beats_zero(y: Any, value: float, sizes: Any) -> bool:
     return value <= 0
 
 
-@jit
+@csr.spliced
 def _iterate(A: Any, base: Any, b: Any, y: Any, x: Any, largest: Any, settings: Any) -> Any:
     (tol, max_iter, entropy), (starts, ends, _, values), m = settings, A, len(b)
     labels, weights = csr_rows.components(A, base, m, entropy), np.empty(len(x))
