@@ -22,7 +22,7 @@ def race(problem, share):
     # An x that misses b by eps / R can be below the optimum by no more than eps.
     rule = {"eps": share * least, "eps_tilde": share * least / np.linalg.norm(y)}
     for kind in fd.methods.FGM, fd.methods.Regularized, fd.methods.Auto:
-        problem.solve(kind(**rule), max_iter=2)
+        problem.solve(kind(**rule), max_iter=300)
         seconds, result = best_time(
             lambda kind=kind: problem.solve(kind(**rule), max_iter=None, time_limit=SECONDS),
             budget=0.5,

@@ -22,7 +22,7 @@ NAMES = [
 
 
 def cell(problem, method):
-    problem.solve(method=method, max_iter=2, threads=1)
+    problem.solve(method=method, max_iter=300, threads=1)  # long enough to compile the batches
     seconds, result = best_time(
         lambda: problem.solve(method=method, time_limit=10, threads=1), budget=0.2
     )
