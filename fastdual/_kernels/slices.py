@@ -96,16 +96,17 @@ def gram(layout: Slices, begin: int, end: int, h: Any, chosen: Any, out: Any) ->
     `chosen` is each row's place in the triangle or -1, each row's scale, and the triangle's base.
     """
     place, scales, base = chosen
-    kept, values = np.empty(len(base), np.int64), np.empty(len(base))
+    kept, values = np.empty(len(base) + 1, np.int64), np.empty(len(base) + 1)
     for j in range(begin * layout.block, min(end * layout.block, layout.columns)):
         if h[j] == 0:
             continue
         size, p = 0, layout.starts[j >> 3] + (j & 7)
         while p < layout.starts[(j >> 3) + 1]:
             i = layout.rows[uint64(p)]
-            if place[i] >= 0:
-                kept[size], values[size] = place[i], entry(layout.values, uint64(p)) * scales[i]
-                size += 1
+            # No branch: which rows of an active set are kept cannot be predicted.
+            kept[uint64(size)] = place[i]
+            values[uint64(size)] = entry(layout.values, uint64(p)) * scales[i]
+            size += place[i] >= 0
             p += WIDTH
         for a in range(uint64(size)):
             start, scaled = base[uint64(kept[a])], values[a] * h[j]

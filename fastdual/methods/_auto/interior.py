@@ -212,9 +212,8 @@ def _follow(context: Context, path: Interior, attempt: Attempt) -> Generator[Ste
         point = oracle.evaluate(path.multipliers())
         barriers.append(path.barrier)
         gap = tol * np.fmin(abs(context.value(point) + oracle.offset), barriers[0])
-        gone = path.barrier <= 1e-3 * gap
-        yield Step(point, committed=not gone)
-        if gone:
+        yield Step(point, committed=idle < _MOST_IDLE // 2)
+        if path.barrier <= 1e-3 * gap:
             error = start_error(context, point)
             record, idle = (error, 0) if error < 0.5 * record else (record, idle + 1)
             if idle > 2 and not tried:
@@ -223,7 +222,8 @@ def _follow(context: Context, path: Interior, attempt: Attempt) -> Generator[Ste
             if idle > 1:
                 yield Step(point, path.answer(point.y), committed=True)
         if attempt.boost > 1:
-            keep = path.tolerable(tol, gap if gone else np.inf)
+            # The gap's share is settled late, when y is known, but while the path can still bend.
+            keep = path.tolerable(tol, gap if path.barrier < 1e4 * gap else np.inf)
         crawl = crawl + 1 if length < 0.15 else max(crawl - 2, 0)
         astray = path.spared and len(barriers) > 6 and path.barrier > 0.2 * barriers[-7]
         if idle > _MOST_IDLE or crawl >= 30 or (path.left < 0.01 and (crawl >= 8 or astray)):
