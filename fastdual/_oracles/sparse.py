@@ -185,7 +185,7 @@ class SparseOracle(Oracle):
     def sizes(self, point: Point) -> Floats:
         if point is self._sized:
             return self._sizes
-        self._sized, self._sizes = point, super().sizes(point)
+        absolute = np.abs(point.gradient)
         if self.signed and np.isfinite(point.mean):
             # |A| |x| takes a pass of its own, so it is renewed only now and then.
             self._asked += 1
@@ -194,7 +194,8 @@ class SparseOracle(Oracle):
                 self._absolute = self.packed.merged(self._run(point.y, ABSOLUTE, False))
                 self._absolute_mean = point.mean
                 self._next_refresh = self._asked + min(2 + self._asked, 50)
-            np.maximum(self._sizes, self._absolute, out=self._sizes)
+            np.maximum(absolute, self._absolute, out=absolute)
+        self._sized, self._sizes = point, self.scale.sizes(absolute, point.mean)
         return self._sizes
 
     def primal(self, y: Floats) -> Floats:

@@ -1,7 +1,10 @@
 """Factors of the Hessian against a direct solve."""
 
+import gc
+import mmap
 import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -135,6 +138,20 @@ def test_supernodes_of_a_grid_with_a_dense_row_and_an_empty_one(monkeypatch, ext
     A = grid_incidence(30)
     A = sp.vstack([A, np.ones((1, A.shape[1])), 0 * A[:1]], format="csr")
     assert error_of(sparse_factor, Packed(checked_matrix(A), 1, SOLO), A) < 1e-10
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_sparse_factors_made_on_other_threads_return_their_memory(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cvxopt", None)
+    A, held = grid_incidence(120), []
+    for _ in range(8):
+        packed = Packed(checked_matrix(A), 2, SOLO)
+        hessian = SparseOracle(packed, fd.Entropy()).hessian(np.zeros(packed.m))
+        request = Request(hessian.diagonal > 0, hessian.diagonal, 1e-6, True)
+        assert sparse_factor(packed, hessian, request)
+        gc.collect()
+        held.append(int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE)
+    assert np.median(np.diff(held[2:])) < 2**20
 
 
 def test_a_band_is_found_among_stacked_rows():

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastdual._arrays import Floats
-from fastdual._kernels import barrier
+from fastdual._kernels import barrier, steps
 from fastdual._linalg import costs
 from fastdual._linalg.normal_equations import NormalEquations
 from fastdual._oracles.base import Oracle, PrimalView
@@ -204,7 +204,9 @@ def interior_steps(context: Context, columns: PrimalView, mean: float) -> Iterat
 def _follow(context: Context, path: Interior, attempt: Attempt) -> Generator[Step, None, bool]:
     """Returns whether another attempt would do no better."""
     oracle, tol, barriers = context.oracle, context.tol, []
-    crawl, idle, keep, record, tried = 0, 0, 0.0, np.inf, attempt.boost > 1
+    crawl, idle, keep, tried = 0, 0, 0.0, attempt.boost > 1
+    # The least errors of x(y) and of the path's own x, and the steps since each has halved.
+    records, waits = np.full(2, np.inf), np.zeros(2, dtype=int)
     for _ in range(_MOST_STEPS):
         length = path.advance(keep)
         if not (length > 0 and np.isfinite(path.y).all()):
@@ -214,13 +216,17 @@ def _follow(context: Context, path: Interior, attempt: Attempt) -> Generator[Ste
         gap = tol * np.fmin(abs(context.value(point) + oracle.offset), barriers[0])
         yield Step(point, committed=idle < _MOST_IDLE // 2)
         if path.barrier <= 1e-3 * gap:
-            error = start_error(context, point)
-            record, idle = (error, 0) if error < 0.5 * record else (record, idle + 1)
+            answer = path.answer(point.y)
+            own = steps.relative_error(context.rows.violation(answer.product), oracle.sizes(point))
+            errors = np.array([start_error(context, point), max(own[0], 0.01 * tol)])
+            halved = errors < 0.5 * records
+            records, waits = np.where(halved, errors, records), np.where(halved, 0, waits + 1)
+            idle = int(waits.min())
             if idle > 2 and not tried:
                 tried = True
                 yield from truncated(context, point)
-            if idle > 1:
-                yield Step(point, path.answer(point.y), committed=True)
+            if waits[0] > 1:
+                yield Step(point, answer, committed=True)
         if attempt.boost > 1:
             # The gap's share is settled late, when y is known, but while the path can still bend.
             keep = path.tolerable(tol, gap if path.barrier < 1e4 * gap else np.inf)

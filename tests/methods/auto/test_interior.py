@@ -80,3 +80,15 @@ def test_one_outlying_cost_starts_no_stages(price):
     )
     assert found.success and found.nfev <= 2 * barred.nfev
     np.testing.assert_allclose(found.x, barred.x, rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:Reached")
+def test_short_runs_that_end_within_the_stages_add_up_to_a_solve():
+    cost, result = np.random.default_rng(1).random((40, 50)), None
+    for _ in range(40):
+        result = fd.optimal_transport(None, None, cost, 1e-4, max_iter=20, warm_start=result)
+        if result.success:
+            break
+    assert result.success
+    np.testing.assert_allclose(result.x.sum(axis=1), 1 / 40, rtol=1e-6)
+    np.testing.assert_allclose(result.x.sum(axis=0), 1 / 50, rtol=1e-6)
