@@ -1,5 +1,13 @@
-"""Correct a survey that older and urban people were likelier to answer."""
+"""
+Weighting a survey
+==================
 
+Older and urban people were likelier to answer. Calibration to the population's regions and mean age
+corrects that. The three distances give nearly the same estimate from different weights: linear
+weights can be negative, and logit weights stay within their bounds.
+"""
+
+import matplotlib.pyplot as plt
 import numpy as np
 
 import fastdual as fd
@@ -20,10 +28,19 @@ totals = {
 
 print(f"population  {approves.mean():.3f}")
 print(f"unweighted  {approves[answered].mean():.3f}  from {answered.sum()} answers")
-for distance, bounds in ("raking", None), ("linear", None), ("logit", (0.3, 3)):
+figure, panels = plt.subplots(1, 3, figsize=(9, 3), sharey=True, layout="constrained")
+distances = {"raking": None, "linear": None, "logit": (0.3, 3)}
+for panel, (distance, bounds) in zip(panels, distances.items(), strict=True):
     result = fd.calibrate(sample, totals, design_weights, distance=distance, bounds=bounds)
     least, most = result.ratio_range
     print(
         f"{distance:<10}  {np.average(approves[answered], weights=result.x):.3f}  "
         f"ratios {least:.2f} to {most:.2f}, effective size {result.effective_size:.0f}"
     )
+    for name in totals["region"]:
+        lives = sample["region"] == name
+        panel.plot(sample["age"][lives], (result.x / design_weights)[lives], ".", label=name)
+    panel.set(title=distance, xlabel="age")
+panels[0].set_ylabel("weight over design weight")
+panels[0].legend()
+plt.show()

@@ -72,4 +72,10 @@ def _listed(args: argparse.Namespace, text: str | None, like: Matrix) -> Floats:
         if args.layout is None:
             raise
         table = read(layout=args.layout)
+    if (
+        not table.labelled
+        and table.values.shape[1] == 3
+        and table.values.shape != like.values.shape
+    ):
+        table = read(layout="long")  # Too few pairs to be known as such with no header.
     return _zone_files.matched(text, table, like, fill=np.nan).values

@@ -165,7 +165,9 @@ def _columns(sample: Table, names: list[Name], weights: Any, rescale: bool) -> d
             raise ValueError(f"{quote(variable)} has totals by level, and one with no level")
         columns[variable] = np.ones(len(sample))
         if variable != INTERCEPT:
-            columns[variable][live] = sample.select(live).numbers(variable)
+            # Summed only by group, it may be missing in the groups that have no total.
+            blank = None if Name(variable, None) in names else np.nan
+            columns[variable][live] = sample.select(live).numbers(variable, blank=blank)
     return columns
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fastdual._arrays import Floats
 from fastdual.io._errors import Source
-from fastdual.io._text.columns import value_column
+from fastdual.io._text.columns import value_column, without_sum_row
 from fastdual.io._text.table import read_table
 
 _FROM = ("from", "lower", "low", "min", "start")
@@ -19,6 +19,7 @@ def read_bands(path: Source, name: str) -> tuple[Floats, Floats]:
     ends = (table.column(*_FROM), table.column(*_TO)) if table.names else (0, 1)
     # Trips are not to be taken for factors, nor the reverse.
     named = name if table.find("trips", "factor") is not None else None
+    table = without_sum_row(table, ends[0])
     values = table.amounts(value_column(table, named, ends, ()))
     low, high = table.numbers(ends[0]), table.numbers(ends[1], blank=np.inf, infinite=True)
     table.require(low < high, "a band must end above its start", ends[1])

@@ -125,3 +125,8 @@ def test_shares_among_those_who_answered(run):
 def test_a_unit_of_weight_0_need_not_be_complete(run):
     assert run("--weights", "pw", sample=SAMPLE + "013,,Mars,,0,z\n")[0] == 0
     assert column()[-1] == 0 and column().sum() == pytest.approx(100)
+
+
+def test_a_row_of_sums_among_the_totals_is_named(run):
+    status, *output = run(totals="variable,level,total\nsex,f,40\nsex,m,60\nTotal,,100\n")
+    assert status == 2 and "line 4: this row of sums" in "".join(output)

@@ -1,6 +1,7 @@
 import pytest
 
 from fastdual.io import read_matrix, read_zone_totals
+from fastdual.io._bands import read_bands
 from fastdual.io._zone_totals import read_margins
 
 TOTALS = "Attractions,Zone ID,Productions\n1.5,30,4\n2,7,5.25\n0,99,0\n"
@@ -35,3 +36,8 @@ def test_totals_that_do_not_fit(file, text, zones, message):
 def test_one_value_a_zone(file, text):
     seed = read_matrix(file(",m,f\nyoung,1,2\nold,3,4\n", "seed.csv"))
     assert read_margins(seed, rows=(file(text), None))[1][0].tolist() == [5, 2]
+
+
+def test_bands_with_a_row_of_sums(file):
+    edges, trips = read_bands(file("from;to;share\n0;4;0,75\n4;;0,25\nTotal;;1\n"), "trips")
+    assert (edges.tolist(), trips.tolist()) == ([0, 4, float("inf")], [0.75, 0.25])

@@ -1,13 +1,13 @@
 """The matrix of a sample with named totals: one row a unit, one column a total."""
 
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import scipy.sparse as sp
 
 from fastdual._arrays import Floats, Integers, warn
-from fastdual._models.calibration.sample import Sample
+from fastdual._models.calibration.sample import Sample, finite
 from fastdual._models.calibration.totals import INTERCEPT, KnownTotals, Name, shown
 from fastdual._problem.labels import positions
 from fastdual._problem.matrix import Compressed
@@ -41,6 +41,7 @@ def design(sample: Sample, targets: KnownTotals, rescale: bool) -> Design:
                 margins.insert(0, rows)
             continue
         if by_group := _is_by_group(variable, wanted, sample):
+            summed = cast(tuple[Hashable, ...], variable)[-1]
             variable, amounts[k] = _group_and_amounts(variable, sample)
         codes, found, answered = sample.levels(variable, rescale=None if by_group else rescale)
         matches = positions(found, wanted, f"the totals of {shown(variable)}")
@@ -60,6 +61,8 @@ def design(sample: Sample, targets: KnownTotals, rescale: bool) -> Design:
         complete &= answered and not omitted
         row_of = np.append(np.append(rows, -1)[matches], -1).astype(kind)
         np.take(row_of, codes, out=places[k], mode="wrap")
+        if by_group:  # It may be missing in the groups that have no total.
+            amounts[k] = finite(summed, np.where(places[k] < 0, 0.0, amounts[k]))
     order = np.concatenate([*groups.values()])
     return Design(_interleaved(places, amounts, order, complete), margins, partial)
 
@@ -74,7 +77,7 @@ def _is_by_group(variable: Hashable, levels: list[Any], sample: Sample) -> bool:
 def _group_and_amounts(variable: Any, sample: Sample) -> tuple[Hashable, Floats]:
     *group, summed = variable
     try:
-        return tuple(group) if len(group) > 1 else group[0], sample.numbers(summed)
+        return tuple(group) if len(group) > 1 else group[0], sample.with_gaps(summed)
     except TypeError:
         raise TypeError(
             f"the totals of {shown(variable)} give no level of {summed!r}, but it is not numeric. "

@@ -42,6 +42,10 @@ class Sample:
         return align(f"X[{name!r}]", column, self.units) if isinstance(self._X, Mapping) else column
 
     def numbers(self, name: Hashable) -> Floats:
+        return finite(name, self.with_gaps(name))
+
+    def with_gaps(self, name: Hashable) -> Floats:
+        """A numeric column, with NaN where it is missing."""
         if name == INTERCEPT and name not in self.names:
             return np.ones(self.size)
         column = self.column(name)
@@ -57,11 +61,6 @@ class Sample:
         values = np.where(np.ma.getmask(column), np.nan, values.astype(float))
         if self.live is not None:
             values[~self.live] = 0.0
-        if not (finite := np.isfinite(values)).all():
-            raise ValueError(
-                f"X[{name!r}] is missing or infinite in row {finite.argmin()}. "
-                "Impute it or drop the unit"
-            )
         return values
 
     def levels(self, variable: Any, *, rescale: bool | None) -> tuple[Integers, list[Any], bool]:
@@ -96,6 +95,13 @@ class Sample:
         used = np.bincount(codes[kept], minlength=len(labels)) > 0
         codes = np.where(kept, np.append(np.cumsum(used) - 1, -1)[codes], -1)
         return codes, [plain(labels[k]) for k in np.flatnonzero(used)], not missing.any()
+
+
+def finite(name: Hashable, values: Floats) -> Floats:
+    if not (sound := np.isfinite(values)).all():
+        cause = f"X[{name!r}] is missing or infinite in row {sound.argmin()}"
+        raise ValueError(f"{cause}. Impute it or drop the unit")
+    return values
 
 
 def _factorized(column: Any) -> tuple[Integers, list[Any]]:

@@ -117,11 +117,28 @@ def _in_order_of(variable: Any, cells: Any) -> Any:
     return cells
 
 
+def _from_columns(variable: Any, entry: Any) -> Any:
+    """A table with a column of levels for each variable, and one of totals, as a mapping."""
+    names = (column_names(entry) or []) if is_table(entry) else []
+    keys = list(variable if isinstance(variable, tuple) else [variable])[: len(names) - 1]
+    if len(others := [name for name in names if name not in keys]) != 1 or not keys:
+        return entry
+    *levels, totals = (_cells(entry[name]) for name in (*keys, *others))
+    cells = list(zip(*levels, strict=True)) if len(levels) > 1 else levels[0]
+    if len(set(cells)) < len(cells):
+        raise ValueError(f"the table of totals for {shown(variable)} has a level twice")
+    return dict(zip(cells, totals, strict=True))
+
+
+def _cells(column: Any) -> list[Any]:
+    return column.to_pylist() if hasattr(column, "to_pylist") else list(column)
+
+
 def _pairs(argument: str, given: Any) -> Iterator[tuple[Name, Any]]:
     if not hasattr(given, "items"):
         raise TypeError(f"{argument} must map variables to numbers, as the other totals are named")
     for variable, entry in given.items():
-        if hasattr(entry, "items"):
+        if hasattr(entry := _from_columns(variable, entry), "items"):
             cells = entry.stack() if getattr(entry, "ndim", 1) == 2 else entry
             cells = _in_order_of(variable, cells)
             if len(cells) == 0:
@@ -211,8 +228,7 @@ def _tabled_targets(table: Any) -> KnownTotals:
         column: Any = table[name] if name in present else [None] * len(table)
         if hasattr(column, "notna"):
             column = column.astype(object).where(column.notna(), None)
-        listed = column.to_pylist() if hasattr(column, "to_pylist") else column
-        return [None if cell == "" or cell != cell else cell for cell in listed]
+        return [None if cell == "" or cell != cell else cell for cell in _cells(column)]
 
     names = map(Name, cells("variable"), cells("level"))
     columns = [np.array(cells(name), dtype=float) for name in known[2:]]

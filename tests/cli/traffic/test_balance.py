@@ -96,3 +96,9 @@ def test_negative_cells(run):
     np.testing.assert_allclose(x.sum(axis=1), [70, 30], rtol=1e-5)
     assert x[1, 0] < 0
     np.testing.assert_allclose(x.sum(axis=0), [25, 25, 50], rtol=1e-5)
+
+
+def test_a_few_frozen_cells_need_no_header(run):
+    line = "balance trips.csv totals.csv --frozen known.csv -o out.csv"
+    run(line, known="30,7,75\n")
+    assert fd.io.read_matrix("out.csv", zones=[30, 7, 120]).values[0, 1] == 75

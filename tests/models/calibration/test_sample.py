@@ -263,3 +263,20 @@ def test_categories_of_arrow_and_polars(frame, expected):
         np.testing.assert_allclose(fd.calibrate(sample, TOTALS, "pw").x, expected, rtol=1e-6)
     with pytest.raises(TypeError, match=r"collect\(\)"):
         fd.calibrate(polars.lazy(), TOTALS)
+
+
+@pytest.mark.parametrize(
+    ("library", "table"), [("pandas", "DataFrame"), ("polars", "DataFrame"), ("pyarrow", "table")]
+)
+def test_totals_as_group_by_gives_them(library, table):
+    table = getattr(pytest.importorskip(library), table)
+    sample = table({"sex": ["f", "f", "m", "m"], "town": [1, 2, 1, 2], "pay": [1, 3, 2, 6]})
+    totals = {
+        "sex": table({"n": [30, 10], "sex": ["m", "f"]}),
+        ("sex", "pay"): table({"sex": ["m", "f"], "pay": [100, 22]}),
+    }
+    assert fd.calibrate(sample, totals).x == pytest.approx([4, 6, 20, 10])
+    cells = table({"town": [2, 2, 1, 1], "sex": ["f", "m", "f", "m"], "n": [5, 6, 7, 8]})
+    assert fd.calibrate(sample, {("sex", "town"): cells}).x == pytest.approx([7, 5, 8, 6])
+    with pytest.raises(ValueError, match="has a level twice"):
+        fd.calibrate(sample, {"sex": table({"sex": ["m", "m"], "n": [1, 2]})})

@@ -46,3 +46,11 @@ def test_a_band_on_a_share_is_refused():
         fd.calibrate(
             {"vote": VOTE, "sex": SEX}, SHARES, upper={"vote": {"unsure": 1}}, rescale=True
         )
+
+
+def test_a_sum_by_group_may_be_missing_in_other_groups():
+    sample = {"works": ["yes", "yes", "no"], "pay": [1.0, 3.0, None]}
+    w = fd.calibrate(sample, {("works", "pay"): {"yes": 14}}).x
+    assert w == pytest.approx([w[0], w[0] ** 3, 1]) and w[0] + 3 * w[1] == pytest.approx(14)
+    with pytest.raises(ValueError, match="missing or infinite in row 2"):
+        fd.calibrate(sample, {("works", "pay"): {"yes": 14, "no": 2}})
