@@ -35,7 +35,9 @@ class _Kernel(CPUDispatcher):
 
 def uncached(function: Callable[..., Any], **options: Any) -> Any:
     """`numba.njit`, whatever the host has disabled."""
-    return _Kernel(function, {}, {"nopython": True, "error_model": "numpy", **options})
+    # Nothing passes a kernel as a C function, and that wrapper would add to every compilation.
+    fixed = {"nopython": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return _Kernel(function, {}, {**fixed, **options})
 
 
 def jit(function: Callable[..., Any], **options: Any) -> Any:

@@ -141,7 +141,10 @@ def arrange(lengths: Any, window: int, order: Any, starts: Any, cursor: Any) -> 
     n = len(lengths)
     for first in range(0, n, window):
         size = min(window, n - first)
-        ahead = np.zeros(lengths[first : first + size].max() + 2, np.int64)
+        most = 0
+        for j in range(first, first + size):
+            most = max(most, lengths[j])
+        ahead = np.zeros(most + 2, np.int64)
         for j in range(first, first + size):
             ahead[lengths[j] + 1] += 1
         for length in range(1, len(ahead)):
