@@ -1,5 +1,6 @@
 """A sparse matrix in its packed layout, with the buffers and products of the fused pass."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import scipy.sparse as sp
 from fastdual._arrays import Floats
 from fastdual._kernels import joint, scan, steps
 from fastdual._kernels.arithmetic import NO_PRODUCT, PLAIN
+from fastdual._kernels.products import products, products_lane
 from fastdual._kernels.response import BLOCK, PRIMAL
 from fastdual._kernels.sweep import (
     EXTRA,
@@ -52,7 +54,7 @@ class Packed:
         self._rounds = self.split(self.lanes, self._work)
         # The padding keeps lanes off each other's cache lines.
         partials = np.zeros((self.lanes, m + 16 + EXTRA))
-        scratch = np.zeros((self.lanes, BLOCK + packing.nodes + 16))
+        scratch = np.zeros((self.lanes, BLOCK + 2 * packing.nodes + 16))
         self.space = Workspace(
             self._rounds[0], np.zeros(m + 1), partials, scratch, np.empty(n), np.empty(0)
         )
@@ -79,16 +81,31 @@ class Packed:
 
     def run(self, program: Program, task: Task) -> Floats:
         """One pass at `space.y`. Returns partial results whose rows sum to the team's."""
+        return self._in_rounds(self._sweep, program, task)
+
+    def by_factors(self, factors: Floats, origin: Floats) -> Floats:
+        """`run` for the pass of `_kernels.products`."""
+        self.space.y[: self.m], self.space.y[self.m] = factors, 1.0
+
+        def multiply(space: Workspace) -> None:
+            launch(products, products_lane, self.lanes, self._work, self.layout, space, origin)
+
+        try:
+            return self._in_rounds(multiply)
+        finally:
+            self.space.y[self.m] = 0.0
+
+    def _in_rounds(self, job: Callable[..., None], *arguments: Any) -> Floats:
         partials = self.space.partials
         if len(self._rounds) == 1:
-            self._sweep(self.space, program, task)
+            job(self.space, *arguments)
             if self.team.size == 1:
                 return partials
             total = partials.sum(axis=0)
         else:
             total = np.zeros(partials.shape[1])
             for cuts in self._rounds:
-                self._sweep(self.space._replace(cuts=cuts), program, task)
+                job(self.space._replace(cuts=cuts), *arguments)
                 total += partials.sum(axis=0)
         self.team.add(total)
         return total[None]

@@ -14,6 +14,7 @@ from fastdual._kernels.sweep import MASS, RESPONSE, VALUE, Program, Task
 from fastdual._linalg.packed import Packed
 from fastdual._linalg.packed_hessian import PackedHessian, packed_metrics
 from fastdual._oracles.base import Oracle, Point, Primal, PrimalView, Shares
+from fastdual._oracles.products import WORK_SHARE, products_for
 from fastdual._problem.objectives.base import Objective
 
 _TINY_ROWS, _TINY_PAIRS = 64, 200_000
@@ -22,7 +23,7 @@ _TINY_ROWS, _TINY_PAIRS = 64, 200_000
 class SparseOracle(Oracle):
     def __init__(self, packed: Packed, objective: Objective) -> None:
         self.packed, self.team = packed, packed.team
-        self.size, self.pass_work = packed.m, packed.pass_work
+        self.size = packed.m
         self.metrics = packed_metrics(packed)
         # Multipliers that presolve has fixed. They are added to every y.
         self.bias: Floats | None = None
@@ -40,6 +41,8 @@ class SparseOracle(Oracle):
         self.rate, self.spread, self.signed = self.team.max(
             (objective._rate(), objective._spread(), signed)
         )
+        self._products = products_for(self.packed, objective, self.spread)
+        self.pass_work = self.packed.pass_work * (WORK_SHARE if self._products else 1.0)
         self._uneven, self._valued = self.team.max(
             (not objective._proportional(), not self.packed.all_ones)
         )
@@ -81,7 +84,12 @@ class SparseOracle(Oracle):
         return self.packed.run(self._program, task)
 
     def _shares(self, y: Floats, keep: bool) -> Shares:
-        partials = self._run(y, PLAIN, keep)
+        partials = None
+        if self._products and self.temperature == 1 and not (keep or self._pending):
+            partials = self._products.partials(y if self.bias is None else y + self.bias)
+            self.passes += partials is not None
+        if partials is None:
+            partials = self._run(y, PLAIN, keep)
         value, mass = sum(partials[:, VALUE].tolist()), sum(partials[:, MASS].tolist())
         return Shares(partials, 1.0, value, mass / self.packed.columns)
 
