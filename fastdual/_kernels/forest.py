@@ -12,10 +12,12 @@ from numba import uint64
 
 from fastdual._kernels.arithmetic import PLAIN, entry, store, term
 from fastdual._kernels.compiler import inline, jit
+from fastdual._kernels.intrinsics import prefetch
 from fastdual._kernels.response import BLOCK
 from fastdual._kernels.slices import seek
 
 MOST_NODES = 65535  # parents are uint16
+_DELAY = 64  # terms of a Gram matrix, between the fetch of an entry and its update
 
 
 class Forest(NamedTuple):
@@ -73,41 +75,53 @@ def scatter(
 
 
 @jit
-def gram(layout: Forest, begin: int, end: int, h: Any, chosen: Any, out: Any) -> None:
+def gram(layout: Forest, begin: int, end: int, h: Any, chosen: Any, out: Any, rate: float) -> None:
     """Add blocks `begin` to `end` of `A diag(h) A.T` to a packed lower triangle.
 
     A pair of entries meets once, at the deeper node, with the weight of all columns below it.
+    A finite `rate` gives an unbiased estimate: a column is taken with a frequency of `rate` times
+    its part of the scaled matrix's trace. That drops most long paths, which cost most.
     """
     place, scales, base = chosen
     most = MOST_NODES + BLOCK + 1
-    weight, value = np.empty(most), np.empty(most)
+    weight, value, trace = np.empty(most), np.empty(most), np.empty(most)
     row, up = np.empty(most, np.int64), np.empty(most, np.uint32)
-    row[0], up[0] = -1, 0
+    row[0], up[0], trace[0], due = -1, 0, 0.0, 0.5
+    late_at, late_term, count = np.zeros(_DELAY, np.uint64), np.zeros(_DELAY), uint64(0)
     for first in range(begin * BLOCK, min(end * BLOCK, layout.columns), BLOCK):
-        start, inner = np.int64(layout.starts[first // BLOCK]), np.int64(_inner(layout, first)[1])
-        size = inner + min(BLOCK, layout.columns - first)
-        for v in range(1, size + 1):
-            if v <= inner:
-                p = start + v - 1
-                parent, i, a, w = layout.parents[p], layout.rows[p], entry(layout.values, p), 0.0
-            else:
-                p = first + v - inner - 1
-                parent, i = layout.leaf_parents[p], layout.leaf_rows[p]
-                a, w = entry(layout.leaf_values, p), h[p]
+        start, size = _inner(layout, first)
+        for v in range(uint64(1), size + uint64(1)):
+            p = start + v - uint64(1)
+            parent, i = layout.parents[p], layout.rows[p]
+            a = entry(layout.values, p) * scales[i]
             # Ancestors whose rows are left out of the matrix are stepped over.
             up[v] = parent if row[parent] >= 0 else up[parent]
-            row[v], value[v], weight[v] = place[i], a * scales[i], w
-        for v in range(size, 0, -1):
+            row[v], value[v], weight[v], trace[v] = place[i], a, 0.0, trace[parent] + a * a
+        for j in range(uint64(first), uint64(min(first + BLOCK, layout.columns))):
+            parent, i = layout.leaf_parents[j], layout.leaf_rows[j]
+            a = entry(layout.leaf_values, j) * scales[i]
+            frequency = rate * h[j] * (trace[parent] + a * a)
+            due += frequency if frequency < 1 else 0.0
+            if due >= 1 or not frequency < 1:
+                size += uint64(1)
+                up[size] = parent if row[parent] >= 0 else up[parent]
+                row[size], value[size], weight[size] = place[i], a, h[j]
+                if frequency < 1:
+                    weight[size], due = h[j] / frequency, due - 1
+        for v in range(np.int64(size), 0, -1):
             weight[up[v]] += weight[v]
             if row[v] < 0 or weight[v] == 0:
                 continue
             mine, scaled, node = row[v], weight[v] * value[v], uint64(v)
             while node:
-                other = row[node]
-                out[uint64(base[uint64(min(mine, other))] + max(mine, other))] += (
-                    scaled * value[node]
-                )
-                node = uint64(up[node])
+                other, k = row[node], count & uint64(_DELAY - 1)
+                at = base[uint64(min(mine, other))] + max(mine, other)
+                prefetch(out, at)
+                out[late_at[k]] += late_term[k]
+                late_at[k], late_term[k] = at, scaled * value[node]
+                node, count = uint64(up[node]), count + uint64(1)
+    for k in range(_DELAY):
+        out[late_at[k]] += late_term[k]
 
 
 @jit

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastdual._arrays import Floats, Integers
-from fastdual._kernels import dense, triangle
+from fastdual._kernels import dense, forest, triangle
 from fastdual._kernels.arithmetic import PLAIN
 from fastdual._kernels.closed_forms import scaled_slopes
 from fastdual._kernels.response import PRIMAL
@@ -18,6 +18,7 @@ from fastdual._linalg.hessian import Hessian
 from fastdual._linalg.metrics.banded import BandedQR
 from fastdual._linalg.metrics.choice import Metrics
 from fastdual._linalg.metrics.dense import DenseCholesky, dense_work
+from fastdual._linalg.metrics.greedy_inverse import GreedyInverse
 from fastdual._linalg.metrics.inverse import SparseInverse
 from fastdual._linalg.metrics.laplacian import ApproximateCholesky
 from fastdual._linalg.metrics.sparse import SparseCholesky
@@ -25,6 +26,7 @@ from fastdual._linalg.packed import Packed
 from fastdual._linalg.triangle import Triangle
 
 _STRETCHES = 47  # of a sample in each lane; a prime, so as not to keep step with sorted windows
+_SAMPLES_A_ROW = 100.0  # that a forest expects to draw, from a row with more columns than that
 _ONE_A_COLUMN = np.array([0, 1])
 
 
@@ -32,6 +34,8 @@ def _sampling(packed: Packed) -> int:
     """Where columns far outnumber rows, one in so many gives nearly the same Hessian."""
     if packed.kernels is dense:
         return packed.n // sample_size(packed)
+    if packed.kernels is forest:
+        return max(1, min(10, packed.columns // max(15 * packed.m, 30_000)))
     return max(1, min(10, packed.columns // max(500 * packed.m, 30_000)))
 
 
@@ -39,13 +43,16 @@ def packed_metrics(packed: Packed) -> Metrics:
     if packed.kernels is dense:
         return Metrics(DenseCholesky(lambda rows: gram_work(packed, rows), packed.threads))
 
+    def terms(rows: int) -> float:
+        return packed.pairs * rows / max(packed.m, 1) / _sampling(packed) + 2 * packed.pass_work
+
     def work(rows: int) -> float:
-        terms = packed.pairs * rows / max(packed.m, 1) / _sampling(packed)
-        return dense_work(rows, terms + 2 * packed.pass_work, packed.workers)
+        return dense_work(rows, terms(rows), packed.workers)
 
     whole = DenseCholesky(work, packed.threads, packed.team)
     planned = BandedQR, ApproximateCholesky, SparseCholesky, SparseInverse
-    return Metrics(whole, *(kind(packed) for kind in planned))
+    greedy = [GreedyInverse(packed, terms)] if packed.kernels is forest else []
+    return Metrics(whole, *(kind(packed) for kind in planned), *greedy)
 
 
 class PackedHessian(Hessian):
@@ -79,16 +86,19 @@ class PackedHessian(Hessian):
         if packed.kernels is dense:
             rows = np.flatnonzero(place >= 0)
             return dense_gram(packed, self.weights, matrix, rows, scales[rows], every > 1)
+        work, rate = costs.UNCACHED_TERM * packed.pairs / packed.team.size / every, []
+        if packed.kernels is forest:  # which draws its own sample
+            rate, every = [_SAMPLES_A_ROW if every > 1 else math.inf], 1
         chosen = np.append(place, -1), np.append(math.sqrt(every) * scales, 0.0), matrix.base
-        work = costs.UNCACHED_TERM * packed.pairs / packed.team.size / every
         room = costs.FACTOR_BYTES // values.nbytes
         lanes = lanes_for(work / 20, min(packed.threads, room, 1 + int(work / len(values))))
-        parts = [values, *(np.zeros_like(values) for _ in range(1, lanes))]
+        parts = [values, *(np.zeros(len(values), values.dtype) for _ in range(1, lanes))]
         cuts = packed.split(lanes * (1 if every == 1 else _STRETCHES * every), 0.0)[0]
 
         def add(k: int) -> None:
             for j in range(k * every, len(cuts) - 1, lanes * every):
-                packed.kernels.gram(packed.layout, *cuts[j : j + 2], self.weights, chosen, parts[k])
+                span = packed.layout, *cuts[j : j + 2]
+                packed.kernels.gram(*span, self.weights, chosen, parts[k], *rate)
 
         def combine(k: int) -> None:
             first, last = len(values) * k // lanes, len(values) * (k + 1) // lanes

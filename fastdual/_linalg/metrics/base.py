@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from fastdual._arrays import Flags, Floats
+from fastdual._linalg import costs
 
 
 class Request(NamedTuple):
@@ -47,6 +48,10 @@ class Metric(ABC):
 
         `scales` is 0 on rows that are not free. None means that a pivot was not positive.
         """
+
+    def worth(self, rival: float) -> float:
+        """The most that a factor may cost, beside an earlier metric's that costs `rival`."""
+        return rival / costs.ROUGH_HANDICAP if self.rough else rival
 
     def least_ridge(self, request: Request) -> float:
         """The ridge below which rounding would spoil the factor."""

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from fastdual._linalg import costs
 from fastdual._linalg.metrics.base import Factor, Metric, Request
 
 
@@ -28,7 +27,7 @@ class Metrics:
         for metric in self._metrics:
             if metric.rough and not (rough and self._most_spent < least):
                 continue
-            limit = least / costs.ROUGH_HANDICAP if metric.rough else least
+            limit = metric.worth(least)
             metric.analyse(min(limit, 2 * spent))
             if (cost := metric.cost(rows)) < limit:
                 best, least = metric, cost
@@ -36,6 +35,10 @@ class Metrics:
 
     def cost(self, rows: int, spent: float, rough: bool = False) -> float:
         return self.choose(rows, spent, rough)[1]
+
+    def offers_rough(self, rows: int) -> bool:
+        metric = self.choose(rows, 0.0, True)[0]
+        return metric is not None and metric.rough
 
     def _finest(self, request: Request, usual: Metric) -> Metric:
         """One that can take a smaller ridge than the `usual` one, whatever it costs."""

@@ -1,5 +1,6 @@
 """A dense Cholesky factor, in single precision when it is large."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,7 @@ from fastdual._problem.team import SOLO, Team
 
 # Below this many rows, single precision saves nothing that matters.
 ALWAYS_PRECISE = 400
+SINGLE_RIDGE = 4e-6
 
 
 def dense_work(size: int, terms: float, workers: int) -> float:
@@ -32,29 +34,37 @@ def _precise(request: Request) -> bool:
     return size <= ALWAYS_PRECISE or (request.precise and fits)
 
 
+def filled(
+    hessian: Any, request: Request, scales: Floats, kind: Any, threads: int, team: Team
+) -> Triangle:
+    """The matrix that `Metric.factor` is asked for."""
+    place = np.where(request.free, np.cumsum(request.free) - 1, -1)
+    matrix = Triangle(int(place.max()) + 1, kind, threads, team)
+    surplus = hessian.gram(matrix, place, scales, request.sampled)
+    if request.coupling:
+        i, j, values = request.coupling
+        left, right = np.minimum(place[i], place[j]), np.maximum(place[i], place[j])
+        matrix.values[matrix.base[left] + right] += values * scales[i] * scales[j]
+    matrix.values[matrix.corners] = 1 + surplus + request.ridge
+    return matrix
+
+
 class DenseCholesky(Metric):
     """For any Hessian that has a `gram`. `work` gives the cost for a number of rows."""
 
     def __init__(self, work: Callable[[int], float], threads: int, team: Team = SOLO) -> None:
-        self._work, self._threads, self._team = work, threads, team
+        self._work, self._threads, self._team = functools.cache(work), threads, team
         self._workers = int(team.sum(threads))
 
     def cost(self, rows: int) -> float:
         return self._work(rows)
 
     def least_ridge(self, request: Request) -> float:
-        return 1e-14 if _precise(request) else 4e-6
+        return 1e-14 if _precise(request) else SINGLE_RIDGE
 
     def factor(self, hessian: Any, request: Request, scales: Floats) -> Factor | None:
-        place = np.where(request.free, np.cumsum(request.free) - 1, -1)
         kind = np.float64 if _precise(request) else np.float32
-        matrix = Triangle(int(place.max()) + 1, kind, self._threads, self._team)
-        surplus = hessian.gram(matrix, place, scales, request.sampled)
-        if request.coupling:
-            i, j, values = request.coupling
-            left, right = np.minimum(place[i], place[j]), np.maximum(place[i], place[j])
-            matrix.values[matrix.base[left] + right] += values * scales[i] * scales[j]
-        matrix.values[matrix.corners] = 1 + surplus + request.ridge
+        matrix = filled(hessian, request, scales, kind, self._threads, self._team)
         if not matrix.factor():
             return None
 

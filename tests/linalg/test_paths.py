@@ -1,0 +1,62 @@
+"""The Hessian of a matrix of paths: its sample, its greedy inverse, and solves that use them."""
+
+import functools
+
+import numpy as np
+import pytest
+
+import fastdual as fd
+from bench.problems import grid_problem
+from fastdual._linalg.metrics.base import Request
+from fastdual._linalg.metrics.choice import Metrics
+from fastdual._linalg.metrics.greedy_inverse import GreedyInverse
+from fastdual._linalg.packed import Packed
+from fastdual._linalg.triangle import Triangle
+from fastdual._oracles.sparse import SparseOracle
+from fastdual._problem.matrix import checked_matrix
+from fastdual._problem.team import SOLO
+from tests.reference import assert_entropy_optimal
+
+
+@functools.cache
+def city(side, share):
+    return grid_problem(side, share)[0]
+
+
+def scaled_hessian(problem):
+    A, _, prior = problem
+    packed = Packed(checked_matrix(A), 2, SOLO)
+    hessian = SparseOracle(packed, fd.Entropy(prior)).hessian(np.zeros(packed.m))
+    scales = hessian.diagonal**-0.5
+    return packed, hessian, scales, (A.multiply(prior) @ A.T).toarray() * scales * scales[:, None]
+
+
+def test_a_sample_of_the_columns_is_near_the_whole_and_keeps_its_dependent_rows():
+    packed, hessian, scales, whole = scaled_hessian(city(20, 1.0))
+    matrix, (i, j) = Triangle(packed.m, np.float64, 2, SOLO), np.tril_indices(packed.m)
+    surplus = hessian.gram(matrix, np.arange(packed.m), scales, sampled=True)
+    sample = np.zeros_like(whole)
+    sample[i, j] = sample[j, i] = matrix.values[matrix.base[j] + i]
+    assert 1e-3 < np.abs(sample - whole).max() < 0.3 and abs(surplus.mean()) < 0.01
+    origins_less_destinations = np.repeat([1, -1, 0], [400, 400, packed.m - 800]) / scales
+    assert np.abs(sample @ origins_less_destinations).max() < 1e-9 / scales.min()
+
+
+def test_a_greedy_inverse_narrows_the_spectrum():
+    packed, hessian, scales, whole = scaled_hessian(city(12, 1.0))
+    request = Request(scales > 0, hessian.diagonal, 1e-3, False, rough=True)
+    factor = Metrics(GreedyInverse(packed, float)).factor(hessian, request)
+    inverse = np.array([factor.solve(v / scales) / scales for v in np.eye(packed.m)])
+    whole += 1e-3 * np.eye(packed.m)
+    root = np.linalg.cholesky(inverse)
+    before, after = np.linalg.eigvalsh(whole), np.linalg.eigvalsh(root.T @ whole @ root)
+    assert after.mean() == pytest.approx(1, rel=1e-3)  # each residual has a variance of 1
+    assert np.log(after).mean() > 0.4 * np.log(before).mean()
+
+
+@pytest.mark.parametrize(("side", "share", "passes"), [(20, 0.3, 30), (20, 1.0, 70)])
+def test_counts_on_a_grid_take_few_passes(side, share, passes):
+    A, b, prior = problem = city(side, share)
+    result = problem.solve(threads=2)
+    assert_entropy_optimal(result, A, b, prior)
+    assert result.nfev <= passes
