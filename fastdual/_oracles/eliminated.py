@@ -48,6 +48,9 @@ class _WithMoreRows(Metrics):
     def cost(self, rows: int, spent: float, rough: bool = False) -> float:
         return self._whole.cost(rows + self._more, spent, rough)
 
+    def offers_rough(self, rows: int) -> bool:
+        return self._whole.offers_rough(rows + self._more)
+
 
 class EliminatedOracle(Oracle):
     """Its y is that of the kept rows. Its products lack a constant, which `rows` takes off too."""

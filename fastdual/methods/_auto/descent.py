@@ -19,6 +19,11 @@ logger = logging.getLogger("fastdual")
 _TRUST_RADIUS = 2.0
 # Steps converge only linearly even in a new rough factor, so it is renewed ever more rarely.
 _ROUGH_LIFE = 0.85
+# A rough factor's least damping, as a share of the error. It loses little by a ridge, and without
+# one its first steps swing the small rows by orders of magnitude.
+_ROUGH_DAMPING = 0.4
+# The errors above which a start by iterative scaling pays, and below which a factor may end it.
+_FAR, _NEAR = 0.1, 0.015
 
 
 class Descent:
@@ -32,7 +37,21 @@ class Descent:
         self.tol, self._damping = schedule.tol, 1e-2 if smooth else 1.0
         self._factors, self._radius = 0, _TRUST_RADIUS
         self._age, self._measured_error = 0, 0.0  # of the diagonal
-        self._rough = False
+        self._rough, self._factored_error = False, 0.0
+
+    def approach(self, term: Term, point: Point, points: Iterator[Point]) -> Iterator[Point]:
+        """From far off, follow another method's `points` until a factor pays."""
+        face, (largest, error) = self._enter(term, point)
+        rows, schedule = int(np.count_nonzero(face.free)), self._schedule
+        far = error > _FAR and not self.metric.factor
+        if not far or schedule.wants_factor(rows, error, largest, False):
+            return
+        for point in points:
+            yield point
+            largest, error = self._enter(term, point)[1]
+            schedule.record(error, 0.0)
+            if error < _NEAR and schedule.wants_factor(rows, error, largest, False):
+                return
 
     def run(self, term: Term, point: Point, patience: float) -> Iterator[tuple[Point, float]]:
         """Each point, with its worst row's relative error.
@@ -69,7 +88,7 @@ class Descent:
     def _renew(self, term: Term, face: Face, error: float, largest: float) -> None:
         metric, self._age = self.metric, self._age + 1
         rows = int(np.count_nonzero(face.free))
-        if metric.factor and metric.factor.rough and not self._schedule.outlived(_ROUGH_LIFE):
+        if metric.factor and metric.factor.rough and not self._rough_is_stale(error):
             return
         if self._schedule.wants_factor(rows, error, largest, metric.factor is not None):
             self._factor(term, face, error)
@@ -82,6 +101,11 @@ class Descent:
             self._age, self._measured_error = 0, error
             self._rough = rough and self.oracle.rate > 0
 
+    def _rough_is_stale(self, error: float) -> bool:
+        """The Hessian's small rows are still moving at errors of a few thousandths."""
+        moved = self._factored_error > max(4e-3, 8 * error)
+        return moved or self._schedule.outlived(_ROUGH_LIFE)
+
     def _outdated(self, face: Face, error: float) -> bool:
         if self.oracle.free_curvature(face.at.point, False) is not None:
             return True
@@ -93,13 +117,17 @@ class Descent:
     def _factor(self, term: Term, face: Face, error: float) -> None:
         # Levenberg-Marquardt: the damping fades with the error, which keeps Newton's rate.
         damping = max(self._damping * error, 0.01 * self.tol)
+        rough = self.oracle.metrics.offers_rough(int(np.count_nonzero(face.free)))
+        damping, pairs = max(damping, rough * _ROUGH_DAMPING * error), self.metric.count
         caution = min(100 * self._damping, 10.0)
         at_bound = max(damping, 1e-13)
         hessian, request = self.metric.measure(self.oracle, term, face, at_bound, caution)
-        self._factors += 1
+        self._factors, self._factored_error = self._factors + 1, error
         precise, sampled = self._factors > 3 and damping < 1e-7, self._factors <= 5
         request = request._replace(ridge=damping, precise=precise, sampled=sampled, rough=True)
         self.metric.factorise(hessian, request)
+        if rough and self._factors > 1:
+            self.metric.count = pairs  # They hold what such a factor leaves out.
         self._schedule.reset()
         logger.debug("factored the Hessian at error %.1e with damping %.0e", error, damping)
 
@@ -133,6 +161,7 @@ class Descent:
     def _retry(self, term: Term, face: Face, error: float) -> Reading | None:
         """With no pairs: in a new factor if there was one, and then in the diagonal."""
         if self.metric.factor and self.metric.count:
+            self.metric.forget()
             self._factor(term, face, error)
             if reading := self._step(term, face):
                 return reading

@@ -13,7 +13,15 @@ from fastdual.methods._auto.terms import Envelope, Orthants
 from fastdual.methods._base import Step
 
 _NEAR = 1e-2
+_FLAT = 1e-8
 _CENTRES = 12
+
+
+def _flat(descent: Descent, rows: Rows, before: Point, after: Point) -> bool:
+    """Whether F curves next to nothing along the step, beside what its diagonal suggests."""
+    step, diagonal = after.y - before.y, descent.metric.diagonal
+    curvature = step @ (after.gradient - before.gradient + rows.variance * step)
+    return diagonal is not None and not curvature > _FLAT * (step @ (diagonal * step))
 
 
 def by_orthants(
@@ -22,15 +30,16 @@ def by_orthants(
     """Each step with its error.
 
     Dependent rows seldom agree to the last digit, and then F has no minimum: its constant slope
-    would mislead the last steps. So those have a proximal term about a recent point, too weak to
-    matter to the tolerance.
+    would mislead the last steps. So from the first step along such a line, they have a proximal
+    term about a recent point, too weak to matter to the tolerance.
     """
     term, goal = Orthants(rows), _NEAR
     for centre in range(_CENTRES + 1):
         start, error = point, np.inf
-        for point, error in descent.run(term, start, patience):
-            yield Step(point), error
-            if error < goal:
+        for reached, error in descent.run(term, start, patience):
+            yield Step(reached), error
+            before, point = point, reached
+            if error < goal and (centre or _flat(descent, rows, before, point)):
                 break
         if not error < goal or descent.metric.diagonal is None:
             return

@@ -21,6 +21,8 @@ from fastdual.methods._auto.multipliers import by_envelopes, by_orthants
 from fastdual.methods._auto.quasi_newton import InverseHessian
 from fastdual.methods._auto.scaling import by_scaling
 from fastdual.methods._auto.schedule import Schedule
+from fastdual.methods._auto.simultaneous import scaled
+from fastdual.methods._auto.terms import Orthants
 from fastdual.methods._auto.truncation import truncated
 from fastdual.methods._base import Context, Method, Step
 
@@ -97,9 +99,15 @@ def _descent(context: Context, price: float | None = None) -> Descent:
 
 def _direct(context: Context) -> Generator[Step, None, None]:
     point = yield from annealed(context)
-    if math.isfinite(point.value):
-        for step, _ in by_orthants(_descent(context), context.rows, point, _PATIENCE):
-            yield step
+    if not math.isfinite(point.value):
+        return
+    oracle, rows, descent = context.oracle, context.rows, _descent(context)
+    if oracle.spread < WIDE:
+        points = descent.approach(Orthants(rows), point, scaled(oracle, rows, point))
+        for point in points:
+            yield Step(point)
+    for step, _ in by_orthants(descent, rows, point, _PATIENCE):
+        yield step
 
 
 def _while_cheaper_than_interior(context: Context) -> Generator[Step, None, Point]:

@@ -44,7 +44,7 @@ class Schedule:
 
     def wants_factor(self, rows: int, error: float, largest: float, factored: bool) -> bool:
         """`error` is the root mean square of the rows' relative errors, and `largest` the worst."""
-        steps = len(self._errors) - 1
+        steps = max(len(self._errors) - 1, 0)
         ahead = self._forecast(steps, largest) if steps else 0.0
         # Even finding a sparse factor's price has a price, which a nearly finished solve saves.
         price = self._price(rows, min(self._total, ahead / 4))
