@@ -104,6 +104,14 @@ def test_soft_marginals_balance_their_penalties(sigma):
     np.testing.assert_allclose(1.5 * b - x.sum(axis=0), (of_b or 0) ** 2 * g, atol=1e-7)
 
 
+def test_sigma_is_matched_by_label_as_the_weights_are():
+    pd = pytest.importorskip("pandas")
+    cost = pd.DataFrame([[0, 1.0], [1, 0]], index=["p", "q"])
+    a, sigma = pd.Series({"q": 0.8, "p": 0.2}), pd.Series({"q": 0.0, "p": 1.0})
+    result = fd.optimal_transport(a, [0.3, 0.6], cost, 0.1, sigma=(sigma, None))
+    np.testing.assert_allclose(np.asarray(result.x).sum(axis=1), [0.1, 0.8], rtol=1e-5)
+
+
 def test_a_sparse_cost_lists_the_allowed_pairs():
     cost = sp.coo_matrix(([0.0, 1.0, 0.0, np.inf], ([0, 0, 1, 1], [0, 1, 1, 0])), shape=(2, 2))
     result = fd.optimal_transport([0.6, 0.4], [], cost, 1.0)
