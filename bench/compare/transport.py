@@ -1,5 +1,6 @@
 """Entropic transport between point clouds, against POT's Sinkhorn variants and RegOT."""
 
+import functools
 import importlib.util
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 import fastdual as fd
 from bench.report import duration, print_machine, print_table, rounded
 from bench.scaling import TOL, entry, judged, own_time, peak_bytes, pot, residual, sinkhorn
-from bench.timing import timed
+from bench.timing import best_time, timed
 
 SPARSE = """
 import time, numpy as np, scipy.sparse as sp, fastdual as fd
@@ -67,6 +68,28 @@ def compare(points, shape, reg):
     return {"`optimal_transport`": duration(seconds), **cells}
 
 
+def print_forms(points):
+    """Each relaxed form beside plain transport."""
+    a, b, cost = clouds(points)
+    forms = {
+        "Plain": {},
+        "`mass=0.8`": {"mass": 0.8},
+        "`sigma=0.002`": {"sigma": 0.002},
+        "`reg_m=1`": {"reg_m": 1},
+        "Quadratic, with `reg` times 100 n": {"regularizer": "quadratic"},
+    }
+    rows = []
+    for name, form in forms.items():
+        rows.append([name])
+        for reg in (1e-2, 1e-3):
+            weight = reg * (100 * points if "regularizer" in form else 1)
+            job = functools.partial(fd.optimal_transport, a, b, cost, weight, **form)
+            seconds, result = best_time(job, repeat=3, budget=10)
+            assert result.success
+            rows[-1].append(f"{duration(seconds)}, {result.nfev} passes")
+    print_table([f"{points:,} normal points a side", "reg 0.01", "reg 0.001"], rows)
+
+
 def main(quick: bool, shape: str = "normal"):
     """`shape` is "normal" or "uniform"."""
     print_machine("numpy", "pot", "regot")
@@ -74,6 +97,7 @@ def main(quick: bool, shape: str = "normal"):
     columns = [compare(points, shape, reg) for reg in regs]
     header = [f"{points:,} {shape} points a side", *(f"reg {reg}" for reg in regs)]
     print_table(header, [[row, *(column[row] for column in columns)] for row in columns[0]])
+    print_forms(points)
     points = 5000 if quick else 500_000
     _, peak, (seconds,) = peak_bytes(SPARSE.format(points=points))
     row = [
