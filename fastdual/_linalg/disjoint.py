@@ -11,6 +11,7 @@ from fastdual._linalg.packed import Packed
 from fastdual._problem.by_columns import transposed
 
 _SAMPLE = 1000  # of the columns, to see whether differences are shorter
+_ALIKE = 1e-11
 
 
 class Groups(NamedTuple):
@@ -64,29 +65,70 @@ def disjoint_rows(packed: Packed, A: Any, eligible: Flags) -> Groups:
     return Groups(rows, starts, members, np.flatnonzero(~won[votes]))
 
 
+def _scrambled(values: Floats) -> Any:
+    """Hashes that add up without cancelling. Values within about `_ALIKE` mostly share one."""
+    bits = np.rint(values / _ALIKE).clip(-1e18, 1e18).astype(np.int64).view(np.uint64)
+    for factor in 0xBF58476D1CE4E5B9, 0x94D049BB133111EB:
+        bits = (bits ^ bits >> np.uint64(31)) * np.uint64(factor)
+    return bits ^ bits >> np.uint64(31)
+
+
+def _alike(
+    A: Any, weights: Floats, exponents: Floats, members: Integers, sizes: Integers
+) -> tuple[Integers, Integers, Integers]:
+    """Classes of groups that split alike at every y: each group's first column and class, and one
+    group of each class.
+
+    Their columns and exponents are the same, less those of the first. Rows count by `weights`.
+    A mistake here would only cost time, as x is recovered and judged on the whole problem.
+    """
+    starts, rng = np.cumsum(sizes) - sizes, np.random.default_rng(0)
+    one, other = (((rng.random(len(weights)) * weights) @ A)[members] for _ in range(2))
+    least = np.flatnonzero(one == np.repeat(np.minimum.reduceat(one, starts), sizes))
+    firsts = least[np.searchsorted(least, starts)]
+    own, exponents = np.repeat(firsts, sizes), np.fmax(exponents[members], -1e300)
+    exponents -= np.repeat(np.maximum.reduceat(exponents, starts), sizes)
+    keys = _scrambled(one - one[own])
+    for part in other - other[own], np.maximum(exponents, -1e7):
+        keys = (keys | np.uint64(1)) * (_scrambled(part + 1) | np.uint64(1))
+    _, chosen, classes = np.unique(np.add.reduceat(keys, starts), True, True)
+    return members[firsts], classes, chosen
+
+
 class ReducedMatrix:
     """The `kept` rows of A on the columns that can still move, and below them a row for each group.
 
     A group of one column is a constant, and is left out. Where it shortens them, the columns of a
-    group are taken less its first: routes of one pair differ in few of their links.
+    group are taken less its first: routes of one pair differ in few of their links. Many pairs then
+    have the very same choice, and one group with the sum of their totals stands for them all.
     """
 
-    def __init__(self, whole: Packed, A: Any, groups: Groups, kept: Integers) -> None:
-        self.kept, n = kept, whole.n
+    def __init__(self, whole: Packed, A: Any, groups: Groups, kept: Integers, exponents: Floats) -> None:
+        """`exponents` are those of x at y = 0, in packed order like A."""
+        self.kept, self.exponents, n = kept, exponents, whole.n
         sizes, firsts = np.diff(groups.starts), groups.members[groups.starts[:-1]]
-        self.chosen = np.flatnonzero(sizes > 1)  # the groups that have a row here
+        self._several = several = np.flatnonzero(sizes > 1)
+        members, weights = groups.members[np.repeat(sizes > 1, sizes)], np.zeros(whole.m)
+        weights[kept] = 1 / np.where(whole.largest > 0, whole.largest, 1.0)[kept]
+        firsts[several], self._classes, chosen = _alike(A, weights, exponents, members, sizes[several])
+        self.merged = len(chosen) < 0.7 * len(several)
+        if not self.merged:
+            self._classes = chosen = np.arange(len(several))
+        self.chosen = several[chosen]  # the groups that have a row here
         places, self.numbers = _in_blocks(sizes[self.chosen], len(groups.others))
         grouped = places[: len(places) - len(groups.others)]
         # Each column's original and its group's row. Padding is an empty column, the n-th.
         self.columns, self.owners = np.full(len(self.numbers), n), np.full(len(self.numbers), -1)
-        self.columns[places] = np.append(groups.members[np.repeat(sizes > 1, sizes)], groups.others)
-        self.owners[grouped] = np.repeat(np.arange(len(self.chosen)), sizes[self.chosen])
+        self.owners[grouped] = owners = np.repeat(np.arange(len(chosen)), sizes[self.chosen])
+        shifts = groups.starts[self.chosen + 1] - np.cumsum(sizes[self.chosen])
+        members = groups.members[np.arange(len(owners)) + shifts[owners]]
+        self.columns[places] = np.append(members, groups.others)
 
         A = sp.csc_array((A.data, A.indices, np.append(A.indptr, A.indptr[-1])), (whole.m, n + 1))
         references = np.append(firsts[self.chosen], n)[self.owners]
         sample = slice(None, None, 1 + len(references) // _SAMPLE)
         plain = A[:, self.columns[sample]]
-        differenced = (plain - A[:, references[sample]]).nnz < 0.6 * plain.nnz
+        differenced = self.merged or (plain - A[:, references[sample]]).nnz < 0.6 * plain.nnz
         moving = A[:, self.columns] - A[:, references] if differenced else A[:, self.columns]
         self._constant = np.arange(len(sizes)) if differenced else np.flatnonzero(sizes == 1)
         shape = len(self.chosen), len(self.columns)
@@ -100,6 +142,10 @@ class ReducedMatrix:
         user = users.astype(np.int32)
         self.groups = groups._replace(members=user[groups.members], others=user[groups.others])
         self.columns, self._references = user[self.columns], user[firsts[self._constant]]
+
+    def sums(self, totals: Floats) -> Floats:
+        """Those of the groups here, given each original group's."""
+        return np.bincount(self._classes, totals[self._several], len(self.chosen)).astype(float)
 
     def constant_part(self, totals: Floats, n: int) -> Floats:
         """The x whose product with A this matrix leaves out, given each group's sum."""

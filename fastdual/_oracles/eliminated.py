@@ -89,7 +89,7 @@ class EliminatedOracle(Oracle):
             )
         )
         grouped = _GroupedEntropy(prior, cost=cost, weight=self._weight)
-        grouped.groups = [matrix.numbers, np.append(self._totals[matrix.chosen], 0)[matrix.owners]]
+        grouped.groups = [matrix.numbers, np.append(matrix.sums(self._totals), 0)[matrix.owners]]
         return grouped
 
     def rows(self, tol: float) -> Rows:
@@ -110,7 +110,7 @@ class EliminatedOracle(Oracle):
         """The same matrix as a plain problem, which takes this oracle's place from then on."""
         self._grouped.groups = []
         self.inner.adopt(self._grouped)
-        return self.inner, rows.with_equality(self._totals[self._matrix.chosen])
+        return self.inner, rows.with_equality(self._matrix.sums(self._totals))
 
     def columns(self) -> PrimalView:
         """Those of `with_sums_as_rows`."""
@@ -175,7 +175,10 @@ def eliminated(oracle: Oracle, rows: Rows, memory: dict[str, Any]) -> Eliminated
     eligible = (rows.lower == rows.upper) & (rows.lower != 0) & (rows.variance == 0)
     eligible &= same_sign & (whole.largest > 0)
     kinds = eligible + 2 * rows.absent
-    if not np.array_equal(kinds, memory.get("kinds", ())):
+    known = np.array_equal(kinds, memory.get("kinds", ()))
+    if known and memory["matrix"] and memory["matrix"].merged:
+        known = np.array_equal(_exponents(whole), memory["matrix"].exponents)
+    if not known:
         memory.clear()
         memory.update(kinds=kinds, matrix=_reduced(whole, eligible, ~rows.absent))
     if memory["matrix"] is None:
@@ -183,6 +186,17 @@ def eliminated(oracle: Oracle, rows: Rows, memory: dict[str, Any]) -> Eliminated
     reduced = EliminatedOracle(whole, rows, memory["matrix"], memory.get("inner"))
     memory["inner"] = reduced.inner
     return reduced
+
+
+def _exponents(whole: SparseOracle) -> Floats:
+    """Of x at y = 0, in packed order."""
+    objective, out = cast(Entropy, whole.objective), np.empty(whole.packed.n)
+    exponents = objective._exponent
+    if whole.bias is not None:
+        exponents = exponents - whole.slopes(whole.bias) * whole.rate
+        exponents[whole.columns().high == 0] = -np.inf
+    whole.packed.to_packed(exponents, out)
+    return out
 
 
 def _reduced(whole: SparseOracle, eligible: Flags, asked: Flags) -> ReducedMatrix | None:
@@ -194,4 +208,4 @@ def _reduced(whole: SparseOracle, eligible: Flags, asked: Flags) -> ReducedMatri
     if len(groups.rows) < needed:
         return None
     asked[groups.rows] = False
-    return ReducedMatrix(packed, A, groups, np.flatnonzero(asked))
+    return ReducedMatrix(packed, A, groups, np.flatnonzero(asked), _exponents(whole))
