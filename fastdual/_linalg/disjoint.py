@@ -103,14 +103,18 @@ class ReducedMatrix:
     have the very same choice, and one group with the sum of their totals stands for them all.
     """
 
-    def __init__(self, whole: Packed, A: Any, groups: Groups, kept: Integers, exponents: Floats) -> None:
+    def __init__(
+        self, whole: Packed, A: Any, groups: Groups, kept: Integers, exponents: Floats
+    ) -> None:
         """`exponents` are those of x at y = 0, in packed order like A."""
         self.kept, self.exponents, n = kept, exponents, whole.n
         sizes, firsts = np.diff(groups.starts), groups.members[groups.starts[:-1]]
         self._several = several = np.flatnonzero(sizes > 1)
         members, weights = groups.members[np.repeat(sizes > 1, sizes)], np.zeros(whole.m)
         weights[kept] = 1 / np.where(whole.largest > 0, whole.largest, 1.0)[kept]
-        firsts[several], self._classes, chosen = _alike(A, weights, exponents, members, sizes[several])
+        firsts[several], self._classes, chosen = _alike(
+            A, weights, exponents, members, sizes[several]
+        )
         self.merged = len(chosen) < 0.7 * len(several)
         if not self.merged:
             self._classes = chosen = np.arange(len(several))

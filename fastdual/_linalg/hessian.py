@@ -50,7 +50,7 @@ class SchurComplement(Hessian):
         used = self._corner > 0
         free, diagonal = np.append(request.free, used), np.append(request.diagonal, self._corner)
         whole = self._whole.factor(
-            request._replace(free=free, diagonal=diagonal, sampled=False, shift=None)
+            request._replace(free=free, diagonal=diagonal, sampled=False, shift=None, rough=False)
         )
         if whole is None:
             return None

@@ -12,11 +12,15 @@ from fastdual._linalg.metrics.choice import Metrics
 from fastdual._oracles.base import Oracle, Point, Primal, PrimalView
 from fastdual._oracles.sparse import SparseOracle
 from fastdual._problem.objectives.entropy import Entropy
+from fastdual._problem.objectives.spread import WIDE
 from fastdual._problem.rows import Rows
 
 # Elimination packs A a second time, and a softmax suits Newton's model less well than an
 # exponential does. It pays where it takes away most of the rows, and they are too many to factor.
-LEAST_SHARE, LEAST_ROWS = 0.6, 1000
+_LEAST_SHARE, _LEAST_ROWS = 0.6, 1000
+# A softmax's curvature changes so fast that ten Newton steps do the work of hundreds in an older
+# metric. So on plain equalities a factor is bought as if it cost this share of its price.
+_FACTOR_SHARE = 0.1
 
 
 def scaling_weight(oracle: Oracle) -> float | None:
@@ -37,16 +41,16 @@ class _GroupedEntropy(Entropy):
 
 
 class _WithMoreRows(Metrics):
-    """Prices a Schur complement's factor as that of the whole matrix."""
+    """Prices a Schur complement's factor at a `share` of an exact one of the whole matrix."""
 
-    def __init__(self, whole: Metrics, more: int) -> None:
-        self._whole, self._more = whole, more
+    def __init__(self, whole: Metrics, more: int, share: float) -> None:
+        self._whole, self._more, self._share = whole, more, share
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._whole, name)
 
     def cost(self, rows: int, spent: float, rough: bool = False) -> float:
-        return self._whole.cost(rows + self._more, spent, rough)
+        return self._share * self._whole.cost(rows + self._more, spent)
 
     def offers_rough(self, rows: int) -> bool:
         return self._whole.offers_rough(rows + self._more)
@@ -71,9 +75,12 @@ class EliminatedOracle(Oracle):
         self.inner = inner = reuse or SparseOracle(matrix.packed, self._grouped)
         self.size, self.largest, self.pass_work = len(kept), whole.largest[kept], inner.pass_work
         self.rate, self.spread, self.signed = inner.rate, inner.spread, inner.signed
-        self.overlap, self.metrics = inner.overlap, _WithMoreRows(inner.metrics, len(matrix.chosen))
+        self.overlap, self._plain = inner.overlap, rows.smooth and self.spread < WIDE
+        share = _FACTOR_SHARE if self._plain else 1.0
+        self.metrics = _WithMoreRows(inner.metrics, len(matrix.chosen), share)
         self._constant = whole.product(matrix.constant_part(self._totals, whole.packed.n))[kept]
-        self._least_sizes = np.zeros(self.size)
+        # A row far smaller than its constant is lost to rounding here, and left to the whole.
+        self._least_sizes = self._resolution = 1e-7 * np.abs(self._constant)
         lower, upper = rows.lower[kept] - self._constant, rows.upper[kept] - self._constant
         self._rows = Rows(lower, upper, rows.variance[kept])
         self._hard_rates = np.where(self._rows.variance > 0, 0.0, self.rate * self.largest)
@@ -112,9 +119,9 @@ class EliminatedOracle(Oracle):
         self.inner.adopt(self._grouped)
         return self.inner, rows.with_equality(self._matrix.sums(self._totals))
 
-    def columns(self) -> PrimalView:
-        """Those of `with_sums_as_rows`."""
-        return self.inner.columns()
+    def columns(self) -> PrimalView | None:
+        """Those of `with_sums_as_rows`, unless Newton steps are the quicker."""
+        return None if self._plain else self.inner.columns()
 
     @property
     def passes(self) -> int:  # type: ignore[override]
@@ -148,7 +155,8 @@ class EliminatedOracle(Oracle):
     def measure_like(self, point: Point) -> None:
         """Take the sizes that a product does not show from this point of the whole problem."""
         sizes = self._whole.sizes(point)
-        self._least_sizes = np.where(sizes > np.abs(point.gradient), sizes, 0.0)[self._matrix.kept]
+        hidden = np.where(sizes > np.abs(point.gradient), sizes, 0.0)[self._matrix.kept]
+        self._least_sizes = np.maximum(hidden, self._resolution)
 
     def restrict(self, y: Floats) -> Floats:
         return y[self._matrix.kept]
@@ -168,7 +176,7 @@ class EliminatedOracle(Oracle):
 
 def eliminated(oracle: Oracle, rows: Rows, memory: dict[str, Any]) -> EliminatedOracle | None:
     """None unless it pays. `memory` keeps the analysis while the same rows are equalities."""
-    if oracle.size < LEAST_ROWS or rows.cones or not scaling_weight(oracle):
+    if oracle.size < _LEAST_ROWS or rows.cones or not scaling_weight(oracle):
         return None
     whole = cast(SparseOracle, oracle)
     same_sign = np.where(rows.lower > 0, whole.packed.negative, whole.packed.positive) == 0
@@ -200,7 +208,7 @@ def _exponents(whole: SparseOracle) -> Floats:
 
 
 def _reduced(whole: SparseOracle, eligible: Flags, asked: Flags) -> ReducedMatrix | None:
-    packed, needed = whole.packed, max(1, LEAST_SHARE * np.count_nonzero(asked))
+    packed, needed = whole.packed, max(1, _LEAST_SHARE * np.count_nonzero(asked))
     if most_disjoint(packed, eligible) < needed:
         return None
     A = packed.unpacked()

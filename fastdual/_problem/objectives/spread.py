@@ -5,6 +5,7 @@ import numpy as np
 from fastdual._arrays import Floats
 from fastdual._problem.objectives.base import finite_range
 
+WIDE = 150.0  # a spread of exponents past which steps from a poor start crawl
 _NARROW = 30.0
 _GAP = 8.0
 

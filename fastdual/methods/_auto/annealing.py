@@ -6,13 +6,13 @@ from collections.abc import Generator
 from fastdual._arrays import Floats
 from fastdual._kernels import steps
 from fastdual._oracles.base import Point
+from fastdual._problem.objectives.spread import WIDE
 from fastdual.methods._auto.descent import Descent
 from fastdual.methods._auto.multipliers import by_envelopes, by_orthants
 from fastdual.methods._auto.quasi_newton import InverseHessian
 from fastdual.methods._auto.schedule import Schedule
 from fastdual.methods._base import Context, Step
 
-WIDE = 150.0  # a spread of exponents past which steps from a poor start crawl
 _FIRST_SPREAD = 30.0
 _COOLING = 4.0
 _STAGE_ERROR = 0.1

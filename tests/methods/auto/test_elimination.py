@@ -156,6 +156,31 @@ def test_multipliers_that_a_subproblem_holds_act_as_costs():
     np.testing.assert_allclose(reduced.evaluate(y).gradient, expected)
 
 
+def detours():
+    """Each pair has links of its own, and chooses among the same two or three as many others."""
+    rng = np.random.default_rng(0)
+    kind = rng.integers(20, size=PAIRS)
+    pair = np.repeat(np.arange(PAIRS), 2 + kind % 2)
+    choice = 3 * kind[pair] + np.arange(len(pair)) - np.searchsorted(pair, pair)
+    links = np.c_[choice, LINKS + rng.integers(LINKS, size=(PAIRS, 3))[pair]]
+    where = np.c_[pair, PAIRS + links].ravel(), np.repeat(np.arange(len(pair)), 5)
+    A = sp.csr_array((np.ones(len(where[0])), where)).sign()[:, order := rng.permutation(len(pair))]
+    truth = rng.lognormal(0, 2, PAIRS)[pair] * rng.lognormal(0, 2, LINKS)[choice]
+    return A, truth[order], rng.lognormal(size=PAIRS)[pair][order]
+
+
+def test_pairs_with_the_same_choice_are_merged_while_their_priors_agree():
+    A, truth, prior = detours()
+    cost = np.random.default_rng(1).uniform(size=A.shape[0]) @ A
+    solver = fd.Solver(fd.Entropy(prior, cost=cost), A, b := A @ truth)
+    assert_entropy_optimal(result := solver.solve(), A, b, prior, cost)
+    assert len(solver._memory["elimination"]["matrix"].chosen) < 40 and result.nfev < 60
+    prior[::5] *= 3
+    solver.update(objective=fd.Entropy(prior))
+    assert_entropy_optimal(result := solver.solve(), A, b, prior)
+    assert len(solver._memory["elimination"]["matrix"].chosen) > 40 and result.nfev < 60
+
+
 def test_uneven_long_and_overlapping_rows_are_not_chosen():
     A = np.zeros((5, 1100))
     A[0, :2], A[1, 2:4], A[2, 1:3], A[3, 4:6], A[4, 6:] = 3, 1, 1, (1, 2), 1
