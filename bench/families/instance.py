@@ -22,6 +22,8 @@ class Instance(NamedTuple):
     bounds: Any = None
     # For scripts alone: each column's row, in each set of rows that partitions the columns.
     margins: tuple = ()
+    # And for each margin of a full table, its shape before, along and after the summed axis.
+    axes: tuple = ()
 
     def solve(self, **options):
         objective = fd.Entropy(self.prior, cost=self.cost, bounds=self.bounds)

@@ -1,5 +1,7 @@
 """Tables of counts, fitted to overlapping margins."""
 
+import math
+
 import numpy as np
 
 from bench.families.instance import with_margins
@@ -13,7 +15,9 @@ def _fitted(shape, summed_axes, rng):
         margin = (*shape[:axis], 1, *shape[axis + 1 :])
         means *= rng.lognormal(size=margin)
         labels.append(np.broadcast_to(np.arange(np.prod(margin)).reshape(margin), shape).ravel())
-    return with_margins(labels, prior.ravel(), rng.poisson(20 * means / means.mean()).ravel())
+    axes = tuple((math.prod(shape[:k]), shape[k], math.prod(shape[k + 1 :])) for k in summed_axes)
+    counts = rng.poisson(20 * means / means.mean())
+    return with_margins(labels, prior.ravel(), counts.ravel(), axes=axes)
 
 
 def three_way(size, rng):
