@@ -11,6 +11,7 @@ from bench.report import duration, print_machine, print_table
 from bench.timing import timed
 
 LIMIT = 10.0
+CURVES = [np.sqrt, np.square, np.exp, lambda t: np.sin(np.pi * t), lambda t: np.cos(4 * np.pi * t)]
 
 
 def clarabel(program):
@@ -37,9 +38,26 @@ def fastdual(program):
     return str(result.status), result.x
 
 
+def relatives(quick):
+    """They have no published optima. The residual is checked here, and the gap by the solver."""
+    cells, m = (20, 200) if quick else (200, 10_000)
+    groups = {f"CONT-050 on {cells} by {cells}": [qp_set.boundary_control(cells)]}
+    for order, rows in (1, m), (2, m), (3, m // 5), (3, m), (4, m // 5):
+        groups[f"LISWET, order {order}, {rows:,} rows"] = [
+            qp_set.chain(curve, order, rows) for curve in CURVES[: 1 if quick else None]
+        ]
+    for name, programs in groups.items():
+        times = []
+        for program in programs:
+            seconds, (status, x) = timed(lambda program=program: fastdual(program))
+            times += [seconds] * bool(status == "optimal" and program.residual(x) <= 1e-9)
+        shown = map(duration, (np.median(times), max(times))) if times else ("", "")
+        yield name, f"{len(times)} of {len(programs)}", *shown
+
+
 def main(quick: bool):
     optima = qp_set.published_optima()
-    for name in ["HS118"] if quick else ["HS118", "CONT-050", "BOYD1", "YAO", "POWELL20"]:
+    for name in ["HS118"] if quick else ["HS118", "CONT-050", "BOYD1", "HUESTIS", "YAO"]:
         fastdual(qp_set.load(name))
     rows, reached = [], {fastdual: 0, clarabel: 0}
     for name in ["HS21", "HS118"] if quick else optima:
@@ -54,3 +72,4 @@ def main(quick: bool):
     print_machine("clarabel")
     print_table(["Problem", "Size", "fastdual", "Error", "Time", "Clarabel", "Error", "Time"], rows)
     print(f"Within 1e-5 of the optimum: fastdual {reached[fastdual]}, Clarabel {reached[clarabel]}")
+    print_table(["Relatives", "Solved", "Median time", "Longest"], list(relatives(quick)))

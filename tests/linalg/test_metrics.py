@@ -210,9 +210,9 @@ def test_a_sparse_inverse_is_exact_where_each_row_has_few_neighbours():
 
 
 def test_a_sparse_inverse_lowers_the_condition_and_is_offered_only_as_a_rough_factor():
-    A = counts_along_roads(3, 80, 3000)
+    A = counts_along_roads(1, 90, 2000)
     packed, matrix = Packed(checked_matrix(A), 1, SOLO), (A @ A.T).toarray()
-    hessian = SparseOracle(packed, fd.Entropy()).hessian(np.zeros(240))
+    hessian = SparseOracle(packed, fd.Entropy()).hessian(np.zeros(90))
     request = Request(hessian.diagonal > 0, hessian.diagonal, 0.0, True)
     assert planned(SparseInverse, packed, hessian, request) is None
     factor = planned(SparseInverse, packed, hessian, request._replace(rough=True))
