@@ -45,7 +45,7 @@ class SparseInverse(Planned):
         if not self._rows_are_alike():
             return np.inf
         self._near: Any = None
-        work = costs.NEIGHBOUR_ROW * packed.m + costs.NEIGHBOUR_ENTRY * packed.entries
+        work: float = costs.NEIGHBOUR_ROW * packed.m + costs.NEIGHBOUR_ENTRY * packed.entries
         work += costs.NEIGHBOUR_TERM * gram_terms(packed)
         self._lanes = lanes_for(work / 20, packed.threads)
         return work / self._lanes
