@@ -4,7 +4,7 @@ Weighting a survey
 
 Older and urban people were likelier to answer. Calibration to the population's regions and mean age
 corrects that. The three distances give nearly the same estimate from different weights: linear
-weights can be negative, and logit weights stay within their bounds.
+weights reach lowest, raking's highest, and logit weights stay within their bounds.
 """
 
 import matplotlib.pyplot as plt

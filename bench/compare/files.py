@@ -2,7 +2,7 @@
 
 Time is the best of several runs in process time. Memory is what tracemalloc sees, which includes
 NumPy's arrays. The usual size is a table of --zones zones, or a list of a fifth as many rows as
-that table has cells. Workbooks and XML are measured at a fifth of the usual size.
+that table has cells. XML is measured at a fifth of the usual size, and workbooks at a twentieth.
 """
 
 import math
@@ -71,7 +71,7 @@ READERS = {
     "Long CSV": matrix("m.csv"),
     "Long CSV, text ids": matrix("m.csv", labels=True),
     "Square CSV": matrix("m.csv", "square"),
-    "Workbook": lambda folder, size: matrix("m.xlsx")(folder, size // 5),
+    "Workbook": lambda folder, size: matrix("m.xlsx")(folder, size // 20),
     "OMX": matrix("m.omx"),
     "npz": matrix("m.npz"),
     "Matrix Market": matrix("m.mtx"),

@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from collections import defaultdict
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from fastdual.io._text.decoding import Text
 SPACES = " "  # As a delimiter: any run of blanks and tabs.
 _QUOTE, _NEWLINE = ord('"'), ord("\n")
 PADDING = 256
+_PIECE = 4096  # rows whose cells are Python objects at one time
 SHORT = 32  # Cells up to this long are cheap to pad to one length.
 
 
@@ -61,10 +64,16 @@ class Grid:
     def distinct(self, rows: Integers, column: int) -> tuple[list[str], Integers]:
         """A column's labels, and each row's place among them. One long cell pads no other."""
         starts, lengths = self.spans(rows, column)
-        data, seen = self.data.data, dict[bytes, int]()
-        spans = zip(starts.data, (starts + lengths).data, strict=True)
-        codes = (seen.setdefault(data[start:end].tobytes(), len(seen)) for start, end in spans)
-        places = np.fromiter(codes, np.int64, len(rows))
+        seen: dict[bytes, int] = defaultdict(count().__next__)
+        places = np.empty(len(rows), np.int64)
+        for start in range(0, len(rows), _PIECE):
+            piece = slice(start, start + _PIECE)
+            if lengths[piece].max() <= PADDING:
+                cells = gather(self.data, starts[piece], lengths[piece]).tolist()
+            else:
+                spans = zip(starts[piece].tolist(), lengths[piece].tolist(), strict=True)
+                cells = [self.data[at : at + length].tobytes() for at, length in spans]
+            places[piece] = list(map(seen.__getitem__, cells))
         return _cleaned(list(seen)), places
 
     def spans(self, rows: Integers, columns: Integers | int) -> tuple[Integers, Integers]:
