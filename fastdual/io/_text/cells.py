@@ -44,6 +44,9 @@ class Grid:
 
     def take(self, rows: Integers, columns: Integers | int) -> NDArray[np.bytes_]:
         """The cells, trimmed and unquoted. A cell past the end of its row is empty."""
+        if len(rows) > 16 * _PIECE and np.size(columns) == 1:  # Pieces stay in cache.
+            pieces = np.array_split(rows, len(rows) // (8 * _PIECE))
+            return np.concatenate([self.take(piece, columns) for piece in pieces])
         starts, lengths = self.spans(rows, columns)
         cells = np.strings.strip(gather(self.data, starts.ravel(), lengths.ravel()))
         quoted = np.flatnonzero(np.strings.startswith(cells, b'"'))
@@ -113,7 +116,7 @@ def split(text: Text, delimiter: str) -> Grid:
     padded = np.frombuffer(content + b"\n" + bytes(PADDING), np.uint8)
     data = padded[:size]
     breaks = data == _NEWLINE
-    newlines = np.flatnonzero(breaks)
+    newlines = np.flatnonzero(breaks) if b'"' in content else None
     breaks |= _BLANK[data] if delimiter == SPACES else data == ord(delimiter)
     ends = np.flatnonzero(breaks).astype(np.int32)
     if b'"' in content:
@@ -122,7 +125,9 @@ def split(text: Text, delimiter: str) -> Grid:
     starts = np.concatenate([np.zeros(1, np.int32), ends[:-1] + 1])
     last = np.flatnonzero(data[ends] == _NEWLINE)
     first = np.r_[0, last[:-1] + 1]
-    lines = np.searchsorted(newlines, starts[first]) + 1
+    lines = 1 + (
+        np.arange(len(first)) if newlines is None else newlines.searchsorted(starts[first])
+    )
     filled = np.logical_or.reduceat(~_among(b' \t\r\n"' + delimiter.encode())[data], starts[first])
     widths = last - first + 1
     if delimiter == SPACES:
