@@ -20,8 +20,10 @@ from fastdual._cli import _cell_limits, _estimates, _networks, _plots, _zone_fil
 from fastdual._cli._errors import complain
 from fastdual._cli._flags import add_solver_flags, positive_number, solver_options
 from fastdual._cli._summary import conclude
-from fastdual.io import CountFit, Matrix, Network, read_routes
+from fastdual.io import CountFit, Counts, Matrix, Network, read_routes
 from fastdual.io._report import check_report, write_report
+
+_MISLEADING = 0.05
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -79,6 +81,8 @@ def run(args: argparse.Namespace) -> int:
         **solver_options(args) | convergence.options,
     )
     seconds = time.perf_counter() - began
+    if args.routes is None and flow is None:
+        _warn_of_one_path(args, network, result.scale * prior, counts, shares)
 
     fit, held_out = CountFit(counts, result.prior_flow, result.flow), None
     facts = {"size": f"{_networks.network_size(network)}, {len(counts.labels):,} counts"}
@@ -101,6 +105,19 @@ def run(args: argparse.Namespace) -> int:
     return conclude(args, result, seconds, facts, [args.output, args.report, args.plot])
 
 
+def _warn_of_one_path(
+    args: argparse.Namespace, network: Network, trips: Floats, counts: Counts, shares: Any
+) -> None:
+    from fastdual._models.traffic.assign import one_path_error
+
+    if (error := one_path_error(network, trips, counts.links, shares, args.threads)) > _MISLEADING:
+        complain(
+            f"warning: each pair takes one path, but congestion would move the counted flows by "
+            f"about {error:.0%}. The estimate may not survive an assignment: use adjust-od, or "
+            "give --flows or --routes"
+        )
+
+
 def _incidence(
     args: argparse.Namespace,
     network: Network,
@@ -110,7 +127,7 @@ def _incidence(
     link_cost: Floats,
 ) -> Any:
     """A function from the links of counts to each pair's share of them."""
-    from fastdual._models.traffic.assign import one_path_gap, routes_behind, warn_of_pathless
+    from fastdual._models.traffic.assign import routes_behind, warn_of_pathless
 
     routes, joined = None, np.isfinite(cost)
     if args.routes is not None:
@@ -118,11 +135,5 @@ def _incidence(
         joined = (routes.trips() > 0) | np.eye(len(cost), dtype=bool)
     elif flow is not None:
         routes = routes_behind(network, prior, flow, link_cost, args.threads)
-    elif (gap := one_path_gap(network, prior)) > 0.01:
-        complain(
-            f"warning: each pair takes one path, but at the congestion that this causes, {gap:.0%} "
-            "of the trips' cost could be saved on others. The estimate may not survive an "
-            "assignment: use adjust-od, or give --flows or --routes"
-        )
     warn_of_pathless(network, np.where(joined, 0.0, prior), "cross no count", " of the prior")
     return routes.incidence if routes else lambda links: network.incidence(link_cost, links)

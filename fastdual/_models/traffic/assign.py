@@ -126,13 +126,23 @@ def inner_assignment(
     return equilibrium(network, table, start, thread_count(threads), monitor)
 
 
-def one_path_gap(network: Network, trips: Floats) -> float:
-    """The relative gap if each pair takes its free-flow path. A large table is sampled."""
+def one_path_error(
+    network: Network, trips: Floats, links: Any, shares: Any, threads: int | None
+) -> float:
+    """How far the flows on `links` move from ``shares @ trips`` as trips near their equilibrium.
+
+    It is a share of those flows' sum. A large table is sampled.
+    """
     cells = np.flatnonzero(trips)
     every, table = 1 + len(cells) // _MOST_PAIRS, np.zeros(trips.shape)
     cells = np.random.default_rng(0).permutation(cells)[::every]
     table.flat[cells] = every * trips.flat[cells]
-    return equilibrium(network, table, None, thread_count(None), Monitor(Options(max_iter=0))).gap
+    monitor = Monitor(Options(tol=1e-6, max_iter=2))
+    loaded = equilibrium(network, table, None, thread_count(threads), monitor)
+    if not loaded.nit:
+        return 0.0
+    before, after = (each @ table.ravel() for each in (shares, loaded.routes.incidence(links)))
+    return float(np.abs(after - before).sum() / (max(before.sum(), after.sum()) or 1.0))
 
 
 def zone_table(name: str, given: Any, network: Network) -> Floats:

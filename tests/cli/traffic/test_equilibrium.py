@@ -54,6 +54,29 @@ def test_estimate_od_follows_given_flows_and_warns_without_them(run):
     assert re.search("fit before +GEH under 5 on 100(.*\n)+held out after", out)
 
 
+@pytest.mark.parametrize(("capacity", "prior"), [("9000", "2000"), ("800", "1")])
+def test_one_path_misleads_on_quiet_roads_and_from_a_sample_too(run, capacity, prior):
+    link, table = FILES["link"].replace("800", capacity), FILES["trips"].replace("2000", prior)
+    counts = f"from,to,count\n1,{ROAD},1000\n1,6,1000\n"
+    files = FILES | {"link": link, "trips": table, "counts": counts}
+    assert (
+        "use adjust-od" in run("estimate-od . trips.csv counts.csv --sigma 5 --scale", **files)[1]
+    )
+    # Every path crosses a screenline, so there one path is enough.
+    counts = f"screenline,from,to,count\nS,1,{ROAD},2100\nS,1,6,\n"
+    assert not run("estimate-od . trips.csv counts.csv --scale", counts=counts)[1]
+
+
+def test_estimate_od_leaves_a_blank_total_free(run):
+    counts, totals = "from,to,count\n9,3,70\n", "zone,productions\n120,90\n30,\n7,40\n"
+    line = "estimate-od . trips.csv counts.csv -o out.csv --totals totals.csv --bounds 0.5 2"
+    run(line, status=2, counts=counts, totals=totals)
+    run(f"{line} --allow-unknown")
+    table = fd.io.read_matrix("out.csv", zones=[30, 7, 120]).values
+    sums = [table[0, 1], *table.sum(axis=1)[1:], table[:, 2].sum()]
+    np.testing.assert_allclose(sums, [60, 40, 90, 70], rtol=1e-5)
+
+
 def test_estimate_od_takes_limits_on_cells_and_picks_rows(run):
     counts = "from,to,period,count\n1,9,AM,150\n1,9,PM,9\n"
     line = "estimate-od . trips.csv counts.csv -o out.csv --frozen frozen.csv --integer"
