@@ -26,9 +26,9 @@ def trial(network, trips, flow, seed):
     noisy, results = exact * (1 + 0.06 * rng.normal(size=len(links))), []
 
     def adjusted(start, counts):
-        began = time.perf_counter()
+        began = time.process_time()
         result = fd.adjust_od(network, start, counts, links=links)
-        results.append((result.success, time.perf_counter() - began))
+        results.append((result.success, time.process_time() - began))
         return result.x
 
     def errors(table):
@@ -57,6 +57,7 @@ def main(quick, seeds=5, first_seed=0, names=""):
             *(f"{error.max():.2%}" for error in (true, sample)),
             f"{met.mean():.1%} ({met.min():.1%})",
             *(f"{ratio.mean():.2f} ({ratio.max():.2f})" for ratio in ratios),
+            f"{np.sum(np.max(ratios, axis=0) < 1)} of {len(drawn)}",
             f"{success.sum():.0f} of {len(success)}",
             f"{seconds.max():.1f} s",
         ])  # fmt: skip
@@ -67,4 +68,4 @@ def main(quick, seeds=5, first_seed=0, names=""):
         for what in ("Uncounted links", "Table")
         for counts in ("exact", "noisy")
     ]
-    print_table([*header, "Successes", "Longest run"], rows)
+    print_table([*header, "Seeds with all four below 1", "Successes", "Most CPU time"], rows)

@@ -20,6 +20,9 @@ _FIRST_STEP, _LEAST_STEP, _MOST_STEP = 0.7, 0.05, 0.8
 _SHRINK, _GROW = 0.5, 1.3
 # Rounds that may pass without a gain: once `tol` is met, and before.
 _PATIENCE = 3, 12
+# Rerouting changes abruptly where a route comes into use, and rounds can swing across that edge for
+# ever. Below this residual, its slopes are averaged over the rounds.
+_NEAR = 0.05
 # The linear model of the errors is trusted for factors of up to e to these powers.
 _MOST_SCALE_STEP, _MOST_ZONE_FACTOR = 0.5, 3.0
 
@@ -36,6 +39,7 @@ class Round(NamedTuple):
     residual: float
     sigma: Floats
     limited: Any
+    slopes: Any
 
     @property
     def advice(self) -> str:
@@ -123,6 +127,8 @@ class Adjustment:
         counts, m, cells = self.counts, len(self.sigma), self.load.cells
         flow, loaded = loading.flow[:m], loading.assignment
         slopes = self.load.slopes(x, loading, counts.links, monitor)
+        if last and last.residual < _NEAR and not (sp.issparse(slopes) or sp.issparse(last.slopes)):
+            slopes = (slopes + last.slopes) / 2
         centre = first_scale or 1.0
         free = np.where(self.bounds[0] < self.bounds[1], x, 0.0)
         change = free * np.log(np.where(free > 0, free / (centre * self.prior), 1.0))
@@ -156,7 +162,8 @@ class Adjustment:
         # Agreement means nothing unless both sides were solved.
         residual = float(moved) if estimate.success and (not loaded or loaded.success) else np.inf
         limited = _at_limit(estimate.x, limits, self.bounds)
-        return Round(x, scale, loading, estimate, next_scale, move, residual, errors.sigma, limited)
+        figures = move, residual, errors.sigma, limited, slopes
+        return Round(x, scale, loading, estimate, next_scale, *figures)
 
 
 def _next_step(step: float, before: Floats, now: Floats) -> float:

@@ -47,6 +47,10 @@ def test_sioux_falls(data):
     check_trial(*roads.public("SiouxFalls"))
 
 
+def test_rounds_do_not_swing_across_a_route_that_comes_into_use(data):
+    assert trial(*roads.public("SiouxFalls"), seed=207)[0][2] == 1
+
+
 def test_the_flows_reported_are_those_of_the_table(survey):
     network, prior, counts, links = survey
     before, result = prior.copy(), adjust(survey, hold_out=[0, 5])
