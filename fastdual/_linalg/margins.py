@@ -52,7 +52,7 @@ def find_margins(matrix: Compressed | DenseMatrix) -> Margins | None:
         by_rows = matrix.to_scipy().tocsr()
         starts, indices = by_rows.indptr, by_rows.indices
     lengths = np.diff(starts)
-    if lengths[lengths < n].sum() < _LEAST_DEPTH * n:
+    if lengths[lengths < n].sum() < _LEAST_DEPTH * n or 2 * np.count_nonzero(lengths == 1) > m:
         return None
     for order in _orders(np.flatnonzero(lengths), starts, indices):
         edges, colours = np.zeros((2, m + 1), dtype=np.int64)

@@ -18,9 +18,6 @@ from fastdual._problem.rows import Rows
 # Elimination packs A a second time, and a softmax suits Newton's model less well than an
 # exponential does. It pays where it takes away most of the rows, and they are too many to factor.
 _LEAST_SHARE, _LEAST_ROWS = 0.6, 1000
-# A softmax's curvature changes so fast that ten Newton steps do the work of hundreds in an older
-# metric. So on plain equalities a factor is bought as if it cost this share of its price.
-_FACTOR_SHARE = 0.1
 
 
 def scaling_weight(oracle: Oracle) -> float | None:
@@ -41,16 +38,16 @@ class _GroupedEntropy(Entropy):
 
 
 class _WithMoreRows(Metrics):
-    """Prices a Schur complement's factor at a `share` of an exact one of the whole matrix."""
+    """Prices a Schur complement's factor as an exact one of the whole matrix."""
 
-    def __init__(self, whole: Metrics, more: int, share: float) -> None:
-        self._whole, self._more, self._share = whole, more, share
+    def __init__(self, whole: Metrics, more: int) -> None:
+        self._whole, self._more = whole, more
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._whole, name)
 
     def cost(self, rows: int, spent: float, rough: bool = False) -> float:
-        return self._share * self._whole.cost(rows + self._more, spent)
+        return self._whole.cost(rows + self._more, spent)
 
     def offers_rough(self, rows: int) -> bool:
         return self._whole.offers_rough(rows + self._more)
@@ -76,8 +73,7 @@ class EliminatedOracle(Oracle):
         self.size, self.largest, self.pass_work = len(kept), whole.largest[kept], inner.pass_work
         self.rate, self.spread, self.signed = inner.rate, inner.spread, inner.signed
         self.overlap, self._plain = inner.overlap, rows.smooth and self.spread < WIDE
-        share = _FACTOR_SHARE if self._plain else 1.0
-        self.metrics = _WithMoreRows(inner.metrics, len(matrix.chosen), share)
+        self.metrics = _WithMoreRows(inner.metrics, len(matrix.chosen))
         self._constant = whole.product(matrix.constant_part(self._totals, whole.packed.n))[kept]
         # A row far smaller than its constant is lost to rounding here, and left to the whole.
         self._least_sizes = self._resolution = 1e-7 * np.abs(self._constant)
@@ -120,7 +116,7 @@ class EliminatedOracle(Oracle):
         return self.inner, rows.with_equality(self._matrix.sums(self._totals))
 
     def columns(self) -> PrimalView | None:
-        """Those of `with_sums_as_rows`, unless Newton steps are the quicker."""
+        """Those of `with_sums_as_rows`, unless descent is the quicker: on plain equalities."""
         return None if self._plain else self.inner.columns()
 
     @property
