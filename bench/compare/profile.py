@@ -15,7 +15,7 @@ from fastdual.methods._auto.quasi_newton import InverseHessian
 
 PARTS = {
     "Set-up": [(Solver, "__init__")],
-    "Passes": [(Packed, "run")],
+    "Passes": [(Packed, "run"), (Packed, "by_factors")],
     "Factoring the metric": [(Metrics, "cost"), (Metrics, "factor")],
     "Applying the metric": [(InverseHessian, "direction"), (InverseHessian, "learn")],
 }
