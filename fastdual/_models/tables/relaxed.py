@@ -24,6 +24,10 @@ from fastdual.methods import Auto
 # Listing the pairs opens every method to a problem, interior points included. That is the better
 # way for a table of few cells, and the last resort for one of up to many.
 _FEW_CELLS, _MANY_CELLS = 2500, 1_000_000
+_PATIENCE = 3000  # iterations on the table, before that resort
+# A quadratic plan's cell is a difference of costs, so rounding swamps a column this much lighter
+# than the heaviest. Interior points keep an x of their own.
+_LIGHT = 1e-6
 
 
 def solve_relaxed(
@@ -34,16 +38,25 @@ def solve_relaxed(
     size = m + n + (problem.mass is not None)
     if settings.warm_start is not None:
         settings = settings._replace(warm_start=warm_multipliers(settings.warm_start, size))
+    flip, listable = n > 4 * m, m * n <= _MANY_CELLS
     dense = cells.dense and settings.options.chosen_method() == Auto()
+    dense = dense and (m * n > _FEW_CELLS or problem.relative)
+    if regularizer == "quadratic" and listable:
+        totals = (problem.rows if flip else problem.columns).totals
+        dense = dense and not (totals[totals > 0] < _LIGHT * totals.max()).any()
     with np.errstate(all="ignore"):
-        if dense and (m * n > _FEW_CELLS or problem.relative) and _suits_table(problem):
+        if dense and _suits_table(problem):
 
             def solve(flip: bool, wording: Wording, settings: Settings) -> Solved:
                 turned = problem.transposed() if flip else problem
                 return _by_table(turned, regularizer, wording, settings)
 
-            solved = either_way(solve, n > 4 * m, (m, n, size), table.wording, settings)
-            if solved.result.status != Status.STALLED or m * n > _MANY_CELLS:
+            first = settings._replace(options=replace(settings.options, max_iter=_PATIENCE))
+            solved = either_way(
+                solve, flip, (m, n, size), table.wording, first if listable else settings
+            )
+            unfinished = solved.result.status in (Status.STALLED, Status.ITERATION_LIMIT)
+            if not (unfinished and listable) or settings.monitor.limit():
                 return solved
         return _by_listed_pairs(problem, regularizer, table, settings)
 
