@@ -28,9 +28,9 @@ class Judge:
         self._monitor, self._tol = monitor, monitor.options.tol
         self._next_check = 0  # checks that an estimate cannot predict are spaced out
         self._magnitude = self._constant = 0.0  # of the objective, at the last check
-        self._passing: Step | None = None  # the latest whose estimate meets the tolerance
+        self._passing: Step | None = None  # the most settled whose estimate meets the tolerance
         self._latest: Step | None = None
-        self._polish_until = math.inf
+        self._polish_until = self._unsettled = math.inf  # the latter is its stationarity
         self._feasible: tuple[Step, Figures] | None = None
         self._largest_mean = 0.0
 
@@ -55,7 +55,7 @@ class Judge:
             candidate = self._candidate(nit, step, figures)
         else:
             candidate = self._origin(step) if nit >= self._next_check else None
-        if candidate is None and self._polished(nit, figures):
+        if candidate is None and self._polished(nit):
             candidate = self._passing
         if candidate is None:
             return None
@@ -66,9 +66,9 @@ class Judge:
             self._passing, self._polish_until = None, math.inf
         return answer if answer.success else None
 
-    def _polished(self, nit: int, figures: Figures) -> bool:
+    def _polished(self, nit: int) -> bool:
         """A large part of the problem hides a small part's gap, so rows far out get longer."""
-        near = figures.stationarity <= _NEARLY * self._tol
+        near = self._unsettled <= _NEARLY * self._tol
         return nit >= (self._polish_until if near else 3 * self._polish_until + 200)
 
     def _candidate(self, nit: int, step: Step, figures: Figures) -> Step | None:
@@ -79,7 +79,9 @@ class Judge:
         if succeeds(figures, self._tol, self._magnitude):
             # A small gap leaves x good only to its square root, so soft and slack rows get some
             # more steps to settle.
-            self._passing, self._polish_until = step, min(self._polish_until, 1.5 * nit + 10)
+            if self._passing is None or figures.stationarity <= max(self._unsettled, self._tol):
+                self._passing, self._unsettled = step, figures.stationarity
+            self._polish_until = min(self._polish_until, 1.5 * nit + 10)
             return step if figures.stationarity <= self._tol and due else None
         if figures.stationarity > self._tol or not due:
             return None

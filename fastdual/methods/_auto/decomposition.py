@@ -23,6 +23,7 @@ Steps = Generator[Step, None, None]
 Run = Callable[[Context], Steps]
 
 _FIRST_LOOK = 8  # steps
+_MOST_INEXACT = 100  # past which a look no longer waits for a step of the true problem
 _APART = 1e4  # the ratio of two rows' terms in F at which they are solved apart
 _FEW_PARTS = 4
 _MOST_ROUNDS = 30
@@ -69,9 +70,10 @@ class _Plan:
             for step in steps:
                 yield step
                 self._steps += step.iterations
-                if not step.exact or not math.isfinite(step.point.value):
+                if step.exact and math.isfinite(step.point.value):
+                    self._point = step.point
+                elif self._steps < due + _MOST_INEXACT:
                     continue
-                self._point = step.point
                 if self._steps >= due and not step.committed:
                     error, self._interval = (
                         self.errors().max(),
