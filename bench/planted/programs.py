@@ -142,9 +142,9 @@ def plant_zero_targets(rng, p, kind):
     for i in np.flatnonzero((kind != "cone") & (rng.random(len(kind)) < 0.3)):
         j = np.argmax(abs(p.A[i] * p.x))
         if np.count_nonzero(p.A[i] * p.x) > 1:
-            change = -(p.A[i] @ p.x) / p.x[j]
-            p.A[i, j] += change
-            p.cost = p.cost - (np.arange(len(p.x)) == j) * change * p.y[i]
+            before, p.A[i, j] = p.A[i, j], 0.0
+            p.A[i, j] = -(p.A[i] @ p.x) / p.x[j]
+            p.cost = p.cost - (np.arange(len(p.x)) == j) * (p.A[i, j] - before) * p.y[i]
             yield i
 
 

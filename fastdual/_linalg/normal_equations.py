@@ -80,7 +80,7 @@ class NormalEquations:
             direction[free] = guided + energy / before * direction[free]
             image = self._hessian.matvec(direction) + shift * direction
             self._spent += self._pass_work + factor.work
-            length = energy / float(direction @ image)
+            length = energy / (float(direction @ image) or np.nan)
             if not 0 < length < np.inf:
                 break
             v += length * direction

@@ -63,6 +63,10 @@ class Judge:
         self._magnitude, self._next_check = answer.primal.magnitude, nit + 1 + nit // 30
         self._constant = answer.primal.constant
         if candidate is self._passing:
+            # The estimate's sizes may have been out of date.
+            self._unsettled = answer.figures.stationarity
+            if answer.success and self._unsettled > _NEARLY * self._tol and not self._polished(nit):
+                return None
             self._passing, self._polish_until = None, math.inf
         return answer if answer.success else None
 

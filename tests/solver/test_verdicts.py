@@ -139,3 +139,13 @@ def test_an_option_has_its_effect_or_is_refused():
         fd.balance(np.ones((2, 2)), [[1, 1], [5, 5]], rescale="no")
     with pytest.raises((TypeError, ValueError), match=r"\bp\b"):
         fd.minimize(lambda x: x @ x, [0.1, 0.9], total=1, method=fd.methods.FGM(p=1))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_single_precision_margins_of_separate_blocks_are_no_conflict(seed):
+    rng = np.random.default_rng(seed)
+    blocks = [size * rng.lognormal(0, 4, (3, 3)) for size in (1e-5, 1.0, 1e7)]
+    table = sp.block_diag(blocks).toarray()
+    margins = [table.sum(axis=axis).astype(np.float32) for axis in (1, 0)]
+    x = fd.balance(table * rng.lognormal(0, 1, 9), margins).x
+    np.testing.assert_allclose([x.sum(axis=1), x.sum(axis=0)], margins, rtol=1e-6)

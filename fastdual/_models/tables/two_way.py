@@ -16,11 +16,12 @@ from fastdual._problem.rows import Rows
 from fastdual._solver.driver import drive
 from fastdual._solver.infeasibility.hall import TableRefuter
 from fastdual._solver.problem import Problem, Wording
-from fastdual._solver.result import Status
+from fastdual._solver.result import Result, Status
 from fastdual.methods import Auto
 
 # Tables of up to this many cells stay in cache, and gain nothing from single precision.
 _CACHED = 250_000
+_MOST_LISTED = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,20 @@ class TwoWay:
             (m, n), size = self.cells.values.shape, len(self.targets)
             flip = self.rows is None or (self.columns is not None and n > 4 * m)
             sizes = m * (self.rows is not None), n * (self.columns is not None), size
-            return either_way(self._turned, flip, sizes, self.wording, settings)
+            solved = either_way(self._turned, flip, sizes, self.wording, settings)
+            if self._unsettled(solved.result, settings.options.tol):
+                del solved
+                return _by_listed_cells(self, settings._replace(warm_start=None))
+            return solved
+
+    def _unsettled(self, result: Result, tol: float) -> bool:
+        """Whether listed cells may yet succeed: on them, both sides share out any rounding."""
+        if self.cells.values.size - self.cells.count_barred > _MOST_LISTED:
+            return False
+        if result.certificate is None:
+            return result.status == Status.STALLED
+        terms = result.certificate * self.targets
+        return bool(abs(terms.sum()) <= tol * np.abs(terms).sum())
 
     def _turned(self, flip: bool, wording: Wording, settings: Settings) -> Solved:
         if not flip:

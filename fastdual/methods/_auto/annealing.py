@@ -17,6 +17,7 @@ _FIRST_SPREAD = 30.0
 _COOLING = 4.0
 _STAGE_ERROR = 0.1
 _MOST_STAGES = 40
+_VAST = 1e100  # an x whose square is near to overflow
 
 
 def row_errors(context: Context, point: Point) -> tuple[float, float]:
@@ -45,7 +46,8 @@ def _first_stage(context: Context, y: Floats) -> tuple[int, Floats]:
 
     def error(stage: int, at: Floats) -> float:
         oracle.set_temperature(_COOLING**stage)
-        return row_errors(context, oracle.evaluate(at))[1]
+        point = oracle.evaluate(at)
+        return row_errors(context, point)[1] if point.mean < _VAST else math.inf
 
     hottest = math.ceil(math.log(max(oracle.spread, WIDE) / _FIRST_SPREAD, _COOLING))
     # The spread leaves out outliers, which may still overflow.

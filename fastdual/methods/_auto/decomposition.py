@@ -16,6 +16,7 @@ from fastdual._arrays import Flags, Floats, Integers
 from fastdual._oracles.floors import survey
 from fastdual._oracles.sparse import SparseOracle
 from fastdual._oracles.subproblem import Subproblem
+from fastdual.methods._auto.annealing import start_error
 from fastdual.methods._auto.quasi_newton import safe_diagonal
 from fastdual.methods._base import Context, Step
 
@@ -23,7 +24,7 @@ Steps = Generator[Step, None, None]
 Run = Callable[[Context], Steps]
 
 _FIRST_LOOK = 8  # steps
-_MOST_INEXACT = 100  # past which a look no longer waits for a step of the true problem
+_LONGEST_WAIT = 100  # for stages or the central path to end, before parts are solved apart
 _APART = 1e4  # the ratio of two rows' terms in F at which they are solved apart
 _FEW_PARTS = 4
 _MOST_ROUNDS = 30
@@ -70,17 +71,16 @@ class _Plan:
             for step in steps:
                 yield step
                 self._steps += step.iterations
-                if step.exact and math.isfinite(step.point.value):
-                    self._point = step.point
-                elif self._steps < due + _MOST_INEXACT:
-                    continue
-                if self._steps >= due and not step.committed:
+                usable = step.exact and not step.committed and math.isfinite(step.point.value)
+                self._point = step.point if usable else self._point
+                if self._steps >= due + (0 if usable else min(self._oracle.size, _LONGEST_WAIT)):
                     error, self._interval = (
                         self.errors().max(),
                         self._interval + self._interval // 4,
                     )
                     lags = error > 0.03 * record
-                    if lags and self._affordable() and (groups := self.groups(running=True)):
+                    groups = self.groups(running=True) if lags and self._affordable() else []
+                    if groups and (usable or self.split):
                         return groups
                     due, record = self._steps + self._interval, min(error, record)
         return self.groups()
@@ -113,7 +113,9 @@ class _Plan:
         if len(np.unique(parts[present])) > _FEW_PARTS:
             top = np.zeros(len(level))
             np.maximum.at(top, parts[present], level[present])
-            parts = np.floor(top[parts])
+            largest = np.argsort(-np.bincount(parts[present]), kind="stable")[:_FEW_PARTS]
+            alike = not np.ptp(np.floor(top[parts[present]]))
+            parts = np.where(np.isin(parts, largest), parts, -1) if alike else np.floor(top[parts])
         if np.ptp(parts[present]):
             groups = [present & (parts == part) for part in np.unique(parts[unmet])]
             main = max(groups, key=np.count_nonzero)
@@ -121,6 +123,9 @@ class _Plan:
             self.split = not running or hidden or main.sum() < 0.8 * present.sum()
             return groups if self.split else []
         self.split = False
+        reached = np.sum(sizes / oracle.largest, where=present & (oracle.largest > 0))
+        if point.mean * oracle.packed.columns > _APART * reached and type(oracle) is not Subproblem:
+            return [present]  # without the large columns that no row touches
         small = present & (level <= level[unmet].max() + 0.5)
         return [small] if level[present].max() > level[unmet].max() + 1 else []
 
@@ -137,9 +142,15 @@ class _Plan:
         with contextlib.closing(decomposed(context, run)) as steps:
             for step in steps:
                 oracle.passes, counted = oracle.passes + part.passes - counted, part.passes
-                if step.exact:
-                    point = oracle.evaluate(step.point.y + part.held)
-                    self._point = point if math.isfinite(point.value) else self._point
+                usable = step.exact and math.isfinite(step.point.value)
+                if usable:
+                    self._point = oracle.evaluate(step.point.y + part.held)
                 yield Step(self._point, exact=step.exact, iterations=step.iterations)
-                if step.exact and self.errors()[group].max() <= self.goal:
+                if not usable:
+                    continue
+                if math.isfinite(self._point.value):
+                    error = self.errors()[group].max()
+                else:  # Another part still overflows.
+                    error = start_error(context, step.point)
+                if error <= self.goal:
                     return

@@ -157,7 +157,9 @@ def _interior(context: Context, point: Point) -> Generator[Step, None, Point]:
     least = _value(context, point)
     for step in interior_steps(context, columns, point.mean):
         yield step
-        if not (value := _value(context, step.point)) >= least and math.isfinite(value):
+        # Far along dependent rows, F is lower only by rounding, and x(y) is noise.
+        rounding = 1e3 * ROUNDING * float(abs(step.point.y) @ abs(step.point.gradient))
+        if not (value := _value(context, step.point)) + rounding >= least and math.isfinite(value):
             point, least = step.point, value
     return point
 
