@@ -22,6 +22,7 @@ _STALLED = (
     "Rounding may limit the accuracy, as it does where rows are nearly dependent: loosen `tol`, or "
     "give nearly conflicting rows a `sigma`."
 )
+_SINGLE_ROUNDING = 5e-7  # by which targets can disagree through single precision alone
 _FINAL = Status.INFEASIBLE, Status.STALLED
 
 
@@ -62,11 +63,13 @@ class _Driver:
                 itertools.chain([Step(context.start, iterations=0)], steps), watch
             )
         answer = answer or self._judge.conclusion(resumable=status not in _FINAL)
-        if answer.success and status != Status.STOPPED and not proof:
+        if answer.success and status != Status.STOPPED and not (proof and proof.margin > tol):
             return self._result(Status.OPTIMAL, answer)
         if status in (Status.STALLED, Status.ITERATION_LIMIT):
             proof = watch.last_look(status == Status.STALLED, self._search_time())
-        return self._result(Status.INFEASIBLE if proof else status, answer, proof)
+        if proof and proof.margin > min(tol, _SINGLE_ROUNDING):
+            return self._result(Status.INFEASIBLE, answer, proof)
+        return self._result(Status.STALLED if status in _FINAL else status, answer, proof)
 
     def _iterate(
         self, steps: Iterator[Step], watch: Watch
@@ -111,6 +114,9 @@ class _Driver:
         self._count_passes()
         shown = f"residual {figures.residual:.1e} and gap {figures.gap:.1e}"
         advice = self._problem.wording.explain(proof) if proof else _STALLED
+        if proof and status != Status.INFEASIBLE:
+            names = self._problem.wording.names(np.flatnonzero(proof.y))
+            advice, proof = f"There is a conflict of rounding size in {names}: loosen `tol`.", None
         return Result(
             x=answer.primal.x,
             y=y,

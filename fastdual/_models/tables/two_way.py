@@ -16,12 +16,13 @@ from fastdual._problem.rows import Rows
 from fastdual._solver.driver import drive
 from fastdual._solver.infeasibility.hall import TableRefuter
 from fastdual._solver.problem import Problem, Wording
-from fastdual._solver.result import Result, Status
+from fastdual._solver.result import Status
 from fastdual.methods import Auto
 
 # Tables of up to this many cells stay in cache, and gain nothing from single precision.
 _CACHED = 250_000
-_MOST_LISTED = 20_000_000
+_SMALL, _MOST_LISTED = 10_000, 20_000_000  # cells
+_FIRST_TRY = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,20 +53,24 @@ class TwoWay:
             (m, n), size = self.cells.values.shape, len(self.targets)
             flip = self.rows is None or (self.columns is not None and n > 4 * m)
             sizes = m * (self.rows is not None), n * (self.columns is not None), size
-            solved = either_way(self._turned, flip, sizes, self.wording, settings)
-            if self._unsettled(solved.result, settings.options.tol):
-                del solved
-                return _by_listed_cells(self, settings._replace(warm_start=None))
-            return solved
+            first = self._first_try(settings)
+            solved = either_way(self._turned, flip, sizes, self.wording, first)
+            status, listed = solved.result.status, m * n - self.cells.count_barred
+            cut_short = status == Status.ITERATION_LIMIT and not settings.monitor.limit()
+            if not cut_short and (status != Status.STALLED or listed > _MOST_LISTED):
+                return solved
+            # On listed cells both sides share out any rounding, and small lines are solved apart.
+            del solved
+            return _by_listed_cells(self, settings._replace(warm_start=None))
 
-    def _unsettled(self, result: Result, tol: float) -> bool:
-        """Whether listed cells may yet succeed: on them, both sides share out any rounding."""
-        if self.cells.values.size - self.cells.count_barred > _MOST_LISTED:
-            return False
-        if result.certificate is None:
-            return result.status == Status.STALLED
-        terms = result.certificate * self.targets
-        return bool(abs(terms.sum()) <= tol * np.abs(terms).sum())
+    def _first_try(self, settings: Settings) -> Settings:
+        """With few iterations, on a small table whose totals are too far apart for one search."""
+        options, totals = settings.options, self.targets[self.targets > 0]
+        wide = totals.max(initial=0) > 1e6 * totals.min(initial=np.inf)
+        if not wide or self.cells.values.size > _SMALL or options.chosen_method() != Auto():
+            return settings
+        most = min(_FIRST_TRY, settings.monitor.iterations_left)
+        return settings._replace(options=replace(options, max_iter=max(most, 0)))
 
     def _turned(self, flip: bool, wording: Wording, settings: Settings) -> Solved:
         if not flip:

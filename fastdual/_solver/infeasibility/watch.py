@@ -30,7 +30,7 @@ class Watch:
             self._latest = point
         self._least = min(self._least, residual)
         if nit >= self._slight_until:
-            return self._slight
+            return self.last_look(False, seconds())
         if nit < self._due:
             return None
         stuck = self._least > 0.5 * self._least_before and residual > 0
@@ -46,7 +46,7 @@ class Watch:
         proof = self._refute(before, seconds())
         if proof and proof.margin <= self._tol:
             # Rows that disagree by less than the tolerance may yet be met to it.
-            self._slight, self._slight_until = proof, 3 * nit + 50
+            self._slight, self._slight_until = proof, 3 * nit + 300
             return None
         return proof
 
@@ -62,8 +62,9 @@ class Watch:
         return proof
 
     def last_look(self, stalled: bool, seconds: float) -> Certificate | None:
-        if self._slight:
-            return self._slight
+        if self._slight:  # It may hide a conflict that matters.
+            found = self._refute(self._before, seconds) if self._before is not self._latest else None
+            return found if found and found.margin > self._tol else self._slight
         for before in self._before, self._start:
             worth = before is not self._latest and self._refuter.suspects(before, self._latest, 0)
             if (worth or (stalled and before is self._start)) and (

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from fastdual._arrays import Flags, Floats, Integers
+from fastdual._oracles.base import Point
 from fastdual._oracles.floors import survey
 from fastdual._oracles.sparse import SparseOracle
 from fastdual._oracles.subproblem import Subproblem
@@ -55,6 +56,7 @@ class _Plan:
         self._point, self._passes = context.start, oracle.passes
         self._steps, self._interval = 0, _FIRST_LOOK
         self._parts: Integers | None = None
+        self._dominant = ~context.rows.absent  # the rows with the largest terms in F
         self.goal, self.split = 0.5 * context.tol, False
 
     def _sizes(self) -> Floats:
@@ -69,6 +71,8 @@ class _Plan:
         due, record = self._steps + self._interval, 1.0
         with contextlib.closing(run(self._context._replace(start=self._point))) as steps:
             for step in steps:
+                if step.average and step.committed and (groups := self._hidden_parts(step.point)):
+                    return groups
                 yield step
                 self._steps += step.iterations
                 usable = step.exact and not step.committed and math.isfinite(step.point.value)
@@ -84,6 +88,15 @@ class _Plan:
                         return groups
                     due, record = self._steps + self._interval, min(error, record)
         return self.groups()
+
+    def _hidden_parts(self, point: Point) -> list[Flags]:
+        """An x that is not x(y) is judged by the gap, which says nothing of far smaller parts."""
+        kept, self._point = self._point, point
+        groups = self.groups(running=True) if math.isfinite(point.value) else []
+        if self.split and groups and not any(group[self._dominant].any() for group in groups):
+            return groups
+        self._point, self.split = kept, False
+        return []
 
     def _affordable(self) -> bool:
         oracle = self._oracle
@@ -106,7 +119,7 @@ class _Plan:
         diagonal = safe_diagonal(oracle, point.y, curvature, slope)
         # The logarithm of what F would gain if each row were wrong by its whole size.
         level = rows.even_out(2 * np.log(sizes) - np.log(diagonal) + 3000) / math.log(_APART)
-        self.split = True
+        self.split, self._dominant = True, present & (level > level[present].max() - 1)
         if self._parts is None:
             self._parts = survey(oracle, rows).part
         parts: Any = self._parts

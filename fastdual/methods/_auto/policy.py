@@ -154,14 +154,14 @@ def _interior(context: Context, point: Point) -> Generator[Step, None, Point]:
     if columns is None or start_error(context, point) < 1e-13:
         return point
     logger.debug("the active set is slow to settle; following the central path")
-    least = _value(context, point)
+    given, least = point, _value(context, point)
     for step in interior_steps(context, columns, point.mean):
         yield step
         # Far along dependent rows, F is lower only by rounding, and x(y) is noise.
         rounding = 1e3 * ROUNDING * float(abs(step.point.y) @ abs(step.point.gradient))
         if not (value := _value(context, step.point)) + rounding >= least and math.isfinite(value):
             point, least = step.point, value
-    return point
+    return given if _wary_value(context, given) < _wary_value(context, point) else point
 
 
 def _taking_turns(context: Context, point: Point, descent: Descent) -> Iterator[Step]:
@@ -193,9 +193,14 @@ def _value(context: Context, point: Point) -> float:
     return point.value + context.rows.value(point.y)
 
 
+def _wary_value(context: Context, point: Point) -> float:
+    """F without what y can gain by running off along rows that disagree by less than `tol`."""
+    return _value(context, point) + context.tol * float(abs(point.y) @ abs(point.gradient))
+
+
 def _better_start(context: Context) -> Point:
     """A warm start from an unrelated problem can be far worse than none."""
     if not context.start.y.any() or needs_stages(context, context.start):
         return context.start
     cold = context.oracle.evaluate(0 * context.start.y)
-    return context.start if _value(context, context.start) <= cold.value else cold
+    return context.start if _wary_value(context, context.start) <= cold.value else cold
