@@ -37,7 +37,8 @@ def equalities_fault(p, x, tol, y):
 def _sizes(p, x):
     """Each row's own size. One whose target is 0 has a floor, from its own block's live columns."""
     live = abs(p.A) * ((p.low != 0) | (p.high != 0))
-    level = np.maximum(abs(x), 1e-7 * (abs(p.center) + abs(p.x))) * live.any(axis=0)
+    typical = abs(p.center) + abs(p.x) + 0.1 * abs(p.cost) * p.rate
+    level = np.maximum(abs(x), 1e-7 * typical) * live.any(axis=0)
     levels = np.array([level[p.block == block].max(initial=0) for block in p.row_block])
     floor = live.max(axis=1) * np.minimum(levels, abs(x).mean())
     floor = np.maximum(floor, np.minimum(1e-7 * live @ level, abs(p.A).max(axis=1) * abs(x).mean()))

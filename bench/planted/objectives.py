@@ -9,8 +9,11 @@ from scipy.special import expit, xlogy
 import fastdual as fd
 
 
-def _described(name, make, g, respond, low, high, center, cost):
-    """`g` gives the terms without the cost, and `respond` the x at given slopes."""
+def _described(name, make, g, respond, low, high, center, cost, rate=0.0):
+    """`g` gives the terms without the cost, and `respond` the x at given slopes.
+
+    Where that is linear, `rate` is how fast it falls.
+    """
     low, high, cost = (np.broadcast_to(v, len(center)) for v in (low, high, cost))
     return SimpleNamespace(**locals(), total=None)
 
@@ -36,7 +39,7 @@ def quadratic(center, weight=1.0, low=-np.inf, high=np.inf, cost=0.0):
         ),
         lambda x: weight * (x - center) ** 2 / 2,
         lambda s: np.clip(center - s / weight, low, high),
-        *(low, high, center, cost),
+        *(low, high, center, cost, 1 / weight),
     )
 
 

@@ -101,14 +101,20 @@ def _multipliers(
     return y, solved.fun
 
 
-def _own_sizes(columns: BoundedColumns, sizes: Floats, team: Team) -> Floats:
-    """Each row's bound; or if that is 0, its largest term at the x that the other rows suggest."""
+def _own_sizes(columns: BoundedColumns, sizes: Floats, team: Team) -> list[Floats]:
+    """Each row's bound. If that is 0, its largest term at the x that the other rows suggest, and
+    for a second try its least: a row that forces its columns to 0 must bind the small ones too.
+    """
     if sizes.all():
-        return sizes
+        return [sizes]
     B = abs(columns.B)
     pull = _largest(sp.diags_array(np.where(sizes > 0, 1 / sizes, 0.0)) @ B, 0)
-    terms = team.max(_largest(B @ sp.diags_array(np.where(pull > 0, 1 / pull, 0.0)), 1))
-    return np.where(sizes > 0, sizes, np.where(terms > 0, terms, sizes[sizes > 0].min()))
+    terms = B @ sp.diags_array(np.where(pull > 0, 1 / pull, 0.0))
+    most = team.max(_largest(terms, 1))
+    terms.data = np.where(terms.data > 0, 1 / terms.data, 0.0)
+    least, known = 1 / team.max(_largest(terms, 1)), sizes > 0
+    tries = [most, least] if (most > _APART * least)[~known].any() else [most]
+    return [np.where(known, sizes, np.where(most > 0, each, sizes[known].min())) for each in tries]
 
 
 def _largest(B: Any, axis: int) -> Floats:
@@ -176,7 +182,7 @@ def least_violation(
     unit = float(team.max(np.median(known) if len(known) else 0.0)) or 1.0
     scalings = [(sizes, np.full(len(sizes), unit))]
     if sizes.any() and known.max() > _APART * known.min():
-        scalings.insert(0, (_own_sizes(columns, sizes, team),) * 2)
+        scalings[:0] = [(own, own) for own in _own_sizes(columns, sizes, team)]
     for scaling in scalings:
         y, feasible = _solve(columns, bounds, *scaling, team, deadline)
         yield Outcome(None if y is None else farkas.admit(y @ G), feasible)

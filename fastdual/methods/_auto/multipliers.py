@@ -61,7 +61,9 @@ def by_envelopes(
     while idle < 12:
         slope = rows.slope(point.y, point.gradient)
         diagonal = safe_diagonal(oracle, inner.y, oracle.curvature(inner.y, 1.0), slope)
-        term = Envelope(rows, anchor, stiffness * rows.even_out(diagonal))
+        # An empty row's diagonal is a guess, which must not set that of its whole cone.
+        shared = rows.even_out(np.where(oracle.largest > 0, diagonal, 0.0))
+        term = Envelope(rows, anchor, stiffness * np.where(shared > 0, shared, 1.0))
         descent.metric.measure(oracle, term, term.enter(inner))
         descent.metric.forget()
         start = inner

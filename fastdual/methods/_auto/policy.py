@@ -14,6 +14,7 @@ from fastdual.methods._adaptive import restarting
 from fastdual.methods._auto.annealing import WIDE, annealed, needs_stages, row_errors, start_error
 from fastdual.methods._auto.decomposition import decomposed
 from fastdual.methods._auto.descent import Descent
+from fastdual.methods._auto.drift import recentred, stake, wary_value
 from fastdual.methods._auto.elimination import by_elimination
 from fastdual.methods._auto.interior import interior_steps, interior_work
 from fastdual.methods._auto.line_search import ROUNDING
@@ -158,10 +159,10 @@ def _interior(context: Context, point: Point) -> Generator[Step, None, Point]:
     for step in interior_steps(context, columns, point.mean):
         yield step
         # Far along dependent rows, F is lower only by rounding, and x(y) is noise.
-        rounding = 1e3 * ROUNDING * float(abs(step.point.y) @ abs(step.point.gradient))
+        rounding = 1e3 * ROUNDING * stake(context, step.point)
         if not (value := _value(context, step.point)) + rounding >= least and math.isfinite(value):
             point, least = step.point, value
-    return given if _wary_value(context, given) < _wary_value(context, point) else point
+    return min(recentred(context, point), point, given, key=lambda at: wary_value(context, at))
 
 
 def _taking_turns(context: Context, point: Point, descent: Descent) -> Iterator[Step]:
@@ -193,14 +194,9 @@ def _value(context: Context, point: Point) -> float:
     return point.value + context.rows.value(point.y)
 
 
-def _wary_value(context: Context, point: Point) -> float:
-    """F without what y can gain by running off along rows that disagree by less than `tol`."""
-    return _value(context, point) + context.tol * float(abs(point.y) @ abs(point.gradient))
-
-
 def _better_start(context: Context) -> Point:
     """A warm start from an unrelated problem can be far worse than none."""
     if not context.start.y.any() or needs_stages(context, context.start):
         return context.start
     cold = context.oracle.evaluate(0 * context.start.y)
-    return context.start if _wary_value(context, context.start) <= cold.value else cold
+    return context.start if wary_value(context, context.start) <= cold.value else cold
