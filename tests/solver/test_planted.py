@@ -22,3 +22,9 @@ def test_each_kind_gets_its_verdicts(kind):
 def test_a_tight_tolerance_gives_no_false_verdict():
     found = faults(range(1000, 1060), tol=1e-9)
     assert len(found) <= 2 and all(why.startswith("none") for why in found.values()), found
+
+
+def test_problems_that_take_the_rarer_remedies():
+    """Rounded blocks, drift along dependent rows, empty rows in cones, parts that overflow."""
+    seeds = 1857, 2190, 10568, 11833, 12082, 12541, 13891, 17142, 20611, 22972, 25255, 30311, 35899
+    assert not faults(seeds)

@@ -63,7 +63,9 @@ class Watch:
 
     def last_look(self, stalled: bool, seconds: float) -> Certificate | None:
         if self._slight:  # It may hide a conflict that matters.
-            found = self._refute(self._before, seconds) if self._before is not self._latest else None
+            found = (
+                self._refute(self._before, seconds) if self._before is not self._latest else None
+            )
             return found if found and found.margin > self._tol else self._slight
         for before in self._before, self._start:
             worth = before is not self._latest and self._refuter.suspects(before, self._latest, 0)

@@ -18,6 +18,7 @@ from fastdual._oracles.floors import survey
 from fastdual._oracles.sparse import SparseOracle
 from fastdual._oracles.subproblem import Subproblem
 from fastdual.methods._auto.annealing import start_error
+from fastdual.methods._auto.drift import recentred
 from fastdual.methods._auto.quasi_newton import safe_diagonal
 from fastdual.methods._base import Context, Step
 
@@ -71,7 +72,7 @@ class _Plan:
         due, record = self._steps + self._interval, 1.0
         with contextlib.closing(run(self._context._replace(start=self._point))) as steps:
             for step in steps:
-                if step.average and step.committed and (groups := self._hidden_parts(step.point)):
+                if step.average and step.committed and (groups := self._hidden_rows(step.point)):
                     return groups
                 yield step
                 self._steps += step.iterations
@@ -89,11 +90,11 @@ class _Plan:
                     due, record = self._steps + self._interval, min(error, record)
         return self.groups()
 
-    def _hidden_parts(self, point: Point) -> list[Flags]:
-        """An x that is not x(y) is judged by the gap, which says nothing of far smaller parts."""
+    def _hidden_rows(self, point: Point) -> list[Flags]:
+        """An x that is not x(y) is judged by the gap, which says nothing of far smaller rows."""
         kept, self._point = self._point, point
         groups = self.groups(running=True) if math.isfinite(point.value) else []
-        if self.split and groups and not any(group[self._dominant].any() for group in groups):
+        if groups and not any(group[self._dominant].any() for group in groups):
             return groups
         self._point, self.split = kept, False
         return []
@@ -119,7 +120,7 @@ class _Plan:
         diagonal = safe_diagonal(oracle, point.y, curvature, slope)
         # The logarithm of what F would gain if each row were wrong by its whole size.
         level = rows.even_out(2 * np.log(sizes) - np.log(diagonal) + 3000) / math.log(_APART)
-        self.split, self._dominant = True, present & (level > level[present].max() - 1)
+        self.split, self._dominant = True, present & (level > level[present].max() - 1.5)
         if self._parts is None:
             self._parts = survey(oracle, rows).part
         parts: Any = self._parts
@@ -166,4 +167,10 @@ class _Plan:
                 else:  # Another part still overflows.
                     error = start_error(context, step.point)
                 if error <= self.goal:
-                    return
+                    break
+            else:
+                return
+        centred = recentred(context, step.point)
+        if centred is not step.point and start_error(context, centred) <= self._context.tol:
+            self._point = oracle.evaluate(centred.y + part.held)
+            yield Step(self._point)

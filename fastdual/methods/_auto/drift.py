@@ -8,7 +8,7 @@ from fastdual._linalg.metrics.base import Request
 from fastdual._oracles.base import Point
 from fastdual.methods._base import Context
 
-_FAR = 1e6  # the ratio of F's terms to F
+_FAR = 1e5  # the ratio of F's terms to F
 
 
 def stake(context: Context, point: Point) -> float:
@@ -28,7 +28,7 @@ def recentred(context: Context, point: Point) -> Point:
     if not stake(context, point) > _FAR * abs(context.value(point) + oracle.offset):
         return point
     hessian = oracle.hessian(point.y)
-    free = (point.y != 0) & (rows.variance == 0) & (hessian.diagonal > 0)
+    free = (point.y != 0) & (rows.variance == 0) & ~rows.in_cone & (hessian.diagonal > 0)
     factor = hessian.factor(Request(free, hessian.diagonal, 1e-9, True)) if free.any() else None
     if factor is None:
         return point
