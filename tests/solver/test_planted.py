@@ -27,4 +27,4 @@ def test_a_tight_tolerance_gives_no_false_verdict():
 def test_problems_that_take_the_rarer_remedies():
     """Rounded blocks, drift along dependent rows, empty rows in cones, parts that overflow."""
     seeds = 1857, 2190, 10568, 11833, 12082, 12541, 13891, 17142, 20611, 22972, 25255, 30311, 35899
-    assert not faults(seeds)
+    assert not faults([*seeds, 50105, 54470])

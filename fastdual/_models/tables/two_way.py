@@ -49,7 +49,9 @@ class TwoWay:
             settings = settings._replace(warm_start=y)
         with np.errstate(all="ignore"):
             if not self.cells.dense:
-                return _by_listed_cells(self, settings)
+                solved = _by_listed_cells(self, settings)
+                stalled = solved.result.status == Status.STALLED
+                return _with_blocks_agreed(self, settings, solved) if stalled else solved
             (m, n), size = self.cells.values.shape, len(self.targets)
             flip = self.rows is None or (self.columns is not None and n > 4 * m)
             sizes = m * (self.rows is not None), n * (self.columns is not None), size
@@ -61,7 +63,7 @@ class TwoWay:
                 return solved
             # On listed cells both sides share out any rounding, and small lines are solved apart.
             del solved
-            return _by_listed_cells(self, settings._replace(warm_start=None))
+            return _with_blocks_agreed(self, settings)
 
     def _first_try(self, settings: Settings) -> Settings:
         """With few iterations, on a small table whose totals are too far apart for one search."""
@@ -77,6 +79,26 @@ class TwoWay:
             return _by_table(self, settings)
         flipped = replace(self, cells=self.cells.transposed(), rows=self.columns, columns=self.rows)
         return _by_table(replace(flipped, wording=wording), settings)
+
+
+def _with_blocks_agreed(table: TwoWay, settings: Settings, earlier: Solved | None = None) -> Solved:
+    """Afresh on listed cells, without the rounding by which each separate block's sums differ."""
+    from scipy.sparse.csgraph import connected_components
+
+    settings, rows, columns = settings._replace(warm_start=None), table.rows, table.columns
+    if rows is None or columns is None:
+        return earlier or _by_listed_cells(table, settings)
+    (i, j, _), m, size = table.cells.listed(), len(rows), len(rows) + len(columns)
+    live = (rows[i] > 0) & (columns[j] > 0)
+    graph = sp.coo_array((np.ones(live.sum()), (i[live], m + j[live])), (size, size))
+    count, block = connected_components(graph, directed=False)
+    factors = np.bincount(block[:m], rows, count) / np.bincount(block[m:], columns, count)
+    factors = np.where(np.abs(factors - 1) <= settings.options.tol / 2, factors, 1.0)
+    if not (moved := float(np.abs(factors - 1).max())) and earlier:
+        return earlier
+    table = replace(table, columns=columns * factors[block[m:]])
+    result, cost = _by_listed_cells(table, settings.tightened(moved))
+    return Solved(replace(result, residual=result.residual + moved), cost)
 
 
 def _by_listed_cells(table: TwoWay, settings: Settings) -> Solved:
