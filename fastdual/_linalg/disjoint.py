@@ -31,6 +31,7 @@ def least_lengths(packed: Packed) -> Floats:
 def most_disjoint(packed: Packed, eligible: Flags) -> int:
     """A bound that needs no look at A: disjoint rows have n entries at most."""
     lengths = least_lengths(packed)[eligible]
+    lengths = lengths[np.abs(lengths - np.rint(lengths)) <= 1e-13 * lengths]  # of equal entries
     return int(np.searchsorted(np.cumsum(np.sort(lengths[lengths <= BLOCK])), packed.n + 0.5))
 
 

@@ -108,6 +108,10 @@ class Oracle(ABC):
         """`curvature`, where it takes no pass; with `rough`, an upper bound will do."""
         return None
 
+    def scaling_overlap(self) -> float:
+        """`overlap` for the rough `free_curvature`, in which small entries count for less."""
+        return self.overlap
+
     def scaling_diagonal(self, point: Point) -> Floats | None:
         """A metric that costs no pass, in which a step is one round of iterative scaling."""
         return None

@@ -142,6 +142,11 @@ class SparseOracle(Oracle):
             return None
         return point.gradient * self.largest * (-self.rate / self.temperature)
 
+    def scaling_overlap(self) -> float:
+        used = self.largest > 0
+        sums = self.packed.positive[used] / self.largest[used]
+        return max(1.0, min(self.overlap, 0.8 * float(sums.sum()) / (self.packed.columns or 1)))
+
     def newton_steps(
         self, point: Point, target: Floats, variance: Floats, tol: float
     ) -> Iterator[Point]:

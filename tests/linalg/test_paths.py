@@ -54,6 +54,16 @@ def test_a_greedy_inverse_narrows_the_spectrum():
     assert np.log(after).mean() > 0.4 * np.log(before).mean()
 
 
+def test_fractional_shares_on_long_paths_take_few_passes():
+    A, _, prior = city(20, 1.0)
+    A, rng = A.copy(), np.random.default_rng(0)
+    A.data *= rng.uniform(0.3, 1, A.nnz)
+    b = A @ (prior * rng.lognormal(0, 1, len(prior)))
+    result = fd.solve(fd.Entropy(prior), A, b, threads=2)
+    assert_entropy_optimal(result, A, b, prior)
+    assert result.nfev <= 70
+
+
 @pytest.mark.parametrize(("side", "share", "passes"), [(20, 0.3, 30), (20, 1.0, 70)])
 def test_counts_on_a_grid_take_few_passes(side, share, passes):
     A, b, prior = problem = city(side, share)

@@ -14,6 +14,9 @@ from fastdual._problem.rows import Rows
 from fastdual.methods._auto.scaling import Anderson
 
 _REACH = 1.0  # the most that one row moves an exponent in a step
+# Where entries differ, scaling uses a bound on the diagonal. That beats steps in the true one only
+# with this much overlap, and if a factor that costs at most so many passes can follow.
+_CROWDED, _SOON = 6.0, 200
 _PATIENCE = 6  # steps, in which the misses must halve
 
 
@@ -23,7 +26,9 @@ def scaled(oracle: Oracle, rows: Rows, point: Point) -> Iterator[Point]:
     targets = rows.lower[asked]
     if not rows.smooth or rows.variance.any() or not (targets > 0).all():
         return
-    if (curvature := oracle.free_curvature(point, False)) is None:
+    overlap = oracle.scaling_overlap()
+    rough = overlap > _CROWDED and oracle.metrics.cost(len(targets), 0.0) < _SOON * oracle.pass_work
+    if (curvature := oracle.free_curvature(point, rough)) is None:
         return
     start, rates = point.y, (curvature / -point.gradient)[asked]
     anderson = Anderson((targets / targets.max()) ** 0.25)
@@ -36,7 +41,7 @@ def scaled(oracle: Oracle, rows: Rows, point: Point) -> Iterator[Point]:
         if anderson.count:
             yield point
         record, idle = (miss, 0) if miss < record / 2 else (record, idle + 1)
-        step = anderson.next(moves + logs / oracle.overlap, logs) - moves
+        step = anderson.next(moves + logs / overlap, logs) - moves
         moves += np.clip(step, -_REACH, _REACH)
         y = start.copy()
         y[asked] += moves / rates
