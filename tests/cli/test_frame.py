@@ -13,7 +13,7 @@ from fastdual._cli import COMMANDS, main
 from fastdual._cli._errors import guarded
 
 FASTDUAL = [sys.executable, "-m", "fastdual"]
-ENDLESS = "solve A.txt 1 --objective quadratic --method fgm --tol 1e-30 --max-iter 1e9"
+ENDLESS = "solve A.txt 1 --objective quadratic --method regularized --tol 1e-30 --max-iter 1e9"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and terminals")
 
 
