@@ -125,7 +125,7 @@ def test_broken_links_are_found(tmp_path):
 
 
 def test_the_reference_covers_every_public_name():
-    listed = set(re.findall(r"(?m)^ +~(fastdual\S+)", (ROOT / "docs/api.md").read_text("utf-8")))
+    listed = set(re.findall(r"(?m)[ ~](fastdual\.\S+)$", (ROOT / "docs/api.md").read_text("utf-8")))
     public = {f"{home.__name__}.{name}" for home in modules() for name in home.__all__}
     assert public - {home.__name__ for home in modules()} == listed
 
