@@ -22,6 +22,6 @@ def _logs(values: Floats, out: Floats) -> None:
 def logarithm(values: Floats) -> Floats:
     if values.size < _LONG:
         return np.log(values)
-    values, out = np.require(values, requirements="CAW"), np.empty(len(values))
+    values, out = np.require(values, requirements=["C", "A", "W"]), np.empty(len(values))
     _logs(values, out)
     return out
