@@ -134,8 +134,9 @@ def read_attributes(
         columns.first(TIME, _SECONDS),
     )
     if (needed := np.isnan(time) & usable).any():
-        hours = _hours(columns, (length, length_unit), needed, options, beside)
-        time = np.where(needed, hours * (3600 / _SECONDS.get(key(time_unit), 60.0)), time)
+        hour = 3600 / _SECONDS.get(key(time_unit), 60.0)
+        driven = _driven(columns, (length, length_unit), hour, needed, options, beside)
+        time = np.where(needed, driven, time)
     if (unknown := np.isnan(time) & usable).any():
         error = table.error(
             "the link needs free_flow_time, or length and free_speed", row[unknown][0]
@@ -154,14 +155,15 @@ def read_attributes(
     }
 
 
-def _hours(
+def _driven(
     columns: _LinkColumns,
     lengths: tuple[Floats, str],
+    hour: float,
     needed: Flags,
     options: LinkOptions,
     beside: Beside,
 ) -> Floats:
-    """Length over speed."""
+    """Length over speed, in a unit of which `hour` make an hour."""
     table, speeds = columns.table, columns.first(_SPEED, _METRES_AN_HOUR)
     # DTALite repeats both, in columns whose names say the units.
     named = (
@@ -176,13 +178,14 @@ def _hours(
     metres = aequilibrae or (table.find("osm_way_id") is not None and bool((length > 20).any()))
     ratio = _unit_ratio(table, (length_unit, speed_unit), options, beside, metres)
     with np.errstate(divide="ignore", invalid="ignore"):
-        hours = np.where(length == 0, 0.0, (ratio or 1.0) * length / speed)
-    known = hours[needed & np.isfinite(hours)]
+        # Keep this order: the last bit of a time decides between paths that tie.
+        times = np.where(length == 0, 0.0, hour * (ratio or 1.0) * length / speed)
+    known = times[needed & np.isfinite(times)] / hour
     if ratio is None and len(known) and (usual := known.mean()) > 0.75:
         cause = f"a typical link takes {usual:.3g} hours, with length and speed in one unit"
         advice = 'if lengths are in metres, pass `length_unit="m"`'
         log.warning("%s: %s; %s", table.source.path, cause, advice)
-    return hours
+    return times
 
 
 def _or(values: Floats, default: Floats | float) -> Floats:

@@ -34,6 +34,12 @@ def test_units(links, file, caplog, text, config):
     assert not caplog.text
 
 
+def test_times_keep_their_last_bit(links):
+    lengths = np.random.default_rng(0).random(30)
+    network = links(ENDS + "length,free_speed\n" + "".join(f"1,2,{x},25\n" for x in lengths))
+    assert np.array_equal(network.free_flow_time, 60 * lengths / 25)
+
+
 def test_units_that_no_file_states(links, caplog):
     text = ENDS + "length,free_speed\n1,2,1500,45\n"
     assert links(text, length_unit="m").free_flow_time == pytest.approx([2])
