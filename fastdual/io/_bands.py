@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastdual._arrays import Floats
-from fastdual.io._errors import Source
+from fastdual.io._errors import Source, reads_file
 from fastdual.io._text.columns import value_column, without_sum_row
 from fastdual.io._text.table import read_table
 
@@ -11,6 +11,7 @@ _FROM = ("from", "lower", "low", "min", "start")
 _TO = ("to", "upper", "high", "max", "end")
 
 
+@reads_file
 def read_bands(path: Source, name: str) -> tuple[Floats, Floats]:
     """The edges, and the column `name` or the only other one. A blank last end is infinite."""
     table = read_table(path, (*_FROM, *_TO, name))

@@ -114,7 +114,8 @@ def reads_file(read: Reader) -> Reader:
         except MemoryError as error:
             if isinstance(error, FileError):
                 raise
-            size = f" of {os.path.getsize(path):,} bytes" if os.path.isfile(path) else ""
+            files = filter(os.path.isfile, (path, os.fspath(path).rpartition(":")[0]))  # BOOK:SHEET
+            size = next((f" of {os.path.getsize(file):,} bytes" for file in files), "")
             cause = f"there is not enough memory to read this file{size}. {error}".strip()
         raise FileMemoryError(*broken(path, cause).args)
 

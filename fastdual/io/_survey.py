@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from fastdual._arrays import Floats, Integers, real_array
 from fastdual._ids import quote
 from fastdual.io._atomic import atomic_stream
-from fastdual.io._errors import Source
+from fastdual.io._errors import Source, reads_file
 from fastdual.io._report import text_cell, write_rows
 from fastdual.io._text import workbook
 from fastdual.io._text.cells import SPACES
@@ -40,6 +40,7 @@ class PopulationTotals:
     lines: Integers
 
 
+@reads_file
 def read_sample(path: Source, variables: Iterable[str] = ()) -> Table:
     """A table with a header and one row a unit. `variables` help to find the header."""
     table = read_table(path, variables, header=True, comments="")
@@ -53,6 +54,7 @@ def read_sample(path: Source, variables: Iterable[str] = ()) -> Table:
     return table
 
 
+@reads_file
 def read_totals(path: Source) -> PopulationTotals:
     """Read the columns variable, level and total, with sigma, lower and upper where present."""
     table = read_table(path, (*_VARIABLE, *_LEVEL, *_TOTAL, "value"))
