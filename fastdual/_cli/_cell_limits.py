@@ -1,6 +1,7 @@
 """The flags that limit, freeze and round a table's cells, and that leave totals unknown."""
 
 import argparse
+import logging
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ from fastdual._arrays import Floats
 from fastdual._cli import _zone_files
 from fastdual._cli._flags import nonnegative_number, split_name
 from fastdual.io import Matrix, read_matrix
+from fastdual.io._errors import log
 
 
 def add_bound_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
@@ -66,16 +68,24 @@ def _listed(args: argparse.Namespace, text: str | None, like: Matrix) -> Floats:
     if text is None:
         return np.array(np.nan)
     read = partial(read_matrix, *split_name(text), fill=np.nan, lookup=args.lookup)
+    doubts: list[logging.LogRecord] = []
+    log.addFilter(doubts.append)  # They wait until the layout is settled.
     try:  # A few cells are usually a list, whatever the layout of the table.
         table = read()
     except ValueError:
         if args.layout is None:
             raise
         table = read(layout=args.layout)
+    finally:
+        log.removeFilter(doubts.append)
+    shape = table.values.shape
     if (
         not table.labelled
-        and table.values.shape[1] == 3
-        and table.values.shape != like.values.shape
+        and shape[1] == 3
+        and (shape != like.values.shape or args.layout == "long")
     ):
         table = read(layout="long")  # Too few pairs to be known as such with no header.
+    elif table.labelled or args.layout != "bare":
+        for doubt in doubts:
+            log.handle(doubt)
     return _zone_files.matched(text, table, like, fill=np.nan).values

@@ -138,7 +138,8 @@ def _guess_below_numbers(table: Table, top: list[str], left: list[str]) -> str:
     if named and len(table) == len(ids) == table.width - 1:
         if len(table) > 2 and empty_diagonal(table, 1):
             return "rows"
-        if len(set(np.diff(ids))) > 1 or abs(np.diff(ids)).max(initial=1) > 10:
+        widest = 10 if len(ids) > 2 else 1  # Any two numbers are evenly spaced.
+        if len(set(np.diff(ids))) > 1 or abs(np.diff(ids)).max(initial=1) > widest:
             cause = 'the first line is read as a header; pass `layout="rows"` if it holds values'
             log.warning("%s: %s", table.source.path, cause)
     return "square"
@@ -164,24 +165,55 @@ def _guess_without_words(table: Table, top: list[str]) -> str:
         if width > 3 and _rising(top[1:]) and top[1:] == table.text(0)[1:].tolist():
             cause = "the first row and column may be zone ids or values"
             raise _unclear(table, cause, square="they are ids", bare="they are values")
-        if width == 3 and _lists_pairs(table):
-            cause = 'three rows of three are read as values; pass `layout="long"` if they are pairs'
-            log.warning("%s: %s", table.source.path, cause)
-        return "bare"
+        return _bare(table, top)
     counts_up = top in ([str(i + start) for i in range(len(top))] for start in (0, 1))
-    if rows == width + 1 and width > 2 and _rising(top):
-        if (counts_up and width > 3) or empty_diagonal(table.select(slice(1, None)), 0):
-            return "square"
-        if width > 3 or counts_up:
-            cause = "the first row may be zone ids or values"
-            log.warning("%s", _unclear(table, cause, square="they are ids", bare="they are values"))
+    heads = rows == width + 1 and width > 2 and _rising(top)
+    if heads and ((counts_up and width > 3) or empty_diagonal(table.select(slice(1, None)), 0)):
+        return "square"
     if (width == 3 or 3 < width < rows) and _lists_pairs(table):
         if all(len(set(table.text(column))) == 1 for column in range(2, width - 1)):
             return "long"
         cause = "the first two columns look like origins and destinations, but have no header"
         raise _unclear(table, cause, long="they are", bare="they are values")
-    _check_first_column(table)
+    return _bare(table, top)
+
+
+def _bare(table: Table, top: list[str]) -> str:
+    """Numbers are values, with a warning that names each other layout that fits them."""
+    rows, width, others = len(table), table.width, {}
+    left = table.select(slice(50_000)).text(0).tolist()
+    if width == 3 and _may_list_pairs(table):
+        others["long"] = "each row is an origin, a destination and a value"
+    if rows != width and _first_column_may_be_ids(table, left):
+        others["rows"] = "the first column holds zone ids"
+    counts_from_0 = width > 2 and top == list(map(str, range(width)))
+    if rows == width + 1 > 2 and (_may_be_ids(top) or counts_from_0):
+        others["square"] = "the first row holds zone ids"
+    if rows == width > 2 and _may_be_ids(top[1:]) and set(top[1:]) == set(left[1:]):
+        second = table.text(1).tolist()  # In a symmetric table, every row is also a column.
+        if second != table.cells.row(table.rows[1])[:width] or not all(map(str.isdecimal, second)):
+            others["square"] = "the first row and column hold zone ids"
+    if others:
+        cause = "there is no header, so every number is read as a value"
+        log.warning("%s", _unclear(table, cause, **others, bare="that is right"))
     return "bare"
+
+
+def _may_be_ids(labels: list[str]) -> bool:
+    whole = all(label.isdecimal() and label.strip("0") for label in labels)
+    return whole and len(set(labels)) == len(labels)
+
+
+def _may_list_pairs(table: Table) -> bool:
+    """Whether three columns begin with distinct pairs, and are few or look like zones."""
+    some = table.select(slice(200))
+    left, right, values = (some.text(column).tolist() for column in range(3))
+    if not _may_be_ids([*{*left, *right}]):
+        return len(table) == 3 and _lists_pairs(table)
+    if len(set(zip(left, right, strict=True))) < len(some):
+        return False
+    recur = 3 * len({*left, *right}) <= 4 * len(some)
+    return len(some) < 3 or recur or any(looks_numeric(v) and _roughly(v) % 1 for v in values)
 
 
 def _rising(labels: list[str]) -> bool:
@@ -189,19 +221,17 @@ def _rising(labels: list[str]) -> bool:
     return ids.dtype.kind == "i" and bool((np.diff(ids) > 0).all())
 
 
-def _check_first_column(table: Table) -> None:
-    left = table.select(slice(50_000)).text(0).tolist()
-    if len(set(left)) < len(left) or not all(label.isdecimal() and int(label) for label in left):
-        return
-    cause = "the first column may be zone ids or values"
-    error = _unclear(table, cause, rows="they are ids", bare="they are values")
+def _first_column_may_be_ids(table: Table, left: list[str]) -> bool:
+    """It is an error if they are likely to be."""
+    if not _may_be_ids(left):
+        return False
     rising, count = table.width > 3 and len(left) > 2 and _rising(left), len(left)
     likely = rising and (count > 4 or int(left[-1]) - int(left[0]) == count - 1)
     likely |= rising and not any(map(str.isdecimal, table.select(slice(9)).text(1)))
     if empty_diagonal(table, 1) or (likely and count == table.width - 1):
-        raise error
-    if rising:
-        log.warning("%s", error)
+        cause = "the first column may be zone ids or values"
+        raise _unclear(table, cause, rows="they are ids", bare="they are values")
+    return rising or count == table.width - 1 > 1
 
 
 def _lists_pairs(table: Table) -> bool:

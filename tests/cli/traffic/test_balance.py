@@ -100,5 +100,5 @@ def test_negative_cells(run):
 
 def test_a_few_frozen_cells_need_no_header(run):
     line = "balance trips.csv totals.csv --frozen known.csv -o out.csv"
-    run(line, known="30,7,75\n")
+    assert "header" not in run(line, known="30,7,75\n")[1]
     assert fd.io.read_matrix("out.csv", zones=[30, 7, 120]).values[0, 1] == 75

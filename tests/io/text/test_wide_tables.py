@@ -154,6 +154,35 @@ def test_tables_with_no_header(file):
     check(read_matrix(path, "3", layout="long"), NUMBERS)
 
 
+@pytest.mark.parametrize(
+    ("text", "layout", "values"),
+    [
+        ("4,9,2.5\n", "long", [[0, 2.5], [0, 0]]),
+        ("1,2,45\n2,3,70\n", "long", [[0, 45, 0], [0, 0, 70], [0, 0, 0]]),
+        ("1,2,8\n1,3,9\n2,3,4\n", "long", [[0, 8, 9], [0, 0, 4], [0, 0, 0]]),
+        ("291,87,65\n354,57,49\n", "rows", [[87, 65], [57, 49]]),
+        ("19,16\n60,1\n36,77\n", "square", [[60, 1], [36, 77]]),
+        ("0,1,2\n1,7,2\n2,16,73\n", "square", [[7, 2], [16, 73]]),
+    ],
+)
+def test_a_tiny_table_names_the_other_layout_that_fits(file, caplog, text, layout, values):
+    read_matrix(path := file(text), layout="bare")
+    assert read_matrix(path, layout=layout).values.tolist() == values
+    assert not caplog.text
+    assert np.array_equal(read_matrix(path).values, np.loadtxt(path, delimiter=",", ndmin=2))
+    assert f'`layout="{layout}"`' in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["5,1\n2,7\n", "0,9,5\n9,0,3\n5,3,0\n", "1.5,2,3\n4,5,6\n", "41,14,4\n10,17,9\n2,6,12\n"],
+)
+def test_a_tiny_table_that_can_only_be_values_gets_no_warning(file, caplog, text):
+    path = file(text)
+    assert np.array_equal(read_matrix(path).values, np.loadtxt(path, delimiter=","))
+    assert not caplog.text
+
+
 def test_a_bare_table_with_an_empty_diagonal(file):
     rows = [[value + 0.5 if value else "" for value in row] for row in VALUES]
     assert read_matrix(file(csv(rows)), fill=0.5).values.tolist() == (VALUES + 0.5).tolist()
