@@ -1,5 +1,6 @@
 """Seeded problems with a planted solution or a planted conflict, judged in plain NumPy."""
 
+import time
 import warnings
 
 import numpy as np
@@ -48,3 +49,13 @@ def verdict(seed, tol=1e-6, kind=None, max_iter=5000):
             return f"none: {result.status} on a problem that is {truth}"
         fault = judge.fault(problem, result, tol)
     return f"false: {fault}" if fault else "right"
+
+
+def judged(seed):
+    """The seed, its verdict and the seconds that it took. An error counts as a false verdict."""
+    began = time.process_time()
+    try:
+        outcome = verdict(seed)
+    except Exception as error:
+        outcome = f"false: {error!r:.200}"
+    return seed, outcome, time.process_time() - began

@@ -8,21 +8,10 @@ import collections
 import contextlib
 import multiprocessing
 import sys
-import time
 
 from threadpoolctl import threadpool_limits
 
-from bench.planted import kind_of, verdict
-
-
-def judged(seed):
-    """The seed, its verdict and the seconds that it took. An error counts as a false verdict."""
-    began = time.process_time()
-    try:
-        outcome = verdict(seed)
-    except Exception as error:
-        outcome = f"false: {error!r:.200}"
-    return seed, outcome, time.process_time() - began
+from bench.planted import judged, kind_of
 
 
 def main(seeds, jobs):
