@@ -89,8 +89,10 @@ def _quantile(values: Floats, share: float, default: float) -> float:
     return float(np.partition(values, place)[place]) if len(values) else default
 
 
-def checked_cells(name: str, given: Any, barred: float, threads: int) -> Cells:
-    """Seeds must be finite and nonnegative. Costs may be anything but NaN and minus infinity."""
+def checked_cells(
+    name: str, given: Any, barred: float, threads: int, *, signed: bool = False
+) -> Cells:
+    """Seeds must be finite, and nonnegative unless `signed`. Costs may not be NaN or -inf."""
     sparse = sp.issparse(given)
     values: Any = _sparse(name, given, barred, threads) if sparse else _dense(name, given)
     if 0 in values.shape:
@@ -104,7 +106,7 @@ def checked_cells(name: str, given: Any, barred: float, threads: int) -> Cells:
     else:
         lows, highs, positive, counts = _survey(values, barred, threads)
         least, most, count = lows.min(), highs.max(), int(counts.sum())
-    if barred == 0 and not (least >= 0 and most < np.inf):
+    if barred == 0 and not ((least > -np.inf if signed else least >= 0) and most < np.inf):
         require_cells(name, values, np.isfinite, "must be finite")
         require_cells(name, values, lambda v: v >= 0, "must be nonnegative")
     if not (least > -np.inf and most <= np.inf):

@@ -94,7 +94,11 @@ def balance(
         raise ValueError(f"seed must be a table with some cells, but has shape {table.shape}")
     ids = axes_of(seed, table.shape, labels)
     stored = seed.tocoo().data if sp.issparse(table) else table
-    signed = bool(stored.min(initial=0) < 0)
+    cells = None
+    if table.ndim == 2 and bounds is None and not sp.issparse(table):
+        # The check finds the least cell too, which saves a pass over the table.
+        cells = checked_cells("seed", table, 0.0, settings.threads, signed=True)
+    signed = bool((cells.extremes[0] if cells else stored.min(initial=0)) < 0)
     # A frozen cell can be negative where the seed is not.
     named = _checked_margins(margins, ids, signed or bounds is not None)
     targets, agreed = _agreed(named, ids, rescale, settings.options.tol)
@@ -106,7 +110,7 @@ def balance(
     wording = _wording(list(targets), ids, signed, bounds is not None, agreed.dispute)
     plain = bounds is None and not signed and not any(np.isnan(t).any() for t in targets.values())
     if plain and table.ndim == 2 and set(targets) <= {(0,), (1,)}:
-        cells = replace(checked_cells("seed", table, 0.0, settings.threads), power=1.0)
+        cells = replace(cells or checked_cells("seed", table, 0.0, settings.threads), power=1.0)
         problem = TwoWay(cells, targets.get((0,)), targets.get((1,)), wording, in_format_of(seed))
         result = problem.solve(settings).result
     elif sp.issparse(table) and table.ndim != 2:
