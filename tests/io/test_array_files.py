@@ -84,3 +84,8 @@ def test_a_vector_with_nan_does_not_read_back_shorter(tmp_path):
     write_vector(path := tmp_path / "x.csv", [1, np.nan, 3])
     with pytest.raises(ValueError, match=r"line 2.*missing"):
         read_vector(path)
+
+
+def test_a_mark_for_a_missing_number_is_quoted(file):
+    with pytest.raises(ValueError, match=r"line 2.*a number is missing: the cell holds '-'"):
+        read_vector(file("target\n-\n4\n2\n"))

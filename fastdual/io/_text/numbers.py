@@ -81,6 +81,7 @@ def parse_numbers(
     """
     if hint == "," and delimiter != ";":  # A point may then mark thousands, as between semicolons.
         delimiter, hint = ";", None if delimiter == "," and b"." in cells.tobytes() else hint
+    written = cells
     missing = (cells == b"") | np.strings.startswith(cells, b"#N/A")
     if not missing.any() and (plain := _plain(cells, delimiter)) is not None:
         values = plain
@@ -92,7 +93,9 @@ def parse_numbers(
     missing |= np.isnan(values)
     if missing.any():
         if blank is None:
-            raise complain(int(missing.argmax()), "a number is missing")
+            at = int(missing.argmax())
+            found = f": the cell holds {quote(written[at].decode())}" if written[at] else ""
+            raise complain(at, f"a number is missing{found}")
         values[missing] = blank
     return values
 
