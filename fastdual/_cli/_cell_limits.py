@@ -69,7 +69,12 @@ def _listed(args: argparse.Namespace, text: str | None, like: Matrix) -> Floats:
         return np.array(np.nan)
     read = partial(read_matrix, *split_name(text), fill=np.nan, lookup=args.lookup)
     doubts: list[logging.LogRecord] = []
-    log.addFilter(doubts.append)  # They wait until the layout is settled.
+
+    def hold(doubt: logging.LogRecord) -> bool:
+        doubts.append(doubt)
+        return False
+
+    log.addFilter(hold)  # Warnings wait until the layout is settled.
     try:  # A few cells are usually a list, whatever the layout of the table.
         table = read()
     except ValueError:
@@ -77,7 +82,7 @@ def _listed(args: argparse.Namespace, text: str | None, like: Matrix) -> Floats:
             raise
         table = read(layout=args.layout)
     finally:
-        log.removeFilter(doubts.append)
+        log.removeFilter(hold)
     shape = table.values.shape
     if (
         not table.labelled
