@@ -36,11 +36,14 @@ def listing(values: Iterable[object], most: int = 8) -> str:
 
 def warn_of_alike(where: object, ids: Ids) -> None:
     """Labels that differ only in case, width, padding or punctuation are usually one, mistyped."""
+    if ids.dtype.kind != "U":
+        return
+    # Sorted hashes find the few suspects. A dict of all the labels would outgrow the cache.
+    hashes = np.fromiter(map(hash, map(_bare, ids.tolist())), np.int64, len(ids))
+    rising = np.sort(hashes)
     seen: dict[str, str] = {}
-    for label in ids.tolist() if ids.dtype.kind == "U" else ():
-        bare = _loose(label)
-        bare = bare if bare.isalnum() else _PUNCTUATION.sub("", bare) or label
-        if (other := seen.setdefault(bare, label)) != label:
+    for label in ids[np.isin(hashes, rising[1:][rising[1:] == rising[:-1]])].tolist():
+        if (other := seen.setdefault(_bare(label), label)) != label:
             alike = f"{quote(other)} and {quote(label)} differ only in case, width or punctuation"
             _log.warning("%s: %s, and are read as two ids", where, alike)
             return
@@ -62,6 +65,8 @@ def digits(cells: NDArray[np.bytes_]) -> Integers | None:
 
 def from_text(labels: NDArray[np.str_]) -> Ids:
     """Integers if nothing is lost by that: 7.0 becomes 7, but 007 stays text."""
+    if len(labels) > 1 and from_text(labels[:1]).dtype.kind != "i":
+        return labels
     numbers = []
     for label in labels.tolist():
         if not (match := _WHOLE.fullmatch(_without_exponent(label))):
@@ -121,7 +126,8 @@ def unify(*columns: list[str]) -> tuple[Ids, list[Integers]]:
     for label, number in numbers.items():
         apart = len({k for k, _ in zeros[number]}) < len(zeros[number])
         numbers[label] = first.setdefault(label.partition(".")[0] if apart else number, label)
-    joined = np.array([numbers.get(label, label) for labels in columns for label in labels], str)
+    spelled = [label for labels in columns for label in labels]
+    joined = np.array(list(map(numbers.get, spelled, spelled)) if numbers else spelled, str)
     return factorize(*np.split(from_text(joined), np.cumsum([*map(len, columns[:-1])], dtype=int)))
 
 
@@ -134,15 +140,26 @@ def factorize(*parts: Ids) -> tuple[Ids, list[Integers]]:
         parts = tuple(part.astype(str) for part in parts)
     joined = np.concatenate(parts)
     if joined.dtype.kind == "U":
-        seen: dict[str, int] = {}
-        codes = np.array([seen.setdefault(label, len(seen)) for label in joined.tolist()], int)
-        ids = np.array(list(seen), str)
+        ids, codes = by_appearance(joined)
     elif len(joined) and joined.min() >= 0 and joined.max() < 4 * len(joined):
         used = np.bincount(joined) > 0
         ids, codes = np.flatnonzero(used), (np.cumsum(used) - 1)[joined]
     else:
         ids, codes = np.unique(joined, return_inverse=True)
     return ids, np.split(codes, np.cumsum([len(part) for part in parts[:-1]], dtype=int))
+
+
+def by_appearance(labels: Ids) -> tuple[Ids, Integers]:
+    """`factorize` for text or bytes. Sorting checksums, unlike a dict, stays fast out of cache."""
+    letters = labels[:, None].view(np.uint32 if labels.dtype.kind == "U" else np.uint8)
+    factors = np.random.default_rng(0).integers(2**64, size=letters.shape[1], dtype=np.uint64)
+    _, groups = np.unique(np.einsum("ij,j->i", letters, factors), return_inverse=True)
+    first = np.full(len(labels), len(labels))
+    np.minimum.at(first, groups, np.arange(len(labels)))
+    if (labels[first[groups]] != labels).any():  # Two labels share a checksum.
+        _, first, groups = np.unique(labels, return_index=True, return_inverse=True)
+    new = first[groups] == np.arange(len(labels))
+    return labels[new], (np.cumsum(new) - 1)[first[groups]]
 
 
 def locate(wanted: Ids, among: Ids, *, warn: bool = True) -> Integers:
@@ -172,6 +189,11 @@ def locate(wanted: Ids, among: Ids, *, warn: bool = True) -> Integers:
                 _log.warning("%s is matched to %s", quote(label), quote(known[position[label]]))
                 break
     return np.array([position.get(label, -1) for label in labels], np.int64)
+
+
+def _bare(label: str) -> str:
+    loose = _loose(label)
+    return loose if loose.isalnum() else _PUNCTUATION.sub("", loose) or label
 
 
 def _loose(label: str) -> str:

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from fastdual.io._graphs import read_graph, read_node_weights
@@ -40,3 +41,20 @@ def test_broken_edge_lists(file, text, message):
 def test_node_weights_with_a_row_of_sums(file):
     weights = read_node_weights(file("node,weight\nb,1\na,2\nTotal,3\n"), ["a", "b"])
     assert weights.tolist() == [2, 1]
+
+
+@pytest.mark.parametrize("colliding", [False, True])
+def test_text_nodes_come_in_order_of_first_appearance(file, monkeypatch, colliding):
+    if colliding:
+        monkeypatch.setattr(np, "einsum", lambda _, letters, factors: letters[:, 0])
+    adjacency, nodes = read_graph(file("ba,ab\nab,b\nba,abc\n"))
+    assert nodes.tolist() == ["ba", "ab", "b", "abc"]
+    assert np.argwhere(adjacency.toarray()).tolist() == [[0, 1], [0, 3], [1, 2]]
+
+
+def test_a_long_list_whose_labels_seldom_recur(file):
+    edges = [(f"é{a}", f"é{b}") for a, b in np.random.default_rng(0).integers(0, 7000, (9000, 2))]
+    adjacency, nodes = read_graph(file("from,to\n" + "".join(f"{a},{b}\n" for a, b in edges)))
+    sources, targets = zip(*edges, strict=True)
+    assert nodes.tolist() == list(dict.fromkeys(sources + targets))
+    assert set(zip(*(nodes[end] for end in adjacency.nonzero()), strict=True)) == set(edges)

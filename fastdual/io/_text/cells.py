@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastdual._arrays import Flags, Integers
+from fastdual._ids import by_appearance
 from fastdual.io._errors import broken
 from fastdual.io._text.decoding import Text
 
@@ -70,6 +71,9 @@ class Grid:
         seen: dict[bytes, int] = defaultdict(count().__next__)
         places = np.empty(len(rows), np.int64)
         for start in range(0, len(rows), _PIECE):
+            if 16 * len(seen) > len(rows) and lengths.max() <= SHORT:  # Few labels recur.
+                labels, places = by_appearance(gather(self.data, starts, lengths))
+                return _cleaned(labels.tolist()), places
             piece = slice(start, start + _PIECE)
             if lengths[piece].max() <= PADDING:
                 cells = gather(self.data, starts[piece], lengths[piece]).tolist()
