@@ -1,5 +1,7 @@
 """Deterrences of the user's own, sizes, and parameters fitted to observed trips."""
 
+import time
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -168,6 +170,18 @@ def test_limits_and_callbacks_span_a_search(kind, search):
         cut = fd.gravity(kind(COST), *TOTALS, max_iter=last, **search)
     resumed = fd.gravity(kind(COST), *TOTALS, warm_start=cut, **search)
     assert cut.nit == last and resumed.beta == pytest.approx(whole.beta, rel=1e-3)
+
+
+def test_a_time_limit_spans_a_search():
+    given, search = (sp.csr_array(FINITE), *TOTALS), {"deterrence": "power"}
+    search["mean_cost"] = fd.gravity(*given, beta=1.5, **search).mean_cost
+    clock = []
+    whole = fd.gravity(*given, callback=lambda p: clock.append(p.elapsed), **search)
+    assert whole.success and clock == sorted(clock)
+    limit = 0.01 * (whole.nit - 3)  # The pauses alone exceed it, though not in one inner solve.
+    with pytest.warns(fd.ConvergenceWarning):
+        cut = fd.gravity(*given, time_limit=limit, callback=lambda _: time.sleep(0.01), **search)
+    assert cut.status == "time_limit" and cut.nit < whole.nit
 
 
 def test_a_model_keeps_its_own_tables_and_follows_new_costs():
