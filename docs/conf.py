@@ -1,6 +1,7 @@
 """The site that `make docs` builds."""
 
 import logging
+import re
 
 import fastdual
 
@@ -26,7 +27,6 @@ autodoc_typehints = "none"
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 napoleon_google_docstring = False
 napoleon_use_ivar = True
-napoleon_use_rtype = False
 # Names that differ only in case would share a file on macOS and Windows.
 autosummary_filename_map = {"fastdual.Gravity": "fastdual.Gravity-class"}
 
@@ -45,3 +45,14 @@ sphinx_gallery_conf = {
 html_theme = "furo"
 html_title = f"fastdual {release}"
 html_show_copyright = html_show_sourcelink = html_copy_source = False
+
+
+def _name_each_attribute(app, what, name, obj, options, lines):
+    """Sphinx would show the attributes ``x, y`` as one named y, of the type "x,"."""
+    for index, line in enumerate(lines):
+        if field := re.match(r"(:ivar |:vartype )([\w, ]+)(:.*)", line):
+            lines[index] = field[1] + field[2].replace(", ", ",") + field[3]
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", _name_each_attribute, priority=600)
