@@ -66,13 +66,16 @@ def fit_facts(fit: CountFit, held_out: CountFit | None) -> dict[str, str]:
     return facts
 
 
-def table_facts(prior: Floats, x: Floats, cost: Floats, network: Network) -> dict[str, str]:
-    o, d = np.unravel_index(np.abs(x - prior).argmax(), x.shape)
+def table_facts(
+    prior: Floats, x: Floats, scale: float, cost: Floats, network: Network
+) -> dict[str, str]:
+    o, d = np.unravel_index(np.abs(x - scale * prior).argmax(), x.shape)
     pair = f"zone {network.zones[o]} to zone {network.zones[d]}"
+    start = f"{scale * prior[o, d]:,.1f}" + " in the scaled prior" * bool(scale != 1)
     return {
         "trips": f"{prior.sum():,.2f} to {x.sum():,.2f}",
         "mean cost": " to ".join(f"{mean_cost(t, cost):.6g}" for t in (prior, x)),
-        "most changed": f"{pair}, from {prior[o, d]:,.1f} to {x[o, d]:,.1f} trips",
+        "most changed": f"{pair}, from {start} to {x[o, d]:,.1f} trips",
     }
 
 

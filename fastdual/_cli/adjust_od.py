@@ -87,7 +87,7 @@ def run(args: argparse.Namespace) -> int:
     cost, fit = result.assignment.skim(), result.fit
     size = {"size": f"{_networks.network_size(network)}, {len(counts.labels):,} counts"}
     facts = size | _estimates.fit_facts(fit, result.held_out) | result.facts()
-    facts |= _estimates.table_facts(prior, result.x, cost, network)
+    facts |= _estimates.table_facts(prior, result.x, result.scale, cost, network)
     if result.success:
         _estimates.write_estimate(args, result.x, network, given)
         if args.write_flows:

@@ -92,7 +92,7 @@ def run(args: argparse.Namespace) -> int:
             shares = incidence(counts.held_out.links)
             held_out = CountFit(counts.held_out, shares @ prior.ravel(), shares @ result.x.ravel())
         facts |= _estimates.fit_facts(fit, held_out)
-        facts |= _estimates.table_facts(prior, result.x, cost, network)
+        facts |= _estimates.table_facts(prior, result.x, result.scale, cost, network)
         _estimates.write_estimate(args, result.x, network, given)
         if args.report:
             columns = _estimates.fit_columns(fit, held_out)

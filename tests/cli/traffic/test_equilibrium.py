@@ -106,6 +106,7 @@ def test_adjust_od_scales_a_sample_and_reports_in_one_page(run):
     out, err = run(f"adjust-od . trips.csv counts.csv {outputs}", **files)
     assert trips() == pytest.approx(2000, 2e-3) and not err
     assert re.search(r"held out after +GEH under 5 on 100(.*\n)+scale +the prior times 20", out)
+    assert re.search(r"most changed .* from (2,00|1,99)\d\.\d in the scaled prior to", out)
     assert fd.io.read_flows("flows.csv", fd.io.read_network(".")).flow == pytest.approx(1000, 2e-3)
     assert Path("fit.csv").read_text().splitlines()[-1].endswith("held out")
 
