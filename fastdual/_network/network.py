@@ -217,15 +217,18 @@ class Network:
         return Router(self._topology, self._per_link("link_cost", cost, infinite=True))
 
 
-def matching_links(network: Network, **keys: Ids) -> list[list[int]]:
-    """The links that fit each entry of the given ``tail``, ``head`` and ``ids``."""
+def matching_links(network: Network, **keys: Ids) -> list[tuple[int, ...]]:
+    """The links that fit each entry of the given ``tail``, ``head`` and ``ids``.
+
+    They are tuples because the garbage collector would visit a list for each entry again and again.
+    """
     columns = {"tail": network.tail, "head": network.head, "ids": network.link_ids}
-    have, want = [], []
+    count, code = len(network.tail), np.zeros(1, np.int64)
     for name, wanted in keys.items():
         distinct, (codes,) = factorize(columns[name])
-        have.append(codes.tolist())
-        want.append(locate(wanted, distinct).tolist())
-    links: dict[tuple[int, ...], list[int]] = {}
-    for link, codes_of_link in enumerate(zip(*have, strict=True)):
-        links.setdefault(codes_of_link, []).append(link)
-    return [links.get(entry, []) for entry in zip(*want, strict=True)]
+        code = code * (len(distinct) + 1) + np.append(codes, locate(wanted, distinct)) + 1
+        code = np.unique(code, return_inverse=True)[1]  # Another key cannot overflow these.
+    order = np.argsort(code[:count], kind="stable")
+    starts = np.searchsorted(code[order], np.arange(len(code) + 1))
+    links, spans = tuple(order.tolist()), (starts[code[count:] + k].tolist() for k in (0, 1))
+    return [links[start:end] for start, end in zip(*spans, strict=True)]

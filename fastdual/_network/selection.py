@@ -4,7 +4,7 @@ A selection is a sparse array of ones with a column for each of the n links. If 
 ``n * n`` more columns: ``n * (1 + a) + b`` is the turn from link a into link b.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from fastdual._arrays import require
 from fastdual._network.paths import Topology
 
 
-def select_links(groups: list[list[int]], count: int) -> Any:
+def select_links(groups: Sequence[Sequence[int]], count: int) -> Any:
     """The selection with a row for each group of columns."""
     import scipy.sparse as sp
 

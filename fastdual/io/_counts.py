@@ -198,19 +198,21 @@ def _add_up(
     kinds = list(zip(*(table.text(column).tolist() for column in picked), strict=True))
     line = table.find(*_SCREENLINE)
     lines = [""] * len(table) if line is None else table.text(line).tolist()
-    same: dict[Any, list[int]] = {}
+    firsts: dict[Any, int] = {}
+    same: dict[int, list[int]] = {}
     for row, group in enumerate(found.groups):
-        same.setdefault((lines[row], *sorted(group)), []).append(row)
-    kept, repeated = [], []
-    for rows in same.values():
-        if kinds and len({kinds[row] for row in rows}) == len(rows) > 1:
+        if (first := firsts.setdefault((lines[row], *sorted(group)), row)) != row:
+            same.setdefault(first, [first]).append(row)
+    kept, repeated = list(firsts.values()), []
+    for _, rows in sorted(same.items()):
+        if kinds and len({kinds[row] for row in rows}) == len(rows):
             sigma = np.hypot.reduce(targets[1, rows])
             targets[:, rows[0]] = targets[:, rows].sum(axis=1)
-            targets[1, rows[0]], rows = sigma, rows[:1]
-        elif len(rows) > 1:
+            targets[1, rows[0]] = sigma
+        else:
             _require_alike(table.select(rows), found.labels[rows[0]], known)
             repeated.append(found.labels[rows[0]])
-        kept += rows
+            kept += rows[1:]
     if repeated:
         cause = "each row is taken as a count of all the traffic"
         log.warning("%s has several rows for %s; %s", table.source.path, listing(repeated), cause)
@@ -260,7 +262,7 @@ def _join_screenlines(
         if len(given) > 1:
             said = "%s: screenline %s has one count on %d rows, and it is taken as their total"
             log.warning(said, table.source.path, quote(name), len(given))
-        found.groups[given[0]] = sorted({link for row in rows for link in found.groups[row]})
+        found.groups[given[0]] = tuple(sorted({k for row in rows for k in found.groups[row]}))
         found.labels[given[0]], held[given[0]] = f"screenline {name}", held[rows].any()
         dropped.update(set(rows) - {given[0]})
 

@@ -108,7 +108,7 @@ def read_flows(
 
 def _from_table(
     table: Table, network: Network, name: str | None, where: Where
-) -> tuple[list[list[int]], Flows, Integers]:
+) -> tuple[list[rows_of.Group], Flows, Integers]:
     """The links, figures and line of each row, or of each direction of a row."""
     table, picked = rows_of.chosen_rows(table, where)
     rows_of.require_one_kind(table, picked)
@@ -127,7 +127,8 @@ def _from_table(
     found = rows_of.match_rows(rows, network, ways, required=len(volumes) == 1).groups
     # A blank or 0 stands for the direction that a one-way link does not have.
     real = np.array(list(map(bool, found))) | (flow > 0)
-    closed = np.array([np.isinf(network.free_flow_time[links]).all() for links in found])
+    shut = set(np.flatnonzero(np.isinf(network.free_flow_time)).tolist())
+    closed = np.array(list(map(shut.issuperset, found)))
     for values, columns in (flow, volumes), (cost, costs):
         for side, column in enumerate(columns):
             given = (closed | ~np.isnan(values))[side :: len(columns)]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from fastdual.io._text.layout import key
 from fastdual.io._text.table import Table
 
 Where = Mapping[str, Any] | None
+Group = tuple[int, ...]
 
 # Which way a row runs. UNKNOWN is a word, such as "north", that the network cannot resolve.
 UNSAID, AB, BA, BOTH, UNKNOWN = range(5)
@@ -40,7 +42,7 @@ _PARTS = re.compile(
 class Matched(NamedTuple):
     """Each row's columns of a selection and its label, and the table's columns that gave them."""
 
-    groups: list[list[int]]
+    groups: list[Group]
     labels: list[str]
     columns: list[int]
 
@@ -113,7 +115,7 @@ def match_rows(table: Table, network: Network, ways: Integers, *, required: bool
         link = table.find("id") if tail is head else None
         if link is None:
             table.column(*((TAIL[0], LINK_ID[0]) if tail is None else HEAD))
-    found = Matched([[] for _ in range(len(table))], [""] * len(table), [])
+    found = Matched([()] * len(table), [""] * len(table), [])
     links = _Links(network)
     for row, (name,), (own,) in _look_up(table, network, found, [{"ids": link}]):
         found.groups[row] = links.running(own, ways[row])
@@ -123,9 +125,9 @@ def match_rows(table: Table, network: Network, ways: Integers, *, required: bool
         arrow, picks = "->", found.groups[row]
         if ways[row] == BOTH:
             arrow, ahead = "<->", ahead + back
-        elif ways[row] == BA and not links.reverse[ahead].any():
+        elif ways[row] == BA and not links.reverse[list(ahead)].any():
             start, end, ahead = end, start, back
-        picked = [each for each in ahead if each in picks] if len(ahead) > 1 else []
+        picked = tuple(each for each in ahead if each in picks) if len(ahead) > 1 else ()
         which = f" ({found.labels[row]})" if 0 < len(picked) < len(ahead) else ""
         found.groups[row], found.labels[row] = picked or ahead, f"{start}{arrow}{end}{which}"
     legs = [{"tail": tail, "head": via}, {"tail": via, "head": head}]
@@ -166,9 +168,9 @@ class _Links:
     def __init__(self, network: Network) -> None:
         self._network, self.count = network, len(network.tail)
         self.reverse = np.zeros(self.count, bool) if network.reverse is None else network.reverse
-        self._opposite: list[list[int]] = []
+        self._opposite: list[Group] = []
 
-    def running(self, links: list[int], way: int) -> list[int]:
+    def running(self, links: Group, way: int) -> Group:
         """Of the links with one id, those that run that way."""
         network = self._network
         if way == BOTH and len(links) == 1:
@@ -178,11 +180,11 @@ class _Links:
             return links + self._opposite[links[0]]
         if way not in (AB, BA):
             return links
-        against = self.reverse[links]
+        against = self.reverse[list(links)]
         if network.reverse is None:
-            against = network.tail[links] != network.tail[links[:1]]
-        return [link for link, back in zip(links, against, strict=True) if back == (way == BA)]
+            against = network.tail[list(links)] != network.tail[list(links[:1])]
+        return tuple(compress(links, against == (way == BA)))
 
-    def turns(self, before: list[int], after: list[int]) -> list[int]:
+    def turns(self, before: Group, after: Group) -> Group:
         tail, head = self._network.tail, self._network.head
-        return [self.count * (1 + a) + b for a in before for b in after if head[a] == tail[b]]
+        return tuple(self.count * (1 + a) + b for a in before for b in after if head[a] == tail[b])
