@@ -2,9 +2,10 @@
 Distribution and assignment together
 ====================================
 
-Evans' method, with one warm `fastdual.Gravity`. At the solution the trips follow the gravity model
-at the congested times, and no driver has a faster path. It minimises the links' integrated times
-plus ``sum(T log T) / beta``. It runs on a generated town, or on your files::
+Evans' method, with one warm `fastdual.Gravity`, and a warm `fastdual.assign` in place of loading
+shortest paths. At the solution the trips follow the gravity model at the congested times, and no
+driver has a faster path. It minimises the links' integrated times plus ``sum(T log T) / beta``.
+It runs on a generated town, or on your files::
 
     python examples/evans.py NET.tntp TRIPS.tntp [--beta 0.1] [--gap 1e-4]
 """
@@ -21,19 +22,13 @@ from scipy.special import xlogy
 import fastdual as fd
 
 
-def evans(network, productions, attractions, beta, gap=1e-4, max_iter=5000):
+def evans(network, productions, attractions, beta, gap=1e-4, max_iter=500):
     """The trips, the link flows and the relative gap of each iteration."""
+    network = network.weighted(time=1, length=0, toll=0)
     cost = network.skim()
     np.fill_diagonal(cost, np.inf)  # Trips within a zone use no link, and are left out.
     barred = np.isinf(cost)
     model = fd.Gravity(cost, productions, attractions, beta=beta, tol=1e-3 * gap)
-
-    def best_reply(time):
-        """The trips that these link times call for, all on their shortest paths."""
-        paths = network.incidence(time)
-        model.update(cost=np.where(barred, np.inf, (time @ paths).reshape(cost.shape)))
-        trips = model.solve().x
-        return trips, paths @ trips.ravel()
 
     def spent(time, flow):
         return time[flow != 0] @ flow[flow != 0]  # A closed link has an infinite time.
@@ -43,20 +38,24 @@ def evans(network, productions, attractions, beta, gap=1e-4, max_iter=5000):
         logs = np.log(np.maximum(trips + step * more_trips, 1e-300))
         return spent(time, more_flow) + np.vdot(logs, more_trips) / beta
 
-    trips, flow = best_reply(network.free_flow_time)
-    gaps = []
-    for _ in range(max_iter):
-        time = network.link_time(flow)
-        new_trips, new_flow = best_reply(time)
+    trips, loaded, gaps = model.solve().x, None, []
+    while True:
+        loaded = fd.assign(network, trips, gap=0.1 * (gaps[-1] if gaps else 1), warm_start=loaded)
+        flow, time = loaded.flow, network.link_time(loaded.flow)
+        cost = network.skim(time)
+        model.update(cost=np.where(barred, np.inf, cost))
+        new_trips = model.solve().x
         # This bounds how far the objective is above its minimum.
         entropy = (xlogy(trips, trips) - xlogy(new_trips, new_trips)).sum()
-        gaps.append((spent(time, flow - new_flow) + entropy / beta) / spent(time, flow))
-        if gaps[-1] <= gap:
-            break
-        line = trips, flow, new_trips - trips, new_flow - flow
-        step = 1.0 if slope(1.0, *line) <= 0 else brentq(slope, 0, 1, line, rtol=1e-3)
-        trips, flow = trips + step * line[2], flow + step * line[3]
-    return trips, flow, gaps
+        gaps.append(1 + (entropy / beta - spent(cost, new_trips)) / spent(time, flow))
+        if gaps[-1] <= gap or len(gaps) >= max_iter:
+            return trips, flow, gaps
+        more_trips = new_trips - trips
+        line = trips, flow, more_trips, loaded.incidence() @ more_trips.ravel()
+        if slope(1.0, *line) <= 0:
+            trips = new_trips
+        elif slope(0.0, *line) < 0:
+            trips = trips + brentq(slope, 0, 1, line, rtol=1e-2) * more_trips
 
 
 def write_town(folder, side=5):
