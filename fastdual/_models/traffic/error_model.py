@@ -16,6 +16,10 @@ _RATIOS = np.geomspace(1e-4, 1e4, 81)
 # A few counts cannot tell their errors from the prior's. The ratio then stays near this, at which
 # they are met closely, within a factor of about e ** _DOUBT.
 _USUAL_RATIO, _DOUBT = 3e-3, 1.0
+# They may as well be off by a few percent, as at this ratio. It is taken instead for every count
+# that is still met within this GEH, which leaves room below the customary limit of 5.
+_CAUTIOUS_RATIO, _CLOSE_GEH = 3e-2, 4.0
+_MOST_REFITS = 20
 _USUAL_PRIOR_VARIANCE, _PRIOR_DOUBT = 0.1, 2.5
 _SCALE_VARIANCE = 10.0  # relative to a zone's
 # A count's standard error is in proportion to its size plus this share of the mean count.
@@ -42,7 +46,7 @@ def judge_errors(
     sigma: Floats,
     free_scale: bool,
 ) -> Errors:
-    """The likeliest errors.
+    """The likeliest errors, or larger ones in the counts where these cannot rule them out.
 
     Parameters
     ----------
@@ -74,13 +78,36 @@ def judge_errors(
     scale_variance = _SCALE_VARIANCE * free_scale
     covariance = cell * own + by_zone @ by_zone.T + scale_variance * np.outer(whole, whole)
     values, vectors = np.linalg.eigh(covariance)
-    values, parts = np.maximum(values, 0.0), vectors.T @ (misfit[rows] / spread[rows])
+    misfit = misfit[rows] / spread[rows]
+    values, parts = np.maximum(values, 0.0), vectors.T @ misfit
 
-    ratio = _likely_ratio(values, parts, level)
-    weights = vectors @ (parts / (values + ratio))
-    level = ratio * float(np.mean(parts**2 / (values + ratio))) if level is None else level
-    scale, softness = scale_variance * float(whole @ weights), spread * np.sqrt(ratio / cell)
-    return Errors(scale, weights @ by_zone, spread * np.sqrt(level), softness)
+    if level is None:
+        least, most = (_likely_ratio(values, parts, u) for u in (_USUAL_RATIO, _CAUTIOUS_RATIO))
+        close, ratios = _CLOSE_GEH * np.sqrt(size) / spread, np.full(len(size), least)
+        ratios[rows], weights = _cautious_fit(covariance, misfit, close[rows], least, most)
+        sigma = spread * np.sqrt(ratios * abs(misfit @ weights) / len(rows))
+    else:
+        ratio = _likely_ratio(values, parts, level / _USUAL_PRIOR_VARIANCE, level)
+        ratios, weights = np.full(len(size), ratio), vectors @ (parts / (values + ratio))
+        sigma = spread * np.sqrt(level)
+    scale, softness = scale_variance * float(whole @ weights), spread * np.sqrt(ratios / cell)
+    return Errors(scale, weights @ by_zone, sigma, softness)
+
+
+def _cautious_fit(
+    covariance: Floats, misfit: Floats, close: Floats, least: float, most: float
+) -> tuple[Floats, Floats]:
+    """Each count's largest ratio, from `least` to `most`, at which it is missed by at most `close`.
+
+    Also the weights of that fit. A count is missed by its ratio times its weight.
+    """
+    wanted = np.full(len(misfit), most)
+    for _ in range(_MOST_REFITS):
+        ratios, weights = wanted, np.linalg.solve(covariance + np.diag(wanted), misfit)
+        wanted = np.clip(close / np.maximum(np.abs(weights), 1e-100), least, most)
+        if np.allclose(wanted, ratios, rtol=0.02, atol=0):
+            break
+    return ratios, weights
 
 
 def _dense(matrix: Any) -> Floats:
@@ -96,15 +123,15 @@ def _relative_errors(sigma: Floats, shape: Floats) -> tuple[Floats, float | None
     return np.where(np.isnan(sigma), shape, np.maximum(sigma / unit, 1e-2 * shape)), unit**2
 
 
-def _likely_ratio(values: Floats, parts: Floats, level: float | None) -> float:
+def _likely_ratio(values: Floats, parts: Floats, usual: float, level: float | None = None) -> float:
     """The geometric mean of the ratio's posterior. `parts` are the misfit along eigenvectors."""
     precision = 1 / (values + _RATIOS[:, None])
     squares, belief = precision @ parts**2, np.log(precision).sum(axis=1)
     if level is None:
         belief -= len(parts) * np.log(squares + 1e-300)
-        usual, doubt = _USUAL_RATIO, _DOUBT
+        doubt = _DOUBT
     else:
         belief += len(parts) * np.log(_RATIOS) - _RATIOS * squares / level
-        usual, doubt = level / _USUAL_PRIOR_VARIANCE, _PRIOR_DOUBT
+        doubt = _PRIOR_DOUBT
     belief -= (np.log(_RATIOS / usual) / doubt) ** 2
     return float(np.exp(np.average(np.log(_RATIOS), weights=np.exp((belief - belief.max()) / 2))))

@@ -23,8 +23,8 @@ def adjust(survey, **options):
     return fd.adjust_od(*survey[:3], links=survey[3], **options)
 
 
-def check_trial(network, trips, flow):
-    (true, sample, met, *ratios), runs = trial(network, trips, flow, seed=0)
+def check_trial(network, trips, flow, seed=0):
+    (true, sample, met, *ratios), runs = trial(network, trips, flow, seed)
     assert max(true, sample) < 0.02 and met >= 0.95 and max(ratios) < 1
     assert all(success for success, _ in runs)
 
@@ -45,6 +45,10 @@ def test_a_problem_too_large_for_rerouting_is_adjusted_on_shares_alone(town, sur
 
 def test_sioux_falls(data):
     check_trial(*roads.public("SiouxFalls"))
+
+
+def test_a_few_noisy_counts_are_not_followed_into_a_worse_table(data):
+    check_trial(*roads.public("SiouxFalls"), seed=131)
 
 
 def test_rounds_do_not_swing_across_a_route_that_comes_into_use(data):
