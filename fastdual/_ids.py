@@ -151,8 +151,8 @@ def factorize(*parts: Ids) -> tuple[Ids, list[Integers]]:
 
 def by_appearance(labels: Ids) -> tuple[Ids, Integers]:
     """`factorize` for text or bytes. Sorting checksums, unlike a dict, stays fast out of cache."""
-    letters = labels[:, None].view(np.uint32 if labels.dtype.kind == "U" else np.uint8)
-    factors = np.random.default_rng(0).integers(2**64, size=letters.shape[1], dtype=np.uint64)
+    letters: Any = labels[:, None].view(np.uint32 if labels.dtype.kind == "U" else np.uint8)
+    factors = np.random.PCG64(0).random_raw(int(letters.shape[1]))
     _, groups = np.unique(np.einsum("ij,j->i", letters, factors), return_inverse=True)
     first = np.full(len(labels), len(labels))
     np.minimum.at(first, groups, np.arange(len(labels)))

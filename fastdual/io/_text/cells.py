@@ -72,8 +72,8 @@ class Grid:
         places = np.empty(len(rows), np.int64)
         for start in range(0, len(rows), _PIECE):
             if 16 * len(seen) > len(rows) and lengths.max() <= SHORT:  # Few labels recur.
-                labels, places = by_appearance(gather(self.data, starts, lengths))
-                return _cleaned(labels.tolist()), places
+                labels, codes = by_appearance(gather(self.data, starts, lengths))
+                return _cleaned(labels.tolist()), codes
             piece = slice(start, start + _PIECE)
             if lengths[piece].max() <= PADDING:
                 cells = gather(self.data, starts[piece], lengths[piece]).tolist()
