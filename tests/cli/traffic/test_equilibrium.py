@@ -4,11 +4,13 @@ import csv
 import re
 from html.parser import HTMLParser
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import fastdual as fd
+from fastdual._cli._estimates import table_facts
 
 ZONE, ROAD = '<b>&amp;"x"', "<script>alert(1)</script>"
 QUOTED = '"' + ZONE.replace('"', '""') + '"'
@@ -106,7 +108,6 @@ def test_adjust_od_scales_a_sample_and_reports_in_one_page(run):
     out, err = run(f"adjust-od . trips.csv counts.csv {outputs}", **files)
     assert trips() == pytest.approx(2000, 2e-3) and not err
     assert re.search(r"held out after +GEH under 5 on 100(.*\n)+scale +the prior times 20", out)
-    assert re.search(r"most changed .* from (2,00|1,99)\d\.\d in the scaled prior to", out)
     assert fd.io.read_flows("flows.csv", fd.io.read_network(".")).flow == pytest.approx(1000, 2e-3)
     assert Path("fit.csv").read_text().splitlines()[-1].endswith("held out")
 
@@ -123,3 +124,9 @@ def test_a_network_with_no_coordinates_has_no_map(run):
     text = Page(Path("r.html").read_text()).text
     assert "Held out counts" in text and "Map" not in text
     assert "is also an input" in run(line.replace("r.html", "counts.csv"), status=2)[1]
+
+
+def test_the_largest_change_is_from_the_scaled_prior():
+    prior, table = np.array([[0, 100.0], [10, 0]]), np.array([[0, 201.0], [30, 0]])
+    facts = table_facts(prior, table, 2.0, np.ones((2, 2)), SimpleNamespace(zones=[7, 9]))
+    assert facts["most changed"] == "zone 9 to zone 7, from 20.0 in the scaled prior to 30.0 trips"
