@@ -107,7 +107,7 @@ def _cautious_fit(
         wanted = np.clip(close / np.maximum(np.abs(weights), 1e-100), least, most)
         if np.allclose(wanted, ratios, rtol=0.02, atol=0):
             break
-    return ratios, weights
+    return ratios, np.asarray(weights, float)
 
 
 def _dense(matrix: Any) -> Floats:
