@@ -18,7 +18,7 @@ _RATIOS = np.geomspace(1e-4, 1e4, 81)
 _USUAL_RATIO, _DOUBT = 3e-3, 1.0
 # They may as well be off by a few percent, as at this ratio. It is taken instead for every count
 # that is still met within this GEH, which leaves room below the customary limit of 5.
-_CAUTIOUS_RATIO, _CLOSE_GEH = 3e-2, 4.0
+_CAUTIOUS_RATIO, _CLOSE_GEH = 3e-2, 3.5
 _MOST_REFITS = 20
 _USUAL_PRIOR_VARIANCE, _PRIOR_DOUBT = 0.1, 2.5
 _SCALE_VARIANCE = 10.0  # relative to a zone's
