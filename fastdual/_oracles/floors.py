@@ -31,11 +31,12 @@ class Survey(NamedTuple):
     typical: Floats  # |A| @ the objective's typical x
 
 
-def survey(oracle: SparseOracle, rows: Rows) -> Survey:
-    """A cone joins its rows too, and an absent row joins nothing."""
+def survey(oracle: SparseOracle, rows: Rows, columns: Flags | None = None) -> Survey:
+    """Over `columns`, if given. A cone joins its rows too, and an absent row joins nothing."""
     packed, view, m = oracle.packed, oracle.columns(), oracle.size
     live, typical, out = np.empty(packed.n), np.empty(packed.n), np.zeros((3, m))
-    packed.to_packed(1.0 * ((view.low != 0) | (view.high != 0)), live)
+    columns = (view.low != 0) | (view.high != 0) if columns is None else columns
+    packed.to_packed(1.0 * columns, live)
     packed.to_packed(oracle.objective._typical(), typical)
     A, part, everyone = packed.unpacked(), np.arange(m), np.arange(m)
     components.survey((A.indptr, A.indices, A.data), live, rows.absent, typical, part, out)

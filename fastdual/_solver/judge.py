@@ -1,14 +1,16 @@
 """Deciding which iterate is the answer, and checking it on its own x."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from fastdual._arrays import Floats
 from fastdual._oracles.base import Oracle, Primal
+from fastdual._oracles.sparse import SparseOracle
 from fastdual._problem.rows import Rows
 from fastdual._solver.monitor import Monitor
+from fastdual._solver.parts import Parts
 from fastdual._solver.stopping import Figures, estimate, succeeds, verify
 from fastdual.methods._base import Average, Method, Step
 
@@ -33,6 +35,8 @@ class Judge:
         self._polish_until = self._unsettled = math.inf  # the latter is its stationarity
         self._feasible: tuple[Step, Figures] | None = None
         self._largest_mean = 0.0
+        by_parts = isinstance(oracle, SparseOracle) and method.eps is None
+        self._parts = Parts(cast(SparseOracle, oracle), rows, self._tol) if by_parts else None
 
     def estimate(self, step: Step) -> Figures:
         point, oracle, self._latest = step.point, self._oracle, step
@@ -130,6 +134,24 @@ class Judge:
         return float(np.linalg.norm(self._rows.violation(product)))
 
     def check(self, step: Step) -> Answer:
+        """Success needs the whole to pass, and each independent part by itself."""
+        answer, parts, anyone = self._check_whole(step), self._parts, self._oracle.team.max
+        settled = not step.average and answer.figures.stationarity <= self._tol
+        if settled or not answer.success or parts is None:
+            return answer
+        y, x = answer.y, answer.primal.x
+        response = self._oracle.recover(y).x if step.average else x
+        lagging = parts.lagging(y, answer.primal, response)
+        if not anyone(lagging.any()):
+            return answer
+        if step.average:  # x(y) may serve those parts, though it does not serve the others.
+            average = step.average._replace(x=lambda: np.where(lagging, response, x))
+            mixed = self._check_whole(step._replace(average=average))
+            if mixed.success and not anyone(parts.lagging(y, mixed.primal, response).any()):
+                return mixed
+        return answer._replace(success=False)
+
+    def _check_whole(self, step: Step) -> Answer:
         oracle, rows, method = self._oracle, self._rows, self._method
         if step.average:
             y, primal = step.average.y, oracle.assess(step.average.x())

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdual._arrays import Flags, Floats, check_length, dot, require, vector
+from fastdual._arrays import Flags, Floats, Integers, check_length, dot, require, vector
 from fastdual._problem.labels import Axis, align
 from fastdual._problem.team import in_parallel_job
 
@@ -87,7 +87,7 @@ class Objective(ABC):
         """The size of each x that the objective suggests; 0 if it suggests none."""
         return np.abs(self._arguments().get("prior", np.array(1.0)))
 
-    def _restricted(self, columns: Flags) -> "Objective":
+    def _restricted(self, columns: Flags | Integers) -> "Objective":
         """The objective of those columns alone."""
 
         def cut(held: Any) -> Any:
