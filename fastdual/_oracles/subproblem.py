@@ -1,6 +1,9 @@
 """Some rows of a sparse problem with the columns that they touch, the other multipliers held."""
 
+from typing import Any
+
 import numpy as np
+import scipy.sparse as sp
 
 from fastdual._arrays import Flags, Floats
 from fastdual._linalg.packed import Packed
@@ -41,3 +44,15 @@ class Subproblem(SparseOracle):
 
     def _pin(self, slopes: Floats) -> None:
         return
+
+
+class Extended(SparseOracle):
+    """A sparse problem with `more` rows below its own. `rows` has them all."""
+
+    def __init__(self, whole: SparseOracle, more: Any, rows: Rows) -> None:
+        threads = whole.packed.threads
+        matrix = checked_matrix(sp.vstack([whole.packed.to_scipy(), more], format="csc"), threads)
+        super().__init__(Packed(matrix, threads, whole.team), whole.objective)
+        if whole.bias is not None:
+            self.bias = np.append(whole.bias, np.zeros(more.shape[0]))
+        self.scale = row_scale(self, rows)

@@ -28,3 +28,16 @@ def test_problems_that_take_the_rarer_remedies():
     """Rounded blocks, drift along dependent rows, empty rows in cones, parts that overflow."""
     seeds = 1857, 2190, 10568, 11833, 12082, 12541, 13891, 17142, 20611, 22972, 25255, 30311, 35899
     assert not faults([*seeds, 50105, 54470])
+
+
+def test_a_large_part_does_not_hide_a_small_one_on_the_central_path():
+    assert not faults([43395, 65242, 67075])
+
+
+def test_cones_that_stall_or_drag_on_are_solved_by_tangent_planes():
+    """One has empty rows, one a total, and one is infeasible."""
+    assert not faults([41947, 51534, 61296, 66872], max_iter=1200)
+
+
+def test_multipliers_that_drifted_on_the_central_path_start_again():
+    assert not faults([31693], max_iter=1200)

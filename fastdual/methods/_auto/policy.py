@@ -10,9 +10,10 @@ from dataclasses import dataclass
 
 from fastdual._linalg import costs
 from fastdual._oracles.base import Point
+from fastdual._oracles.sparse import SparseOracle
 from fastdual.methods._adaptive import restarting
 from fastdual.methods._auto.annealing import WIDE, annealed, needs_stages, row_errors, start_error
-from fastdual.methods._auto.decomposition import decomposed
+from fastdual.methods._auto.decomposition import Run, decomposed
 from fastdual.methods._auto.descent import Descent
 from fastdual.methods._auto.drift import recentred, stake, wary_value
 from fastdual.methods._auto.elimination import by_elimination
@@ -23,6 +24,7 @@ from fastdual.methods._auto.quasi_newton import InverseHessian
 from fastdual.methods._auto.scaling import by_scaling
 from fastdual.methods._auto.schedule import Schedule
 from fastdual.methods._auto.simultaneous import scaled
+from fastdual.methods._auto.tangents import by_tangents
 from fastdual.methods._auto.terms import Orthants
 from fastdual.methods._auto.truncation import truncated
 from fastdual.methods._base import Context, Method, Step
@@ -31,6 +33,8 @@ logger = logging.getLogger("fastdual")
 
 _PATIENCE = 100
 _STAGED_STEPS = 1000  # about what it takes to lower the weights by stages
+# A problem of at most so many rows and entries starts afresh after so many steps.
+_FEW_ROWS, _FEW_ENTRIES, _LAST_RESORT = 200, 100_000, 800
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +43,8 @@ class Auto(Method):
 
     Where they have cost as much as an interior-point run would, it makes one. After that they
     take turns with `Adaptive`, each turn twice as long, so it keeps the fast gradient method's
-    guarantee.
+    guarantee. A small problem that still drags on starts again, by Newton's method or with tangent
+    planes for its cones.
 
     Examples
     --------
@@ -57,18 +62,46 @@ def descend(context: Context, price: float | None = None) -> Iterator[Step]:
     if price is not None:
         context = context._replace(memory=context.memory.setdefault(f"price {price}", {}))
     run = functools.partial(_alternate, price=price)
+    solve = functools.partial(_with_last_resort if price is None else decomposed, run=run)
     lifted = context.oracle.with_total_as_row(context.start.y)
     if lifted is None:
-        yield from decomposed(context, run)
+        yield from solve(context)
         return
     # Normalised entropy is nearly piecewise linear. With the total as a row, an overlong step
     # meets an exponential wall instead, and Newton's model holds much further.
     whole, rows = lifted.oracle, context.rows.with_equality(lifted.total)
     inner = context._replace(oracle=whole, rows=rows, start=whole.evaluate(lifted.y))
-    with contextlib.closing(decomposed(inner, run)) as steps:
+    with contextlib.closing(solve(inner)) as steps:
         for step in steps:
             point, exact = lifted.project(step.point, step.exact)
             yield step._replace(point=point, average=None, exact=exact)
+
+
+def _with_last_resort(context: Context, run: Run) -> Generator[Step, None, None]:
+    """A small problem that stalls or drags on starts again from y = 0, by another route."""
+    oracle, point, taken = context.oracle, context.start, 0
+    if not isinstance(oracle, SparseOracle) or (
+        oracle.size > _FEW_ROWS or oracle.packed.all_entries > _FEW_ENTRIES
+    ):
+        yield from decomposed(context, run)
+        return
+    with contextlib.closing(decomposed(context, run)) as steps:
+        for step in steps:
+            yield step
+            taken += step.iterations
+            if step.exact and not step.committed and math.isfinite(step.point.value):
+                point = step.point
+            if taken >= _LAST_RESORT:
+                break
+    logger.debug("starting again by another route")
+    if context.rows.cones:
+        yield from by_tangents(context, oracle, functools.partial(decomposed, run=run))
+    else:  # Newton's steps, as y may have drifted on the central path.
+        cold = context._replace(start=oracle.evaluate(0 * point.y), memory={})
+        with contextlib.closing(decomposed(cold, functools.partial(_alternate, price=0))) as steps:
+            yield from itertools.islice(steps, _LAST_RESORT)
+    if taken >= _LAST_RESORT:
+        yield from decomposed(context._replace(start=point), run)
 
 
 def _alternate(context: Context, price: float | None) -> Generator[Step, None, None]:
