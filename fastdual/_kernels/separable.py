@@ -159,6 +159,8 @@ def compile_functions(
             out[j] = g(x[j], *given)
             # How much g changes over a move of x's own size, where that can be evaluated.
             change = abs(g(0.5 * x[j], *given) - out[j])
+            # A steep g is vast that far off, which would excuse any gap: a parabola caps it.
+            change = min(change, 500.0**2 * abs(g(0.999 * x[j], *given) - out[j]))
             sizes[j] = abs(out[j]) + (change if change < np.inf else 0.0)
         return out, sizes
 

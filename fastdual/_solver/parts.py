@@ -59,6 +59,6 @@ class Parts:
         rows, product = self._rows, primal.product
         slope, miss = rows.slope(y, -product), product - np.clip(product, rows.lower, rows.upper)
         penalties = np.where(rows.variance > 0, 0.5 * miss**2 / rows.variance, 0.0)
-        unmet = rows.even_out(1.0 * (np.abs(slope) > self._tol * rows.scales(y, primal.sizes)))
+        unmet = rows.even_out(np.abs(slope) - self._tol * rows.scales(y, primal.sizes)) > 0
         gaps = y * (slope - 0.5 * rows.variance * y) + penalties
-        return np.where(unmet > 0, gaps, 0.0), penalties
+        return np.where(unmet, gaps, 0.0), penalties

@@ -1,5 +1,9 @@
+import math
+
+import numpy as np
 import pytest
 
+import fastdual as fd
 from bench.planted import KINDS, verdict
 
 
@@ -41,3 +45,9 @@ def test_cones_that_stall_or_drag_on_are_solved_by_tangent_planes():
 
 def test_multipliers_that_drifted_on_the_central_path_start_again():
     assert not faults([31693], max_iter=1200)
+
+
+def test_a_steep_objective_does_not_excuse_a_gap():
+    steep = fd.Separable(lambda x: math.cosh(x - 200) - 1, lambda x: math.sinh(x - 200))
+    value, magnitude = steep._value(np.array([201.0]))
+    assert value <= magnitude < 1e6 * value

@@ -41,7 +41,7 @@ class _Planes:
         self._normals = [-self._tip]
 
     def _plane(self, normal: Floats, y: float = 0.0) -> _Row:
-        return _Row(normal, -math.inf, normal @ self._center + self._radius, y=y)
+        return _Row(normal, -math.inf, float(normal @ self._center) + self._radius, y=y)
 
     def rows(self, y: Floats, product: Floats) -> list[_Row]:
         """The cone's model about ``A x = product``."""
@@ -74,8 +74,8 @@ def by_tangents(context: Context, oracle: SparseOracle, run: Run) -> Steps:
         # As in presolve, a row that no column reaches is settled at once.
         empty = oracle.team.sum(abs(matrix).sum(axis=1)) == 0
         settled = np.where(empty & (variance > 0), -upper / variance, 0.0)
-        model = Rows(*map(np.append, rows.bounds, (lower, upper, variance)))
-        model = model.without(np.append(rows.in_cone, empty))
+        bounds = np.hstack([rows.bounds, (lower, upper, variance)])
+        model = Rows(*bounds).without(np.append(rows.in_cone, empty))
         extended = Extended(oracle, matrix, model)
         start = extended.evaluate(np.where(model.absent, 0.0, np.append(y, first)))
         goal = max(1e-3 * context.tol, 1e-3 * 0.3**k, 1e-14)
