@@ -96,6 +96,7 @@ def _plain_warnings() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # The summary says it.
+            warnings.simplefilter("ignore", DeprecationWarning)  # One library's word to another.
             warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
             yield
     finally:

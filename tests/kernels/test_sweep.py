@@ -43,10 +43,12 @@ def test_products(layout):
 def test_an_infinite_x_reaches_only_its_own_rows(layout):
     packed, A = layout
     x = np.where(np.arange(A.shape[1]) % 997 == 5, np.inf, 1.0)
+    positive = A.maximum(0)
+    positive.eliminate_zeros()
     with np.errstate(all="ignore"):
         close(
             np.nan_to_num(packed.product(x, arithmetic.POSITIVE), nan=-2, posinf=-1),
-            np.nan_to_num(A.maximum(0) @ x, posinf=-1),
+            np.nan_to_num(positive @ x, posinf=-1),
         )
 
 

@@ -260,7 +260,7 @@ def test_a_sample_of_many_columns_serves_as_the_hessian_unless_it_misses_a_row(r
 
 def test_the_columns_of_a_very_wide_matrix_are_counted_by_windows():
     rng, n = np.random.default_rng(0), 2_200_000
-    A = sp.random_array((3, n), density=0.05, rng=rng, format="csr")
+    A = sp.random_array((3, n), density=0.05, random_state=rng, format="csr")
     x, y = np.ones(n), np.array([0.1, -0.2, 0.3])
     gradient = fd.Solver(fd.Entropy(x), A, 0.0, threads=1).dual(y)[1]
     np.testing.assert_allclose(gradient, -A @ np.exp(-A.T @ y), rtol=1e-11)

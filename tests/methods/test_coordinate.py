@@ -8,7 +8,7 @@ from fastdual._oracles.coordinates import ColumnSteps, RowSteps
 
 each_side = pytest.mark.parametrize("side", ["dual", "primal"])
 rng = np.random.default_rng(2)
-A = sp.random_array((40, 90), density=0.06, rng=rng, format="csr") + sp.eye_array(40, 90)
+A = sp.random_array((40, 90), density=0.06, random_state=rng, format="csr") + sp.eye_array(40, 90)
 WEIGHT, B = rng.uniform(0.5, 2, 90), A @ rng.uniform(0.5, 2, 90)
 
 

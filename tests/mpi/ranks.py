@@ -16,7 +16,7 @@ COMM = MPI.COMM_WORLD
 
 def problem(m=30, n=400, density=0.2):
     rng = np.random.default_rng(5)
-    A = sp.random_array((m, n), density=density, rng=rng, format="csc")
+    A = sp.random_array((m, n), density=density, random_state=rng, format="csc")
     return A, A @ rng.lognormal(0, 1, n), rng.lognormal(0, 1, n)
 
 

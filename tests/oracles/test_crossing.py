@@ -59,7 +59,9 @@ def test_a_few_units_with_two_levels_of_a_variable(seed):
 
 
 def test_a_matrix_without_variables_keeps_the_general_layout():
-    X = sp.random_array((30_000, 400), density=0.01, rng=0, format="csr").ceil()
+    X = sp.random_array(
+        (30_000, 400), density=0.01, random_state=np.random.default_rng(0), format="csr"
+    ).ceil()
     assert packed_exactly(X).kernels is slices
 
 

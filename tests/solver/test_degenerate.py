@@ -16,7 +16,7 @@ def test_an_empty_soft_row_with_a_stale_multiplier():
 
 def test_tight_soft_rows_that_disagree():
     rng = np.random.default_rng(0)
-    B = sp.random_array((300, 4000), density=0.01, rng=rng, format="csr").ceil()
+    B = sp.random_array((300, 4000), density=0.01, random_state=rng, format="csr").ceil()
     A, prior = sp.vstack([B, B, B, B, sp.csr_array((50, 4000))]), rng.lognormal(3, 1, 4000)
     b = A @ prior * rng.lognormal(0, 0.1, A.shape[0])
     result = fd.solve(fd.Entropy(prior), A, b, sigma=2)
@@ -39,7 +39,7 @@ def test_upper_bounds_that_leave_almost_no_interior():
 
 def test_a_small_conflict_among_many_bands_is_found_early():
     rng = np.random.default_rng(0)
-    B = sp.random_array((900, 4000), density=0.003, rng=rng, format="csr").ceil()
+    B = sp.random_array((900, 4000), density=0.003, random_state=rng, format="csr").ceil()
     A, prior = sp.vstack([B, B, B[:-1] + B[1:]], format="csr"), rng.lognormal(3, 1, 4000)
     b = A @ prior * rng.lognormal(0, 0.05, A.shape[0])
     with pytest.warns(fd.ConvergenceWarning):

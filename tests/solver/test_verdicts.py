@@ -118,7 +118,7 @@ def test_a_host_with_no_console(monkeypatch):
 
 
 def test_repeated_solves_keep_no_memory():
-    A = sp.random_array((50, 20_000), density=0.02, rng=np.random.default_rng(0))
+    A = sp.random_array((50, 20_000), density=0.02, random_state=np.random.default_rng(0))
     b, held = A @ np.full(20_000, 2.0), []
     tracemalloc.start()
     try:

@@ -114,8 +114,8 @@ def optimal_transport(
     With `reg_m`, a far point stays where it is:
 
     >>> fd.optimal_transport([1, 1], [1], [[0], [9]], 0.1, reg_m=1).x.round(3)
-    array([[1.   ],
-           [0.   ]])
+    array([[1.],
+           [0.]])
     """
     settings = settings_for("optimal_transport", options)
     if regularizer not in ("entropy", "quadratic"):

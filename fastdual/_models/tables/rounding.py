@@ -100,7 +100,7 @@ def _by_flow(
         arcs = np.hstack([[tails, heads], ends]).astype(np.int32)
         graph = sp.csr_array((capacities, tuple(arcs)), shape=(size + 2, size + 2))
         if len(near):
-            up[near] ^= maximum_flow(graph, size, size + 1).flow[tails, heads] > 0
+            up[near] ^= np.ravel(maximum_flow(graph, size, size + 1).flow[tails, heads]) > 0
     met = np.array_equal(np.bincount(i, up, size) + np.bincount(j, up, size), targets)
     return up[:count] if met else Status.STALLED
 

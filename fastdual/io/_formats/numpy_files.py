@@ -123,8 +123,11 @@ def _write_npy(path: Source, array: Floats, name: str) -> None:
 
 
 def _write_npz(path: Source, arrays: dict[str, Any]) -> None:
-    with atomic_stream(path) as file:
-        np.savez(file, **arrays)
+    # NumPy 2.0's `savez` leaves its archive open after a failed write, to fail again later.
+    with atomic_stream(path) as file, zipfile.ZipFile(file, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array)
 
 
 def _write_npz_matrices(path: Source, matrices: Mapping[str, Matrix], layout: str | None) -> None:

@@ -72,7 +72,7 @@ def test_nearly_dependent_features():
 @pytest.mark.parametrize("price", [1e3, 1e20])
 def test_one_outlying_cost_starts_no_stages(price):
     rng = np.random.default_rng(1)
-    A = sp.random_array((100, 2000), density=0.03, rng=rng, format="csr").ceil()
+    A = sp.random_array((100, 2000), density=0.03, random_state=rng, format="csr").ceil()
     first = np.arange(2000) == 0
     b = A @ (rng.lognormal(size=2000) * ~first)
     found, barred = (

@@ -102,6 +102,8 @@ def test_other_rows_are_not_taken_for_margins(kind, scaled):
     if kind == "uneven":
         A.data[5] = 1.5
     else:
-        A = sp.random_array(A.shape, density=0.004, format="csr", rng=0).sign()
+        A = sp.random_array(
+            A.shape, density=0.004, format="csr", random_state=np.random.default_rng(0)
+        ).sign()
     assert_entropy_optimal(fd.solve(fd.Entropy(prior), A, A @ counts), A, A @ counts, prior)
     assert not scaled()

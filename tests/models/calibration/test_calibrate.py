@@ -123,7 +123,7 @@ def test_bounds_for_each_unit_cap_the_weights_themselves(units):
 def test_design_weights_keep_their_ratios_within_a_cell(units):
     X, totals, d = units
     ratios = fd.calibrate(X[:, :7], totals[:7], d).x / d
-    cells = np.unique(X[:, :7], axis=0, return_inverse=True)[1]
+    cells = np.unique(X[:, :7], axis=0, return_inverse=True)[1].ravel()
     assert max(np.ptp(ratios[cells == cell]) for cell in range(12)) < 1e-12 < 0.1 < np.ptp(ratios)
 
 

@@ -57,7 +57,7 @@ def test_one_side_of_the_totals_on_a_rectangular_table(axis):
 def test_a_large_matrix_of_ones_gives_what_solve_gives():
     rng = np.random.default_rng(1)
     prior = rng.uniform(1, 9, (600, 600))
-    shares = sp.random_array((20, prior.size), density=0.05, rng=rng, format="csc")
+    shares = sp.random_array((20, prior.size), density=0.05, random_state=rng, format="csc")
     shares.data[:] = 1
     truth = prior * rng.lognormal(0, 0.5, prior.shape) * rng.uniform(1, 2, 600)
     result = fd.estimate_od(prior, shares, shares @ truth.ravel(), **totals(truth))
