@@ -172,11 +172,15 @@ def _solve(
     )
     limits = Options(**{f.name: options[f.name] for f in fields(Options) if f.name in options})
     options = {**options, **rows, "sigma": targets.sigma, "monitor": Monitor(limits)}
-    solved, product = solve_with_product(wording, objective, A, None, **options)
-    if solved.status in (Status.INFEASIBLE, Status.STALLED) and rounding > limits.tol:
-        eased = solve_with_product(wording, objective, A, None, **options | {"tol": rounding})[0]
+    eased = options | {"tol": max(rounding, limits.tol)}
+    solved, product = solve_with_product(wording, objective, A, None, **eased)
+    if solved.success and rounding > limits.tol:
+        # Totals that disagree by about `tol` would take very long to be met or refuted.
+        options |= {"warm_start": solved.y, "max_iter": 100 + 2 * solved.nit}
+        closer = solve_with_product(wording, objective, A, None, **options)[0]
         note = f"The totals are in single precision, and can be met only to {rounding:.0e}."
-        solved = replace(eased, message=f"{eased.message} {note}") if eased.success else eased
+        kept = replace(solved, message=f"{solved.message} {note}", nit=closer.nit, nfev=closer.nfev)
+        solved = kept if closer.status not in (Status.OPTIMAL, Status.STOPPED) else closer
     if not shares:
         return solved, targets, product(start), product(solved.x)
     # The transform is a projection, so these multipliers serve for X and for a warm start alike.
