@@ -46,7 +46,9 @@ def presolve(oracle: SparseOracle, rows: Rows) -> Reduction:
     if rows.equalities and inside.all():
         return Reduction(~inside, None)
     hard = (rows.variance == 0) & ~rows.in_cone
-    high, dust = oracle.high, rows.demand <= ROUNDING * rows.demand.max(initial=1e-292)
+    # A total, the last row, takes in columns that no other row has, so it excuses none of them.
+    targets = rows.demand if oracle.objective.total is None else rows.demand[:-1]
+    high, dust = oracle.high, rows.demand <= ROUNDING * targets.max(initial=1e-292)
     stages: list[tuple[Floats, Flags]] = []
     while True:
         over = hard & (least - rows.upper > _CLEARLY * np.abs(least))

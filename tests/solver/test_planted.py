@@ -51,3 +51,9 @@ def test_a_steep_objective_does_not_excuse_a_gap():
     steep = fd.Separable(lambda x: math.cosh(x - 200) - 1, lambda x: math.sinh(x - 200))
     value, magnitude = steep._value(np.array([201.0]))
     assert value <= magnitude < 1e6 * value
+
+
+def test_a_large_total_does_not_excuse_a_row_that_nothing_reaches():
+    with pytest.warns(fd.ConvergenceWarning):
+        result = fd.solve(fd.Entropy(total=1e9), [[1, 0], [0, 0]], [0.1, 3e-8])
+    assert result.status == "infeasible" and list(result.conflict) == [1]
