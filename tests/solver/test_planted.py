@@ -57,3 +57,7 @@ def test_a_large_total_does_not_excuse_a_row_that_nothing_reaches():
     with pytest.warns(fd.ConvergenceWarning):
         result = fd.solve(fd.Entropy(total=1e9), [[1, 0], [0, 0]], [0.1, 3e-8])
     assert result.status == "infeasible" and list(result.conflict) == [1]
+
+
+def test_a_thin_proof_on_a_cone_does_not_end_the_search():
+    assert not faults([136892])

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from fastdual._oracles.base import Point
 from fastdual._solver.problem import Certificate, Problem
 
+_FAR = 1e-3  # a residual that no conflict of rounding size explains
+
 
 class Watch:
     """Checks at growing intervals, and only while F keeps falling and the residual does not."""
@@ -45,6 +47,8 @@ class Watch:
             return None
         proof = self._refute(before, seconds())
         if proof and proof.margin <= self._tol:
+            if self._rows.cones and residual > _FAR:
+                return None  # The plane that stood for a cone was a poor one. A later may not be.
             # Rows that disagree by less than the tolerance may yet be met to it.
             self._slight, self._slight_until = proof, 3 * nit + 300
             return None
