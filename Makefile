@@ -12,7 +12,7 @@ WITH_TBB := LD_LIBRARY_PATH="$(PREFIX)/lib$${LD_LIBRARY_PATH:+:$$LD_LIBRARY_PATH
 	NUMBA_THREADING_LAYER_PRIORITY="omp workqueue tbb"
 
 .PHONY: help demo test test-bounds test-floor docs lint clean bench bench-kernels bench-quick
-.PHONY: asv-machine asv-run asv-continuous asv-publish
+.PHONY: suite-quick asv-machine asv-run asv-continuous asv-publish
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -45,10 +45,12 @@ bench: $(VENV)/.bench ## Print a comparison: NAME=baselines, peers, all, ...
 bench-kernels: $(VENV)/.test ## Time the kernels with pytest-benchmark
 	$(RUN) pytest bench/kernels $(ARGS)
 
-bench-quick: $(VENV)/.bench asv-machine ## Run every benchmark once, at a small size
+bench-quick: $(VENV)/.bench suite-quick ## Run every benchmark once, at a small size
+	$(RUN) bench.compare all --quick
+
+suite-quick: $(VENV)/.test asv-machine ## The same, without the comparisons
 	FASTDUAL_BENCH_QUICK=1 $(RUN) asv run --python=same --quick --show-stderr
 	FASTDUAL_BENCH_QUICK=1 $(RUN) pytest bench/kernels --benchmark-disable -q
-	$(RUN) bench.compare all --quick
 
 asv-run: $(VENV)/.test asv-machine ## Measure the last commit, or the range in ARGS
 	$(RUN) asv run --show-stderr $(ARGS)
