@@ -87,8 +87,25 @@ def files():
         }
 
 
+def traffic(network, matrix, counts):
+    loaded = fd.assign(network, matrix)
+    adjusted = fd.adjust_od(network, matrix, counts)
+    routes = loaded.routes
+    choice = routes.links, routes.pair, routes.trips()
+    return {
+        "assignment": loaded,
+        "routes": routes,
+        "adjust_od": adjusted,
+        "count fit": adjusted.fit,
+        "route flows": fd.route_flows(*choice, loaded.flow),
+        "logit equilibrium": fd.logit_equilibrium(network, *choice, 0.5),
+    }
+
+
 def objects():
-    return objectives() | methods() | results() | files()
+    read = files()
+    modelled = traffic(read["network"], read["matrix"], read["counts"])
+    return objectives() | methods() | results() | read | modelled
 
 
 def plain(value):

@@ -101,6 +101,15 @@ def test_what_was_stored_still_works(release):
     assert (network.incidence(links=stored["counts"].links) @ trips.ravel()).tolist() == [5, 6]
 
 
+def test_a_stored_assignment_still_works():
+    stored = pickle.loads((Path(__file__).parent / "0.2.0/objects.pickle").read_bytes())
+    loaded, trips = stored["assignment"], stored["routes"].trips()
+    assert (loaded.incidence() @ trips.ravel()).tolist() == [5, 6, 7]
+    again = fd.assign(stored["network"], 2 * trips, warm_start=loaded)
+    assert again.success and again.flow.tolist() == [10, 12, 14]
+    np.testing.assert_allclose(stored["route flows"].select_flow([1]), [0, 6, 0])
+
+
 @pytest.mark.parametrize("protocol", [2, pickle.HIGHEST_PROTOCOL])
 def test_new_pickles_name_only_public_paths(protocol):
     fresh = record.objects()
