@@ -113,6 +113,19 @@ def test_rectangular_tables_with_awkward_labels(tmp_path, name):
     assert table.values.tolist() == VALUES[:2]
 
 
+@pytest.mark.parametrize("name", ["file", "allow_pickle", "data"])
+def test_a_matrix_in_an_npz_file_may_be_named_as_numpy_names_its_own(tmp_path, name):
+    write_matrix(tmp_path / "m.npz", VALUES, ZONES, name=name)
+    assert read_matrix(tmp_path / "m.npz", name).values.tolist() == VALUES
+
+
+@pytest.mark.parametrize("names", [["zones"], ["format", "shape", "data"]])
+def test_npz_names_that_would_not_read_back_are_refused(tmp_path, names):
+    with pytest.raises(ValueError, match=f"{min(names)}.* cannot name a matrix"):
+        write_matrix(tmp_path / "m.npz", dict.fromkeys(names, VALUES), ZONES)
+    assert not list(tmp_path.iterdir())
+
+
 @pytest.mark.parametrize(("name", "peer"), [("m.npy", np.load), ("m.mtx", scipy.io.mmread)])
 def test_formats_without_ids(tmp_path, caplog, name, peer):
     write_matrix(tmp_path / name, sp.csr_array(VALUES), ZONES)

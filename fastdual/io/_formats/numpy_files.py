@@ -131,8 +131,9 @@ def _write_npz(path: Source, arrays: dict[str, Any]) -> None:
 
 
 def _write_npz_matrices(path: Source, matrices: Mapping[str, Matrix], layout: str | None) -> None:
-    if taken := matrices.keys() & {*_IDS, "file", "allow_pickle"}:
-        raise ValueError(f"{quote(taken.pop())} cannot name a matrix in an npz file")
+    # These names would be read back as ids, or as the parts of one sparse matrix.
+    if taken := matrices.keys() & {*_IDS, *(_SPARSE if matrices.keys() >= _SPARSE else ())}:
+        raise ValueError(f"{quote(min(taken))} cannot name a matrix in an npz file")
     first = next(iter(matrices.values()))
     ids = {side: getattr(first, side) for side in _IDS if first.labelled}
     _write_npz(path, {name: matrix.values for name, matrix in matrices.items()} | ids)
