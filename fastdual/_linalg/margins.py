@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastdual._arrays import Floats, Integers
+from fastdual._kernels import columns, scan
 from fastdual._kernels import margins as kernels
-from fastdual._kernels import scan
 from fastdual._problem.dense import DenseMatrix
 from fastdual._problem.matrix import Compressed
 
@@ -16,6 +16,7 @@ from fastdual._problem.matrix import Compressed
 _LEAST_ROWS, _LEAST_DEPTH = 1000, 2.5
 # The nanoseconds of a sweep, for each entry, each column that is looked up, and each row.
 _ENTRY, _LOOK_UP, _ROW = 0.5, 1.0, 20.0
+_SAMPLE = 1024  # of the columns
 
 
 class Margins(NamedTuple):
@@ -38,6 +39,21 @@ def _orders(rows: Integers, starts: Integers, indices: Integers) -> Iterator[Int
     yield rows[np.lexsort((first, span, step))]
 
 
+def _uneven(matrix: Compressed) -> bool:
+    """Whether the lengths of some columns vary more than if each margin were half full.
+
+    Those of paths do, and this look costs far less than sorting their rows into margins.
+    """
+    n = matrix.shape[1]
+    if matrix.by_columns:
+        lengths = np.diff(matrix.starts[: _SAMPLE + 1])
+    else:
+        lengths = np.zeros(min(n, _SAMPLE), dtype=np.int32)
+        columns.count_window(0, len(lengths), matrix.starts, matrix.indices, lengths)
+    lengths = lengths[lengths > 0]
+    return len(lengths) > 0 and bool(lengths.var() > len(matrix.data) / n / 2)
+
+
 def find_margins(matrix: Compressed | DenseMatrix) -> Margins | None:
     """None unless each row's entries are equal, and the rows make a few well filled margins."""
     (m, n), size = matrix.shape, len(matrix.data) if isinstance(matrix, Compressed) else 0
@@ -46,6 +62,8 @@ def find_margins(matrix: Compressed | DenseMatrix) -> Margins | None:
     assert isinstance(matrix, Compressed)
     largest, sums = matrix.summary[scan.LARGEST], matrix.summary[scan.POSITIVE_SUM :].sum(axis=0)
     if abs(np.abs(sums[largest > 0] / largest[largest > 0]).sum() - size) > 1e-12 * size:
+        return None
+    if size % n and _uneven(matrix):
         return None
     starts, indices = matrix.starts, matrix.indices
     if matrix.by_columns:

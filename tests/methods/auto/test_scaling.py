@@ -107,3 +107,12 @@ def test_other_rows_are_not_taken_for_margins(kind, scaled):
         ).sign()
     assert_entropy_optimal(fd.solve(fd.Entropy(prior), A, A @ counts), A, A @ counts, prior)
     assert not scaled()
+
+
+def test_paths_are_told_from_margins_before_their_rows_are_sorted(monkeypatch):
+    rng = np.random.default_rng(0)
+    lengths = rng.integers(1, 14, 5000)
+    columns = np.repeat(np.arange(5000), lengths)
+    A = sp.csr_array((np.ones(len(columns)), (rng.integers(0, 1200, len(columns)), columns))).sign()
+    monkeypatch.setattr("fastdual._kernels.margins.colour", None)
+    assert fd.Solver(fd.Entropy(), A, 1.0)._sparse.packed.margins is None
