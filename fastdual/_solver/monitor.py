@@ -88,8 +88,9 @@ class Monitor:
 
     @property
     def iterations_left(self) -> int:
-        limits = ((each.options.max_iter, each.nit) for each in (self, *self._outer))
-        return min((most - nit for most, nit in limits if most is not None), default=2**62)
+        most = self.options.max_iter
+        own = 2**62 if most is None else most - self.nit
+        return min(own, self._outer[-1].iterations_left) if self._outer else own
 
     def batch(self) -> int:
         """The most iterations that may be made before the next report."""

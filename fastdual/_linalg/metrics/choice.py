@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fastdual._linalg import costs
 from fastdual._linalg.metrics.base import Factor, Metric, Request
 
 
@@ -31,6 +32,8 @@ class Metrics:
             metric.analyse(min(limit, 2 * spent))
             if (cost := metric.cost(rows)) < limit:
                 best, least = metric, cost
+            if least < costs.SPARSE_CALL:  # No other metric could repay the asking.
+                break
         return best, least
 
     def cost(self, rows: int, spent: float, rough: bool = False) -> float:

@@ -83,7 +83,7 @@ def _iterate(
 ) -> Status:
     for nit, point in enumerate(itertools.chain([judge.start], points)):
         fun = problem.value(point) if nit and monitor.options.callback else np.nan
-        error = monitor.options.tol * judge.shortfall(judge.tightest)
+        error = monitor.options.tol * judge.least_shortfall
         x = partial(np.copy, point.y.reshape(shape))
         if nit and monitor.report(0.0, x, fun=fun, error=error):
             return Status.STOPPED

@@ -37,6 +37,7 @@ class Prover:
         first = self.minorants.from_gradient(self.start, h, _radius(self.start.y))
         self.lowest = self.tightest = self._first = first
         self._variation = max(first.gap, self._rise(first))
+        self.least_shortfall = self.shortfall(first)  # of `tightest`
         self._next_bundle, self._bundle_value = 10, math.inf
         self._polish_until = math.inf
         self._record, self._record_step = first, 0
@@ -63,12 +64,13 @@ class Prover:
             proof = self.minorants.from_gradient(point, self._term.value(point.y), _radius(point.y))
             if proof.value <= self.lowest.value:
                 self.lowest = proof
+                self.least_shortfall = self.shortfall(self.tightest)
             self._offer(proof)
         return point
 
     def _offer(self, proof: Proof) -> None:
-        if self.shortfall(proof) < self.shortfall(self.tightest):
-            self.tightest = proof
+        if (shortfall := self.shortfall(proof)) < self.least_shortfall:
+            self.tightest, self.least_shortfall = proof, shortfall
 
     def _allowed(self, proof: Proof) -> float:
         scale = min(self._variation, max(1.0, abs(proof.value)))
@@ -88,7 +90,7 @@ class Prover:
             fall, self._bundle_value = self._bundle_value - self.lowest.value, self.lowest.value
             if self.shortfall(self.lowest._replace(slope=0.0, drop=fall)) <= 1:
                 self._try_bundle(_FIRST_WORK + nit)
-        if self.shortfall(self.tightest) > 1:
+        if self.least_shortfall > 1:
             self._polish_until = math.inf
             return False
         # A small gap leaves x good only to its square root, and `fun` may be mostly a constant.
@@ -123,7 +125,7 @@ class Prover:
     def conclusion(self, stalled: bool) -> tuple[Proof, bool, bool]:
         """The answer, whether it succeeds, and whether only finite differences deny it that."""
         # In many dimensions a bundle is dear, and tells little until the value has settled.
-        if self.shortfall(self.tightest) > 1 and (stalled or len(self.start.y) <= 100):
+        if self.least_shortfall > 1 and (stalled or len(self.start.y) <= 100):
             self._try_bundle(self.minorants.work + _FIRST_WORK * stalled)
         proof = self.tightest
         if not self._passes(proof, stalled):

@@ -67,7 +67,7 @@ class Minorants:
         self, point: Point, h: float, radius: float, gradient: Floats, drop: float
     ) -> tuple[Proof, Point | None]:
         """Add, to a plane under f, the plane under h that a proximal step along it finds."""
-        x, size, plane = point.y, float(np.linalg.norm(gradient)), None
+        x, size, plane = point.y, math.sqrt(gradient @ gradient), None
         if self._term.prox:
             step = radius / max(size, 1e-30 * radius)
             u = self._term.prox(x - step * gradient, step)
