@@ -4,6 +4,7 @@ The table is ``x[i, j] = weights[i] * kernel[i, j] * scales[j]``. Each lane take
 and adds the columns' sums to a vector of its own while a row is in cache.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ _HEADROOM = 120.0
 LOG2 = 0.6931471805599453
 _MAGNITUDE = 2**63 - 1
 _ODD = tuple(2 / (2 * k + 1) for k in range(10, -1, -1))
+_TAYLOR = tuple(1 / math.factorial(k) for k in range(9))
+_ROUND = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 
 
 class Source(NamedTuple):
@@ -62,6 +65,18 @@ def log(value: float) -> float:
     for term in range(11):
         series = series * z2 + _ODD[term]
     return k * LOG2 + z * series
+
+
+@inline
+def _single_exp(u: float) -> float:
+    """Within 3e-10, which is lost in single precision. Gives 0 below FLUSH_SINGLE."""
+    shifted = u * (1 / LOG2) + _ROUND
+    r, c = u - (shifted - _ROUND) * LOG2, _TAYLOR
+    r2 = r * r
+    even = (((c[8] * r2 + c[6]) * r2 + c[4]) * r2 + c[2]) * r2 + 1.0
+    odd = ((c[7] * r2 + c[5]) * r2 + c[3]) * r2 + 1.0
+    value = (odd * r + even) * from_bits((to_bits(shifted) + 1023) << 52)
+    return 0.0 if u < FLUSH_SINGLE else value
 
 
 @inline
@@ -138,8 +153,7 @@ def stream_lane(lane: int, task: int, source: Source, single: Any, out: Any, sta
             # A power of two leaves the rounding of every entry as it was in the last kernel.
             shift, short = LOG2 * (np.rint(shift / LOG2) - _HEADROOM), single[i]
             for j in range(len(work)):
-                gap = work[j] - shift
-                short[j] = exp(-np.inf if gap < FLUSH_SINGLE else gap)
+                short[j] = _single_exp(work[j] - shift)
         elif task == KEEP:
             row = out[i]
             for j in range(len(work)):

@@ -100,7 +100,9 @@ class TableHessian(Hessian):
 
         def compress(k: int) -> Any:
             kept = _largest(root, slice(m * k // lanes, m * (k + 1) // lanes), per_row)
-            starts, indices = kept[0], kept[1][: kept[0][-1]].view(np.int32)
+            for array in kept[1:]:
+                array.resize(kept[0][-1], refcheck=False)  # gives back the spare room
+            starts, indices = kept[0], kept[1].view(np.int32)
             positions = np.arange(len(indices), dtype=np.int32)
             flipped = sp.csr_array((positions, indices, starts), (len(starts) - 1, n)).tocsc()
             return kept, (flipped.indptr, flipped.indices, flipped.data)

@@ -84,6 +84,7 @@ class Oracle(ABC):
     signed = False  # whether A or x may have negative entries
     overlap = 1.0  # about how many times too long a step in the diagonal metric is at first
     spread = 0.0  # of those exponents at y = 0
+    guessed = False  # whether the start is its own guess, and not what an earlier solve left
 
     @abstractmethod
     def evaluate(self, y: Floats) -> Point:

@@ -110,7 +110,7 @@ class TableOracle(Oracle):
 
     def first_guess(self) -> Floats:
         """One scaling of the columns, which takes out the units of the seed and the totals."""
-        y, logs = np.zeros(self.size), np.log(self._columns)
+        y, logs, self.guessed = np.zeros(self.size), np.log(self._columns), True
         if self.width:
             if self.cells.barred:
                 y[: self.width] = -self.weight * logs

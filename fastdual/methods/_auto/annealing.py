@@ -54,7 +54,7 @@ def _first_stage(context: Context, y: Floats) -> tuple[int, Floats]:
     while (least := error(hottest, cold)) == math.inf and hottest < _MOST_STAGES:
         hottest += 1
     best = hottest, cold
-    for stage in range(hottest, -1, -1) if y.any() else ():
+    for stage in range(hottest, -1, -1) if y.any() and not oracle.guessed else ():
         if (found := error(stage, y)) < least:
             best, least = (stage, y), found
     return best
@@ -65,8 +65,9 @@ def _goal(stages_done: int, size: int) -> float:
 
     As it nears a linear program, its rows fall into groups that trade as little as a row's mass
     over their number. A stage that leaves such a trade out hands the next a far longer way to go.
+    The first three stages have no such groups, and a tight goal there would only buy a factor.
     """
-    return min(_STAGE_ERROR, max(0.1**stages_done, 0.5 / size))
+    return min(_STAGE_ERROR, max(0.1 ** (stages_done - 2), 0.5 / size))
 
 
 def _predicted(context: Context, y: Floats, earlier: Floats | None) -> Point:

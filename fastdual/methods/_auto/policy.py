@@ -229,7 +229,7 @@ def _value(context: Context, point: Point) -> float:
 
 def _better_start(context: Context) -> Point:
     """A warm start from an unrelated problem can be far worse than none."""
-    if not context.start.y.any() or needs_stages(context, context.start):
+    if context.oracle.guessed or not context.start.y.any() or needs_stages(context, context.start):
         return context.start
     cold = context.oracle.evaluate(0 * context.start.y)
     return context.start if wary_value(context, context.start) <= cold.value else cold
