@@ -100,7 +100,7 @@ def gram(layout: Forest, begin: int, end: int, h: Any, chosen: Any, out: Any, ra
         for j in range(uint64(first), uint64(min(first + BLOCK, layout.columns))):
             parent, i = layout.leaf_parents[j], layout.leaf_rows[j]
             a = entry(layout.leaf_values, j) * scales[i]
-            frequency = rate * h[j] * (trace[parent] + a * a)
+            frequency = rate * abs(h[j]) * (trace[parent] + a * a)
             due += frequency if frequency < 1 else 0.0
             if due >= 1 or not frequency < 1:
                 size += uint64(1)

@@ -17,6 +17,7 @@ DENSE_CALL = 30_000
 DENSE_ENTRY = 3.0  # clearing and merging an entry of the square
 DOUBLE_FLOP, SINGLE_FLOP = 1 / 25, 1 / 70
 DENSE_SOLVE_BYTE = 0.1
+RELAXATION_ENTRY = 0.2  # of the triangle, in a sweep of coordinate descent
 CACHED_TERM, UNCACHED_TERM = 1.0, 2.0  # of a Gram matrix
 CACHED_ROWS = 1000  # the size past which it leaves the cache
 

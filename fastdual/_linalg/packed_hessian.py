@@ -87,6 +87,7 @@ class PackedHessian(Hessian):
             rows = np.flatnonzero(place >= 0)
             return dense_gram(packed, self.weights, matrix, rows, scales[rows], every > 1)
         work, rate = costs.UNCACHED_TERM * packed.pairs / packed.team.size / every, []
+        work *= np.count_nonzero(self.weights) / max(packed.n, 1)
         if packed.kernels is forest:  # which draws its own sample
             rate, every = [_SAMPLES_A_ROW if every > 1 else math.inf], 1
         chosen = np.append(place, -1), np.append(math.sqrt(every) * scales, 0.0), matrix.base

@@ -60,6 +60,11 @@ def a_sparse_factor_and_the_central_path():
     assert compare(lambda s: fd.Quadratic(center[s]), A, atol=1e-3, lower=0)[1].success
 
 
+def many_bands():
+    A, b, prior = problem(600, 1500, 0.02)
+    assert compare(lambda s: fd.Entropy(prior[s]), A, lower=0.98 * b, upper=1.02 * b)[1].success
+
+
 def inequalities_soft_rows_and_cones():
     A, b, prior = problem()
     sigma = np.where(np.arange(30) % 3 == 0, 0.5, 0.0)
@@ -161,6 +166,7 @@ CASES = [
     equalities,
     a_factor_shared_out_by_panels,
     a_sparse_factor_and_the_central_path,
+    many_bands,
     inequalities_soft_rows_and_cones,
     presolve_is_global,
     an_infeasible_problem,

@@ -53,17 +53,23 @@ class Descent:
             if error < _NEAR and schedule.wants_factor(rows, error, largest, False):
                 return
 
-    def run(self, term: Term, point: Point, patience: float) -> Iterator[tuple[Point, float]]:
+    def run(
+        self, term: Term, point: Point, patience: float, factors: bool = True
+    ) -> Iterator[tuple[Point, float]]:
         """Each point, with its worst row's relative error.
 
         It ends when no step descends, or when the error has not halved in `patience` steps nor in
-        as many as came before. If no factor has been tried by then, one is.
+        as many as came before. If no factor has been tried by then, one is. Without `factors`, it
+        ends where it would make one.
         """
         face, (largest, error) = self._enter(term, point)
         record, record_step, k = error, 0, 0
         while largest > 4e-16:
             self._schedule.record(error, self.metric.work)
-            if k - record_step < max(patience, record_step):
+            patient = k - record_step < max(patience, record_step)
+            if not factors and not (patient and self._can_wait(face, error, largest)):
+                return
+            if patient:
                 self._renew(term, face, error, largest)
             elif not self._factors and self._schedule.allows_factor(face.free.sum()):
                 self._factor(term, face, error)
@@ -84,6 +90,9 @@ class Descent:
         face = term.enter(point)
         scales = term.rows.scales(point.y, self.oracle.sizes(point))
         return face, steps.relative_error(face.at.slope, scales)
+
+    def _can_wait(self, face: Face, error: float, largest: float) -> bool:
+        return not self._schedule.wants_factor(np.count_nonzero(face.free), error, largest, False)
 
     def _renew(self, term: Term, face: Face, error: float, largest: float) -> None:
         metric, self._age = self.metric, self._age + 1

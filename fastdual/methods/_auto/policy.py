@@ -20,6 +20,7 @@ from fastdual.methods._auto.elimination import by_elimination
 from fastdual.methods._auto.interior import interior_steps, interior_work
 from fastdual.methods._auto.line_search import ROUNDING
 from fastdual.methods._auto.multipliers import by_envelopes, by_orthants
+from fastdual.methods._auto.proximal_newton import proximal_newton, suits
 from fastdual.methods._auto.quasi_newton import InverseHessian
 from fastdual.methods._auto.scaling import by_scaling
 from fastdual.methods._auto.schedule import Schedule
@@ -140,6 +141,14 @@ def _direct(context: Context) -> Generator[Step, None, None]:
         points = descent.approach(Orthants(rows), point, scaled(oracle, rows, point))
         for point in points:
             yield Step(point)
+    if suits(oracle, rows) and not descent.metric.factor:
+        start = point
+        for point, _ in descent.run(Orthants(rows), start, _PATIENCE, factors=False):
+            yield Step(point)
+        start = point
+        for point in proximal_newton(oracle, rows, start):
+            yield Step(point)
+            descent.metric.forget()
     for step, _ in by_orthants(descent, rows, point, _PATIENCE):
         yield step
 
