@@ -6,14 +6,15 @@ import itertools
 import numpy as np
 import scipy.sparse as sp
 
-from fastdual._kernels import forest, joint, slices
+from fastdual._kernels import forest, joint, runs, slices
+from fastdual._linalg.margins import find_margins
 from fastdual._linalg.packed import Packed
 from fastdual._problem.by_columns import transposed
 from fastdual._problem.matrix import checked_matrix
 from fastdual._problem.team import SOLO
 
 LAYOUTS = list(itertools.product(("slices", "forest"), ("ones", "values"), ("16", "32")))
-LAYOUTS.append(("joint", "ones", "16"))
+LAYOUTS += [("joint", "ones", "16"), ("runs", "ones", "32")]
 
 
 def _scattered(rng, rows, values):
@@ -44,9 +45,27 @@ def _categories(rng, rows):
     return (chosen[kept], kept.nonzero()[0]), np.ones(kept.sum()), n
 
 
+def _table():
+    """Margins over one axis and over two, which lack a few rows, of a table of odd lengths."""
+    shape, rows = (7, 13, 3, 67), []
+    for kept in (0, 1, 2), (1, 3), (0, 2, 3), (1,), ():
+        parts = [
+            sp.eye_array(k) if axis in kept else np.ones((1, k)) for axis, k in enumerate(shape)
+        ]
+        rows.append(functools.reduce(sp.kron, parts))
+    A = sp.csr_array(sp.vstack(rows))
+    A.eliminate_zeros()
+    return A[np.arange(A.shape[0]) % 400 != 5]
+
+
 @functools.cache
 def packed_matrix(layout, entries, bits):
-    """A `Packed` on two threads, and the matrix that it holds. 320 of the rows are not empty."""
+    """A `Packed` on two threads, and the matrix that it holds. Mostly 320 rows are not empty."""
+    if layout == "runs":
+        matrix = checked_matrix(A := _table(), 2)
+        packed = Packed(matrix, 2, SOLO, margins=find_margins(matrix))
+        assert packed.kernels is runs
+        return packed, A
     rng = np.random.default_rng(0)
     m = 333 if bits == "16" else 2**16 + 5
     rows = np.r_[np.sort(rng.choice(m - 1, 319, replace=False)), m - 1]

@@ -1,4 +1,4 @@
-"""Rows of equal entries, sorted into margins whose rows share no column; and scaling x by them.
+"""Rows of equal entries, sorted into margins whose rows share no column.
 
 In a full table, neighbouring rows are one row moved along by a column at a time. Such a bundle
 keeps the columns of its first row alone, and is summed and scaled in vectors.
@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import uint64
 
-from fastdual._kernels.arithmetic import add
 from fastdual._kernels.compiler import inline, jit
 
 MOST_MARGINS = 16
@@ -75,54 +74,3 @@ def copy_rows(rows: Any, starts: Any, indices: Any, bundles: Bundles) -> None:
         source, target = uint64(starts[row]), uint64(bundles.starts[k])
         for p in range(uint64(starts[row + 1]) - source):
             bundles.columns[target + p] = indices[source + p]
-
-
-@jit
-def scale(bundles: Bundles, start: int, targets: Any, pending: int, x: Any, ratios: Any) -> float:
-    """Multiply x by the ratios of the rows in each bundle from `start`, one after the other.
-
-    With `targets`, each ratio is first set to what meets its target, or to 1 if that is NaN. From
-    bundle `pending` on, x is left as it is; the result is what they would add to its sum.
-    """
-    (edges, starts, columns), gain, one = bundles, 0.0, uint64(1)
-    for k in range(start, len(edges) - 1):
-        i, width = uint64(edges[k]), uint64(edges[k + 1] - edges[k])
-        begin, end = uint64(starts[k]), uint64(starts[k + 1])
-        first, last = uint64(columns[begin]), uint64(columns[end - one]) + one
-        unbroken = last - first == end - begin
-        if len(targets) and width > 1:
-            for r in range(i, i + width):
-                ratios[r] = 0.0
-            for p in range(begin, end):
-                j = uint64(columns[p])
-                for c in range(width):
-                    ratios[i + c] += x[j + c]
-            for r in range(i, i + width):
-                free = np.isnan(targets[r])
-                gain = add(gain, 0.0 if free or k < pending else targets[r] - ratios[r])
-                ratios[r] = 1.0 if free else targets[r] / ratios[r]
-        elif len(targets):
-            total, free = 0.0, np.isnan(targets[i])
-            if unbroken:
-                for j in range(first, last):
-                    total = add(total, x[j])
-            else:
-                for p in range(begin, end):
-                    total = add(total, x[columns[p]])
-            gain += 0.0 if free or k < pending else targets[i] - total
-            ratios[i] = 1.0 if free else targets[i] / total
-        ratio = ratios[i]
-        if k >= pending:
-            continue
-        if width > 1:
-            for p in range(begin, end):
-                j = uint64(columns[p])
-                for c in range(width):
-                    x[j + c] *= ratios[i + c]
-        elif unbroken:
-            for j in range(first, last):
-                x[j] *= ratio
-        else:
-            for p in range(begin, end):
-                x[columns[p]] *= ratio
-    return gain

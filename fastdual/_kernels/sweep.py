@@ -6,7 +6,7 @@ import numpy as np
 from numba import prange, uint64
 from numba.extending import overload
 
-from fastdual._kernels import dense, forest, slices
+from fastdual._kernels import dense, forest, runs, slices
 from fastdual._kernels.arithmetic import ABSOLUTE, NO_PRODUCT
 from fastdual._kernels.compiler import OPTIONS, jit, parallel
 from fastdual._kernels.response import BLOCK, respond
@@ -44,7 +44,8 @@ class Task(NamedTuple):
 
 
 def _module(layout: Any) -> Any:
-    return {forest.Forest: forest, dense.Dense: dense}.get(layout.instance_class, slices)
+    modules = {forest.Forest: forest, dense.Dense: dense, runs.Runs: runs}
+    return modules.get(layout.instance_class, slices)
 
 
 def _gather(*arguments: Any) -> None:

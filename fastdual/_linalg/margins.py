@@ -8,6 +8,7 @@ import numpy as np
 from fastdual._arrays import Floats, Integers
 from fastdual._kernels import columns, scan
 from fastdual._kernels import margins as kernels
+from fastdual._kernels.fitting import Slabs
 from fastdual._problem.dense import DenseMatrix
 from fastdual._problem.matrix import Compressed
 
@@ -15,18 +16,18 @@ from fastdual._problem.matrix import Compressed
 # keep the symmetry of a symmetric table.
 _LEAST_ROWS, _LEAST_DEPTH = 1000, 2.5
 # The nanoseconds of a sweep, for each entry, each column that is looked up, and each row.
-_ENTRY, _LOOK_UP, _ROW = 0.5, 1.0, 20.0
+_ENTRY, _LOOK_UP, _ROW = 0.3, 1.0, 15.0
+_SLAB = 24576  # columns, which stay in the second-level cache
 _SAMPLE = 1024  # of the columns
 
 
 class Margins(NamedTuple):
-    """Sets of rows that share no column, the largest first. Empty rows are in none."""
+    """Sets of rows that share no column, in the order of a sweep. Empty rows are in none."""
 
     rows: Integers  # A's row at each place
     entries: Floats  # the one value in that row
     bundles: kernels.Bundles
-    second: int  # the bundles at which the second margin and the last begin
-    last: int
+    slabs: Slabs
     work: float
 
 
@@ -81,17 +82,46 @@ def find_margins(matrix: Compressed | DenseMatrix) -> Margins | None:
     else:
         return None
 
-    widths, colours = np.diff(edges[: count + 1]), colours[:count]
-    ranks = np.argsort(np.argsort(-np.bincount(colours, widths), kind="stable"))
-    rows = order[np.argsort(np.repeat(ranks[colours].astype(np.uint8), widths), kind="stable")]
-    widths = widths[np.argsort(ranks[colours].astype(np.uint8), kind="stable")]
-    edges = np.append(0, np.cumsum(widths))
-    firsts = rows[edges[:-1]]
-    offsets = np.append(0, np.cumsum(lengths[firsts], dtype=np.int64))
-    bundles = kernels.Bundles(edges, offsets, np.empty(offsets[-1], dtype=np.uint32))
-    kernels.copy_rows(firsts, starts, indices, bundles)
-
-    counts = np.bincount(ranks[colours])
+    heads, widths, colours = order[edges[:count]], np.diff(edges[: count + 1]), colours[:count]
+    firsts, ends = indices[starts[heads]], indices[starts[heads + 1] - 1] + widths
+    ranks = _ranks(colours, widths, ends - firsts)[colours]
+    turn = np.argsort(ranks * n + firsts, kind="stable")
+    heads, widths, ranks, firsts, ends = (v[turn] for v in (heads, widths, ranks, firsts, ends))
+    places = np.append(0, np.cumsum(widths))
+    rows = order[np.arange(len(order)) + np.repeat(edges[turn] - places[:-1], widths)]
+    offsets = np.append(0, np.cumsum(lengths[heads], dtype=np.int64))
+    bundles = kernels.Bundles(places, offsets, np.empty(offsets[-1], dtype=np.uint32))
+    kernels.copy_rows(heads, starts, indices, bundles)
     work = _ENTRY * size + _LOOK_UP * offsets[-1] + _ROW * m
-    entries = np.copysign(largest, sums)[rows]
-    return Margins(rows, entries, bundles, int(counts[0]), int(count - counts[-1]), float(work))
+    slabs = _slabs(bundles, ranks, firsts, ends, n)
+    return Margins(rows, np.copysign(largest, sums)[rows], bundles, slabs, float(work))
+
+
+def _ranks(colours: Integers, widths: Integers, spans: Integers) -> Integers:
+    """Each margin's turn: the largest first, and last the one whose rows reach farthest."""
+    sizes = np.bincount(colours, widths)
+    reach = np.bincount(colours, widths * spans) / sizes
+    if (reach > reach.max() / 2).sum() == 1:
+        sizes[reach.argmax()] = 0
+    return np.argsort(np.argsort(-sizes, kind="stable"))
+
+
+def _slabs(
+    bundles: kernels.Bundles, ranks: Integers, firsts: Integers, ends: Integers, n: int
+) -> Slabs:
+    """Cut where no bundle's columns, from `firsts` to `ends`, lie on both sides.
+
+    The last margin's bundles may, but not the run of columns that each of their entries stands for.
+    """
+    last = int(np.searchsorted(ranks, ranks[-1]))
+    widths = np.repeat(np.diff(bundles.edges[last:]), np.diff(bundles.starts[last:]))
+    runs = bundles.columns[bundles.starts[last] :][widths > 1]
+    lows, highs = np.append(firsts[:last], runs), np.append(ends[:last], runs + widths[widths > 1])
+    order = np.argsort(lows, kind="stable")
+    lows, highs = lows[order], np.maximum.accumulate(highs[order])
+    free = np.append(lows[1:][lows[1:] >= highs[:-1]], n)
+    # Every slab visits every bundle of the last margin.
+    wanted = np.arange(0, n, max(_SLAB, 16 * (len(ranks) - last)))[1:]
+    cuts = np.unique(np.r_[0, free[np.searchsorted(free, wanted)], n])
+    keys = n * np.arange(ranks[-1])[:, None] + cuts
+    return Slabs(cuts, np.searchsorted(ranks * n + firsts, keys))

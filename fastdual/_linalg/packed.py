@@ -47,7 +47,7 @@ class Packed:
         self.m, self.n = m, n = matrix.shape
         self.team, self.threads = team, threads
         self.margins = margins
-        self._packing = packing = pack(matrix, threads, keep_blocks, margins is not None)
+        self._packing = packing = pack(matrix, threads, keep_blocks, margins)
         self.kernels, self.layout = packing.kernels, packing.layout
         self._work = float(packing.work[-1])
         self.lanes = lanes_for(self._work, min(threads, 1 + int(self._work / (4 * m + 1))))
@@ -141,6 +141,13 @@ class Packed:
         out[self._packing.order] = values
         return out
 
+    def taken(self) -> Floats:
+        """`space.x` in the user's order, for the caller to keep. It is undefined afterwards."""
+        if self._packing.order is not None:
+            return self.to_user(self.space.x)
+        x, self.space = self.space.x, self.space._replace(x=np.empty(self.n))
+        return x
+
     def stored_product(self, kind: int) -> Floats:
         """A product with `space.x`."""
         return self.merged(self.run(_NO_PROGRAM, Task(GIVEN, PRIMAL, kind, False, 0.0)))
@@ -154,7 +161,7 @@ class Packed:
         """``A.T @ y``. It overwrites `space.x`."""
         self.space.y[: self.m] = y
         self.run(_NO_PROGRAM, Task(SLOPES, PRIMAL, NO_PRODUCT, True, 0.0))
-        return self.to_user(self.space.x)
+        return self.taken()
 
     def unpacked(self) -> Any:
         """A SciPy copy, compressed by columns, which are in packed order."""

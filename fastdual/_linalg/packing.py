@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastdual._arrays import Integers
-from fastdual._kernels import columns, dense, forest, joint, slices
+from fastdual._kernels import columns, dense, forest, joint, runs, slices
 from fastdual._kernels.response import BLOCK
 from fastdual._kernels.threads import each_lane, lanes_for
 from fastdual._linalg.crossing import crossed
+from fastdual._linalg.margins import Margins
 from fastdual._problem.dense import DenseMatrix
 from fastdual._problem.matrix import Compressed
 
@@ -20,6 +21,8 @@ _COUNTED = 2**20
 _NODE_COST = 2.2
 # What finding an entry from its cell costs, in terms of a Gram matrix.
 _CELL_COST = 20
+# What starting a run costs, in entries of a slice.
+_RUN_COST = 4
 
 
 class Packing(NamedTuple):
@@ -32,11 +35,14 @@ class Packing(NamedTuple):
 
 
 def pack(
-    matrix: Compressed | DenseMatrix, threads: int, keep_blocks: bool = False, table: bool = False
+    matrix: Compressed | DenseMatrix,
+    threads: int,
+    keep_blocks: bool = False,
+    margins: Margins | None = None,
 ) -> Packing:
     """With `keep_blocks`, the response sees each `BLOCK` of neighbouring columns together.
 
-    A `table` under its margins takes few passes, so it gets the layout that is quickest to build.
+    A table under its `margins` takes few passes, so it gets the layout that is quickest to build.
     """
     size, (m, n) = len(matrix.data), matrix.shape
     if isinstance(matrix, DenseMatrix):
@@ -48,11 +54,34 @@ def pack(
     if layout := crossed(matrix, lanes):
         pairs = size * (0.5 * (size / n + 1) + _CELL_COST)
         return Packing(joint, layout, None, _slices_work(layout.cells, 0.9), pairs, 0)
-    if table:
-        return _slices(matrix, lanes, in_order=not matrix.by_columns)
+    if margins:
+        return _runs(matrix, margins) or _slices(matrix, lanes, in_order=not matrix.by_columns)
     nodes = _nodes_per_column(matrix) if size > 50_000 and not matrix.by_columns else np.inf
     shared = _NODE_COST * (nodes + 1) * n < size
     return (_forest(matrix, lanes, nodes) if shared else None) or _slices(matrix, lanes)
+
+
+def _runs(matrix: Compressed, margins: Margins) -> Packing | None:
+    """None unless the runs are long, and each bundle's rows are neighbours in A."""
+    (_, n), size, bundles = matrix.shape, len(matrix.data), margins.bundles
+    firsts, widths = margins.rows[bundles.edges[:-1]], np.diff(bundles.edges)
+    apart = np.diff(margins.rows, prepend=0) != 1
+    apart[bundles.edges[:-1]] = False
+    if not matrix.all_ones or apart.any() or _RUN_COST * len(widths) > size:
+        return None
+    order, edges = np.argsort(firsts, kind="stable"), np.minimum(np.arange(0, n + BLOCK, BLOCK), n)
+
+    def cut(cursors: Integers, room: int) -> runs.Runs:
+        arrays = (np.empty(room, kind) for kind in (np.uint32, np.uint16, np.int16))
+        runs.cut(bundles, firsts, order, layout := runs.Runs(n, BLOCK, cursors, *arrays))
+        return layout
+
+    starts = np.append(0, np.cumsum(cut(np.zeros(len(edges) - 1, np.int64), 0).starts))
+    if _RUN_COST * starts[-1] > size:
+        return None
+    layout = cut(starts.copy(), starts[-1])._replace(starts=starts)
+    work = _RUN_COST * starts + (0.3 * size / n + 2.0) * edges
+    return Packing(runs, layout, None, work, 0.5 * size * (size / n + 1), 0)
 
 
 def _slices_work(layout: slices.Slices, per_entry: float) -> Any:

@@ -5,8 +5,9 @@ from typing import cast
 import numpy as np
 
 from fastdual._arrays import Floats
-from fastdual._kernels import margins as kernels
+from fastdual._kernels import fitting
 from fastdual._kernels.logarithm import logarithm
+from fastdual._kernels.threads import lanes_for, launch
 from fastdual._linalg.margins import Margins
 from fastdual._oracles.base import Oracle
 from fastdual._oracles.sparse import SparseOracle
@@ -20,46 +21,52 @@ class Scaling:
 
     def __init__(self, oracle: SparseOracle, rows: Rows, start: Floats, margins: Margins) -> None:
         self._oracle, self._start, self._margins = oracle, start, margins
-        self._asked = np.where(rows.absent, np.nan, rows.lower)[margins.rows] / margins.entries
-        self.targets = np.nan_to_num(self._asked)
+        asked = np.where(rows.absent, np.nan, rows.lower)[margins.rows] / margins.entries
+        self.targets, self.sweep_work = np.nan_to_num(asked), margins.work
+        (edges, starts, _), slabs = margins.bundles, margins.slabs
         # A sweep forgets the first margin's logs.
-        self.carried = slice(margins.bundles.edges[margins.second], None)
-        self._pending = slice(margins.bundles.edges[margins.last], None)
-        self.sweep_work, self._ratios = margins.work, np.empty(len(margins.rows))
-        self.go_to(np.zeros(len(margins.rows)))
+        self.carried = slice(edges[slabs.bundles[0, -1]], None)
+        self._last = slice(edges[last := slabs.bundles[-1, -1]], None)
+        self._covers = np.diff(edges[last:]) @ np.diff(starts[last:]) == oracle.packed.n
+        lanes = lanes_for(margins.work, min(oracle.packed.threads, len(slabs.columns) - 1))
+        cuts = np.searchsorted(slabs.columns, np.linspace(0, oracle.packed.n, lanes + 1))
+        self.logs, change, ratios = np.zeros((3, len(asked)))
+        sums = np.empty((lanes, len(asked[self._last])))
+        self._fit = fitting.Fit(cuts, np.empty(0), asked, self.logs, change, ratios, sums)
+        self.go_to(self.logs)
 
     def go_to(self, logs: Floats) -> None:
         """Take x afresh, as a move that overflows cannot be undone."""
-        oracle, y, self.logs = self._oracle, self.multipliers(logs), logs.copy()
+        oracle, self.logs[:] = self._oracle, logs
+        y = self.multipliers(logs) if logs.any() else self._start
         objective = cast(Entropy, oracle.objective)
         if y.any() or oracle.bias is not None or objective._cost.any():
-            self._x = oracle.primal(y)
+            x = oracle.primal(y)
         else:
-            self._x = np.full(oracle.packed.n, objective._prior)
+            x = np.full(oracle.packed.n, objective._prior)
+        self._fit, self._fit.change[:] = self._fit._replace(x=x), 0.0
 
     def sweep(self) -> tuple[float, Floats]:
         """Fit each margin in turn. Returns F less a constant, and the carried logs' change.
 
-        The last margin's ratios reach x with the `move` that must follow.
+        A `move` must follow.
         """
-        gain = self._scale(0, self._asked, self._margins.last)
-        change = logarithm(self._ratios)
-        self.logs += change
+        fit, last, (*_, bundles, slabs, work) = self._fit, self._last, self._margins
+        launch(fitting.sweep, fitting.sweep_lane, len(fit.sums), work, bundles, slabs, fit)
         self._oracle.passes += 1
-        return float(self._x.sum() + gain - self.targets @ self.logs), change[self.carried]
+        sums, free = fit.sums.sum(axis=0), np.isnan(fit.targets[last])
+        fit.change[last] = logarithm(np.where(free, 1.0, self.targets[last] / sums))
+        self.logs[last] += fit.change[last]
+        mass = np.where(free, sums, self.targets[last]).sum()
+        mass += 0.0 if self._covers else fit.x.sum() - sums.sum()
+        return float(mass - self.targets @ self.logs), fit.change[self.carried]
 
     def move(self, carried: Floats) -> None:
-        """Set the logs of all margins but the first."""
-        pending = self._ratios[self._pending].copy()
-        np.exp(carried - self.logs[self.carried], out=self._ratios[self.carried])
-        self._ratios[self._pending] *= pending
-        self.logs[self.carried] = carried
-        self._scale(self._margins.second, self._asked[:0], len(self.logs))
-
-    def _scale(self, first: int, targets: Floats, pending: int) -> float:
-        return float(
-            kernels.scale(self._margins.bundles, first, targets, pending, self._x, self._ratios)
-        )
+        """Set the logs of all margins but the first. x gets them in the next sweep."""
+        change, logs = self._fit.change, self.logs[self.carried]
+        change[: self._last.start] = 0.0
+        change[self.carried] += carried - logs
+        logs[:] = carried
 
     def multipliers(self, logs: Floats) -> Floats:
         y = self._start.copy()

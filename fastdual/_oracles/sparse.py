@@ -213,15 +213,14 @@ class SparseOracle(Oracle):
 
     def primal(self, y: Floats) -> Floats:
         self._run(y, PLAIN, True)
-        return self.packed.to_user(self.packed.space.x)
+        return self.packed.taken()
 
     def recover(self, y: Floats) -> Primal:
         if self._clips():
             return self.assess(self.primal(y))
         partials, _, _, mean = self._shares(y, keep=True)
-        return self._figures(
-            self.packed.to_user(self.packed.space.x), self.packed.merged(partials), mean
-        )
+        x = self.packed.to_user(self.packed.space.x) if self.signed else self.packed.taken()
+        return self._figures(x, self.packed.merged(partials), mean)
 
     def _clips(self) -> bool:
         """Whether rounding can leave an x a unit in the last place outside its bounds."""
@@ -237,7 +236,7 @@ class SparseOracle(Oracle):
         return self._figures(x, self.product(x), mean)
 
     def _figures(self, x: Floats, product: Floats, mean: float) -> Primal:
-        """For the x that is also stored in packed order."""
+        """With signs, x must also be stored in packed order."""
         absolute = self.packed.stored_product(ABSOLUTE) if self.signed else product
         self._absolute, self._absolute_mean, self._sized = absolute, mean, None
         moving, objective, constant = self._fixed

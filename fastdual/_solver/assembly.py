@@ -72,8 +72,11 @@ def sparse_oracle(
     """With a total, it has one more row than `matrix`. The `rows` only guide its layout."""
     if objective.total is not None:
         matrix = stated_matrix(_with_ones(matrix), threads, team, True)
-    sweeps = rows and team.size == 1 and scalable(objective, rows)
-    margins = find_margins(matrix) if sweeps else None
+    # A full table's margins give it a quicker pass, whether or not they can be fitted in turn.
+    full = isinstance(matrix, Compressed) and matrix.all_ones and not matrix.by_columns
+    full = full and len(matrix.data) % max(matrix.shape[1], 1) == 0
+    wanted = team.size == 1 and (full or (rows and scalable(objective, rows)))
+    margins = find_margins(matrix) if wanted else None
     return SparseOracle(Packed(matrix, threads, team, margins=margins), objective)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastdual._arrays import Flags, Floats
+from fastdual._arrays import Flags, Floats, Integers
 from fastdual._kernels.arithmetic import NEGATIVE, POSITIVE
 from fastdual._oracles.sparse import SparseOracle
 from fastdual._problem.rows import ROUNDING, Rows
@@ -25,6 +25,12 @@ class Reduction(NamedTuple):
     # Rows that no x can move and that are no conflict, with their values: NaN for the others.
     constants: Floats | None = None
     refutation: Floats | None = None  # a Farkas vector, still to be checked
+
+
+class _Stage(NamedTuple):
+    push: Floats  # multipliers of the rows that force some columns to 0
+    pinned: Integers  # those columns
+    slopes: Floats  # and theirs
 
 
 def _part(oracle: SparseOracle, bound: Floats, kind: int) -> Floats:
@@ -49,7 +55,7 @@ def presolve(oracle: SparseOracle, rows: Rows) -> Reduction:
     # A total, the last row, takes in columns that no other row has, so it excuses none of them.
     targets = rows.demand if oracle.objective.total is None else rows.demand[:-1]
     high, dust = oracle.high, rows.demand <= ROUNDING * targets.max(initial=1e-292)
-    stages: list[tuple[Floats, Flags]] = []
+    stages: list[_Stage] = []
     while True:
         over = hard & (least - rows.upper > _CLEARLY * np.abs(least))
         under = hard & (rows.lower - most > _CLEARLY * np.abs(most))
@@ -66,9 +72,11 @@ def presolve(oracle: SparseOracle, rows: Rows) -> Reduction:
         push = _one_way(oracle, push, high)
         if not push.any():
             break
-        pinned = (oracle.slopes(push) > 0) & (high > 0)
-        stages.append((push, pinned))
-        high = np.where(pinned, 0.0, high)
+        slopes = oracle.slopes(push)
+        pinned = np.flatnonzero((slopes > 0) & (high > 0))
+        stages.append(_Stage(push, pinned, slopes[pinned]))
+        slopes[:], slopes[pinned] = high, 0.0  # A new array would cost more than the pass.
+        high = slopes
         least, most = reach(oracle, oracle.low, high)
 
     bias = _bias(oracle, stages) if stages else None
@@ -99,13 +107,10 @@ def _one_way(oracle: SparseOracle, push: Floats, high: Floats) -> Floats:
     return np.where(above == 0, push, 0.0)
 
 
-def _bias(oracle: SparseOracle, stages: list[tuple[Floats, Flags]]) -> Floats:
+def _bias(oracle: SparseOracle, stages: list[_Stage]) -> Floats:
     """A later stage can pull on the columns of an earlier one, so the last is sized first."""
-    needed, bias, later = _pinning_slope(oracle), np.zeros(oracle.size), np.zeros(oracle.packed.n)
-    for push, pinned in reversed(stages):
-        slopes = oracle.slopes(push)
-        lacking = (needed + 2 * np.abs(later[pinned])) / slopes[pinned]
-        factor = oracle.team.max(lacking.max(initial=0.0))
-        bias += factor * push
-        later += factor * slopes
+    needed, bias = _pinning_slope(oracle), np.zeros(oracle.size)
+    for k, (push, pinned, slopes) in enumerate(reversed(stages)):
+        later = oracle.slopes(bias)[pinned] if k else 0.0
+        bias += oracle.team.max(((needed + 2 * np.abs(later)) / slopes).max(initial=0.0)) * push
     return bias

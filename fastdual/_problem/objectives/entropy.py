@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fastdual._arrays import Floats, number, require, vector
 from fastdual._kernels import closed_forms
-from fastdual._kernels.logarithm import logarithm
+from fastdual._kernels.logarithm import entropy_terms, logarithm
 from fastdual._problem.objectives.base import (
     Bounds,
     Objective,
@@ -20,7 +20,7 @@ from fastdual._problem.objectives.base import (
 )
 from fastdual._problem.objectives.spread import bulk_spread
 
-_PIECE = 16384  # columns whose temporary arrays stay in cache
+_PIECE = 16384  # the length to which a scalar is repeated
 
 
 class Entropy(Objective):
@@ -106,18 +106,14 @@ class Entropy(Objective):
 
     def _value(self, x: Floats) -> tuple[float, float]:
         value = size = -self._offset(len(x))
+        arrays = [
+            array if array.ndim else np.full(min(len(x), _PIECE), array)
+            for array in (self._exponent, self._weight)
+        ]
         for first in range(0, len(x), _PIECE):
-            piece, exponent, weight = (
-                array[first : first + _PIECE] if array.ndim else array
-                for array in (x, self._exponent, self._weight)
-            )
-            # Both logarithms are capped, so that a term with x = 0 is 0 and not NaN.
-            terms = logarithm(np.maximum(piece, 1e-307))
-            terms -= np.maximum(exponent, -1e300)
-            terms *= piece
-            mass = weighted(weight, piece)
-            value += weighted(weight, terms) - mass
-            size += weighted(weight, np.abs(terms, out=terms)) + mass
+            pieces = (array[first:] if len(array) == len(x) else array for array in arrays)
+            terms = entropy_terms(np.require(x[first : first + _PIECE], float, "CAW"), *pieces)
+            value, size = value + terms[0], size + terms[1]
         return value, size
 
     def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:

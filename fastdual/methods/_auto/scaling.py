@@ -16,7 +16,7 @@ from fastdual.methods._base import Context, Step
 
 logger = logging.getLogger("fastdual")
 
-_MEMORY = 10
+_MEMORY = 8
 _PATIENCE = 15  # sweeps, in which the error must fall to a quarter
 
 
@@ -53,8 +53,8 @@ def by_scaling(context: Context) -> Generator[Step, None, Point]:
     mass = table.targets.sum()
     while idle < _PATIENCE:
         value, change = table.sweep()
-        error = float(np.abs(change).max())
-        rounding = ROUNDING * (mass + table.targets @ np.abs(best))
+        error = float(max(change.max(), -change.min()))
+        rounding = ROUNDING * (mass + table.targets @ np.abs(best)) if value > least else 0.0
         if error < math.inf and -math.inf < value <= least + rounding:
             best[:], least = table.logs, value
             table.move(anderson.next(best[carried], change))
@@ -64,8 +64,8 @@ def by_scaling(context: Context) -> Generator[Step, None, Point]:
         else:
             break
         record, idle = (error, 0) if error < record / 4 else (record, idle + 1)
-        # The next sweep's change is this one's residual, and is smaller.
-        if reports.due(table.sweep_work, error / 2) or reports.demanded:
+        # The next sweep's change is this one's residual, and is about as large.
+        if reports.due(table.sweep_work, 0.9 * error) or reports.demanded:
             yield reports.step(table.multipliers(best))
     reports.unseen = max(reports.unseen, 1)
     yield (report := reports.step(table.multipliers(best)))

@@ -56,6 +56,15 @@ def test_a_solution_on_the_boundary_is_left_to_newton_steps(scaled):
     assert scaled()
 
 
+def test_a_solver_that_loses_its_soft_rows_gets_sweeps(scaled):
+    A, counts, prior = table()
+    solver = fd.Solver(fd.Entropy(prior), A, A @ counts, sigma=3.0)
+    assert solver.solve().success and not scaled()
+    solver.update(sigma=0.0)
+    assert_entropy_optimal(solver.solve(), A, A @ counts, prior)
+    assert scaled()
+
+
 def test_margins_that_disagree_are_refuted():
     A, counts, prior = table()
     b = A @ counts
@@ -81,14 +90,18 @@ def test_margins_are_found_in_any_form(form, scaled):
     assert scaled() and result.nfev < 150
 
 
-def test_a_sweep_is_one_round_of_proportional_fitting():
-    A, counts, prior = table(shape=(30, 9, 40))
+@pytest.mark.parametrize(("holes", "fewer", "threads"), [(0, 0, 2), (0.2, 0, 2), (0, 3, 1)])
+def test_a_sweep_is_one_round_of_proportional_fitting(holes, fewer, threads):
+    A, counts, prior = table(shape=(60, 29, 41), holes=holes)
+    A = A[fewer:]
     b, x = A @ (counts + 1.0), prior.copy()
-    problem = fd.Solver(fd.Entropy(prior), A, b)._problem
+    problem = fd.Solver(fd.Entropy(prior), A, b, threads=threads)._problem
+    assert len(problem.oracle.packed.margins.slabs.columns) > 3
+    second, third = 1189 - fewer, 3649 - fewer
     sweeps = scaling(problem.oracle, problem.rows, 0 * b)
     for _ in range(2):
-        for rows in slice(360, 1560), slice(360), slice(1560, None):
-            x *= b[rows] / (A[rows] @ x) @ A[rows]
+        for rows in slice(second, third), slice(third, None), slice(second):
+            x *= np.exp(np.log(b[rows] / (A[rows] @ x)) @ A[rows])
         value, _ = sweeps.sweep()
         sweeps.move(sweeps.logs[sweeps.carried].copy())
         y = sweeps.multipliers(sweeps.logs)
