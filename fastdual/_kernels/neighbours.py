@@ -1,8 +1,8 @@
 """A sparse factor of the inverse of ``A diag(weights) A.T``, which is itself never stored.
 
 Each row is regressed on a few earlier ones, its neighbours (Vecchia, 1988; Kolotilina and Yeremin,
-1993). A is given by rows, and then by columns with rising rows. `near` lists each row's neighbours
-in rising order and then the row itself, and is padded at the front with the number of rows.
+1993). A is given as `list_rows` returns it, and then by columns with rising rows. `near` lists each
+row's neighbours in rising order and then the row itself, padded at the front with the rows' number.
 """
 
 from typing import Any
@@ -16,24 +16,44 @@ from fastdual._kernels.compiler import inline, jit
 _SAMPLE = 200
 
 
+@jit
+def list_rows(column_starts: Any, column_rows: Any, m: int) -> tuple[Any, Any, Any]:
+    """Where each row begins; and each entry's column and its place there, up to 255."""
+    starts = np.zeros(m + 2, np.int64)
+    for i in column_rows:
+        starts[i + 2] += 1
+    for i in range(m):
+        starts[i + 2] += starts[i + 1]
+    columns, depths = np.empty(len(column_rows), np.uint32), np.empty(len(column_rows), np.uint8)
+    for j in range(len(column_starts) - 1):
+        for q in range(column_starts[j], column_starts[j + 1]):
+            p = starts[column_rows[q] + 1]
+            columns[p], depths[p] = j, min(q - column_starts[j], 255)
+            starts[column_rows[q] + 1] += 1
+    return starts, columns, depths
+
+
 @inline
 def _add_row(A: Any, weights: Any, i: int, out: Any, touched: Any) -> int:
     """Add what lies before the diagonal in row i.
 
     Unless `touched` is None, a sample of the columns will do, and it lists where `out` was 0.
     """
-    row_starts, columns, row_values, column_starts, column_rows, column_values = A
+    row_starts, columns, depths, column_starts, column_rows, column_values = A
     count, first, last = 0, row_starts[i], row_starts[i + 1]
     for p in range(first, last, 1 if touched is None else 1 + (last - first) // _SAMPLE):
         j = uint64(columns[p])
-        q, term = uint64(column_starts[j]), row_values[p] * weights[j]
-        while column_rows[q] < i:
+        begin = uint64(column_starts[j])
+        own = begin + uint64(depths[p])
+        while column_rows[own] < i:
+            own += uint64(1)
+        term = column_values[own] * weights[j]
+        for q in range(begin, own):
             other = column_rows[q]
             if touched is not None and out[other] == 0:
                 touched[count] = other
                 count = min(count + 1, len(touched) - 1)
             out[other] += term * column_values[q]
-            q += uint64(1)
     return count
 
 

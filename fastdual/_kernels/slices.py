@@ -93,7 +93,8 @@ def scatter(
 def gram(layout: Slices, begin: int, end: int, h: Any, chosen: Any, out: Any) -> None:
     """Add blocks `begin` to `end` of `A diag(h) A.T` to a packed lower triangle.
 
-    `chosen` is each row's place in the triangle or -1, each row's scale, and the triangle's base.
+    `chosen` is each row's place in the triangle or -1, each row's scale, and the triangle's base,
+    which is -1 for columns of the triangle that are left to another lane.
     """
     place, scales, base = chosen
     kept, values = np.empty(len(base) + 1, np.int64), np.empty(len(base) + 1)
@@ -110,7 +111,7 @@ def gram(layout: Slices, begin: int, end: int, h: Any, chosen: Any, out: Any) ->
             p += WIDTH
         for a in range(uint64(size)):
             start, scaled = base[uint64(kept[a])], values[a] * h[j]
-            for b in range(a, uint64(size)):
+            for b in range(a, uint64(size if start >= 0 else 0)):
                 out[uint64(start + kept[b])] += scaled * values[b]
 
 

@@ -1,13 +1,14 @@
 """A sparse matrix in its packed layout, with the buffers and products of the fused pass."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from fastdual._arrays import Floats
-from fastdual._kernels import joint, scan, steps
+from fastdual._kernels import joint, scan, slices, steps
 from fastdual._kernels.arithmetic import NO_PRODUCT, PLAIN
 from fastdual._kernels.products import products, products_lane
 from fastdual._kernels.response import BLOCK, PRIMAL
@@ -31,6 +32,7 @@ from fastdual._problem.team import Team
 _NO_PROGRAM = Program(0, np.empty(0), np.empty(0, dtype=np.int64))
 # The longest that one launch may keep Ctrl-C waiting.
 _LAUNCH_WORK = 2e8
+_PIECE = 2**17  # entries
 
 
 class Packed:
@@ -165,11 +167,25 @@ class Packed:
 
     def unpacked(self) -> Any:
         """A SciPy copy, compressed by columns, which are in packed order."""
-        kind = np.int32 if self.entries < 2**31 else np.int64
-        starts, rows = np.zeros(self.n + 1, dtype=kind), np.empty(self.entries, dtype=kind)
-        values = np.empty(self.entries)
-        self.kernels.unpack(self.layout, self.m, starts, rows, values)
-        return sp.csc_array((values, rows, starts), shape=(self.m, self.n))
+        return self._unpack(self.layout, self.n, self.entries)
+
+    def pieces(self) -> Iterator[tuple[slice, Any]]:
+        """Some columns and their part of `unpacked`, for a walk that needs no whole copy."""
+        if self.kernels is not slices or self.entries <= _PIECE:
+            yield slice(None), self.unpacked()
+            return
+        starts = self.layout.starts
+        cuts = np.searchsorted(starts, np.arange(0, starts[-1], _PIECE))
+        for a, b in itertools.pairwise(np.unique(np.append(cuts, len(starts) - 1)).tolist()):
+            first, last = a * slices.WIDTH, min(b * slices.WIDTH, self.n)
+            part = self.layout._replace(columns=last - first, starts=starts[a:])
+            yield slice(first, last), self._unpack(part, last - first, starts[b] - starts[a])
+
+    def _unpack(self, layout: Any, n: int, room: int) -> Any:
+        kind = np.int32 if room < 2**31 else np.int64
+        starts, rows, values = np.zeros(n + 1, dtype=kind), np.empty(room, kind), np.empty(room)
+        self.kernels.unpack(layout, self.m, starts, rows, values)
+        return sp.csc_array((values, rows, starts), shape=(self.m, n))
 
     def to_scipy(self) -> Any:
         """A SciPy copy, compressed by columns, which are in the user's order."""

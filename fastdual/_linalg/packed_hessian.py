@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastdual._arrays import Floats, Integers
-from fastdual._kernels import dense, forest, triangle
+from fastdual._kernels import dense, forest, slices, triangle
 from fastdual._kernels.arithmetic import PLAIN
 from fastdual._kernels.closed_forms import scaled_slopes
 from fastdual._kernels.response import PRIMAL
@@ -27,6 +27,8 @@ from fastdual._linalg.triangle import Triangle
 
 _STRETCHES = 47  # of a sample in each lane; a prime, so as not to keep step with sorted windows
 _SAMPLES_A_ROW = 100.0  # that a forest expects to draw, from a row with more columns than that
+_COPIED_BYTES = 4 * 2**20
+_TURN = 128  # the neighbouring columns of a shared triangle that go to one lane
 _ONE_A_COLUMN = np.array([0, 1])
 
 
@@ -81,7 +83,9 @@ class PackedHessian(Hessian):
         return 0.0
 
     def _fill(self, matrix: Triangle, place: Integers, scales: Floats, every: int) -> None:
-        """From one stretch of columns in `every`. Each lane adds to a copy of its own."""
+        """From one stretch of columns in `every`. Each lane adds to a copy of its own, or
+        where the triangle is large, reads every stretch and adds to its own columns of it.
+        """
         packed, values = self._packed, matrix.values
         if packed.kernels is dense:
             rows = np.flatnonzero(place >= 0)
@@ -90,16 +94,20 @@ class PackedHessian(Hessian):
         work *= np.count_nonzero(self.weights) / max(packed.n, 1)
         if packed.kernels is forest:  # which draws its own sample
             rate, every = [_SAMPLES_A_ROW if every > 1 else math.inf], 1
-        chosen = np.append(place, -1), np.append(math.sqrt(every) * scales, 0.0), matrix.base
-        room = costs.FACTOR_BYTES // values.nbytes
+        chosen = np.append(place, -1), np.append(math.sqrt(every) * scales, 0.0)
+        shared = packed.kernels is slices and values.nbytes > _COPIED_BYTES
+        room = packed.threads if shared else costs.FACTOR_BYTES // values.nbytes
         lanes = lanes_for(work / 20, min(packed.threads, room, 1 + int(work / len(values))))
-        parts = [values, *(np.zeros(len(values), values.dtype) for _ in range(1, lanes))]
-        cuts = packed.split(lanes * (1 if every == 1 else _STRETCHES * every), 0.0)[0]
+        copies = 1 if shared else lanes
+        parts = [values, *(np.zeros(len(values), values.dtype) for _ in range(1, copies))]
+        cuts = packed.split(copies * (1 if every == 1 else _STRETCHES * every), 0.0)[0]
 
         def add(k: int) -> None:
-            for j in range(k * every, len(cuts) - 1, lanes * every):
+            own = np.arange(matrix.size) // _TURN % lanes == k
+            base = np.where(own, matrix.base, -1) if shared else matrix.base
+            for j in range(k % copies * every, len(cuts) - 1, copies * every):
                 span = packed.layout, *cuts[j : j + 2]
-                packed.kernels.gram(*span, self.weights, chosen, parts[k], *rate)
+                packed.kernels.gram(*span, self.weights, (*chosen, base), parts[k % copies], *rate)
 
         def combine(k: int) -> None:
             first, last = len(values) * k // lanes, len(values) * (k + 1) // lanes

@@ -21,11 +21,13 @@ class Parts:
     def _labels(self) -> tuple[Integers, Integers, Flags]:
         """Each row's part; each column's, or m if it is fixed or in no row; and the latter."""
         oracle, view = self._oracle, self._oracle.columns()
-        moving, A = view.low < view.high, oracle.packed.to_scipy().tocoo()
-        of_row = survey(oracle, self._rows, moving).part
-        joins = (A.data != 0) & moving[A.col] & ~self._rows.absent[A.row]
-        of_column = np.full(len(moving), oracle.size)
-        of_column[A.col[joins]] = of_row[A.row[joins]]
+        moving, packed = view.low < view.high, oracle.packed
+        of_row, found = survey(oracle, self._rows, moving).part, np.full(packed.n, 1.0 * packed.m)
+        for columns, piece in packed.pieces():
+            A = piece.tocoo()
+            joins = (A.data != 0) & ~self._rows.absent[A.row]
+            found[columns][A.col[joins]] = of_row[A.row[joins]]
+        of_column = np.where(moving, packed.to_user(found), oracle.size).astype(np.int64)
         return of_row, of_column, moving & (of_column == oracle.size)
 
     def lagging(self, y: Floats, primal: Primal, response: Floats) -> Flags:

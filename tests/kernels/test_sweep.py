@@ -28,6 +28,14 @@ def test_packing_loses_nothing(layout):
     close(packed.negative, A.minimum(0).sum(axis=1))
 
 
+def test_pieces_make_up_the_whole(layout, monkeypatch):
+    packed, _ = layout
+    monkeypatch.setattr("fastdual._linalg.packed._PIECE", 10_000)
+    whole, pieces = packed.unpacked(), list(packed.pieces())
+    assert sum(piece.shape[1] for _, piece in pieces) == packed.n
+    assert not any((whole[:, columns] != piece).nnz for columns, piece in pieces)
+
+
 def test_products(layout):
     packed, A = layout
     rng = np.random.default_rng(0)

@@ -92,6 +92,11 @@ def test_sizes_and_precisions(factorise, m, threads, precise):
     assert error_of(factorise, packed, A, precise) < (1e-10 if precise else 1e-3)
 
 
+def test_lanes_that_share_a_triangle(monkeypatch):
+    monkeypatch.setattr("fastdual._linalg.packed_hessian._COPIED_BYTES", 0)
+    assert error_of(dense_factor, *packed_matrix("slices", "values", "16")) < 1e-10
+
+
 def test_coupling():
     A = large_problem(30, 100)[0]
     coupling = np.array([1, 0, 3]), np.array([0, 2, 2]), np.array([4.0, -3, 2])

@@ -59,7 +59,8 @@ class SparseInverse(Planned):
         """The first Hessian decides the neighbours."""
         m, A = self._packed.m, self._packed.unpacked()
         A.sort_indices()
-        self._A = *lines(A.tocsr()), *lines(A)
+        by_columns = lines(A)
+        self._A = *neighbours.list_rows(*by_columns[:2], m), *by_columns
         near = np.empty((m, _NEIGHBOURS + 1), dtype=np.uint32)
         self._on_rows(lambda rows: neighbours.choose(self._A, weights, scales, rows, near))
         near = np.take_along_axis(near, np.argsort((near + 1) % (m + 1), axis=1), axis=1)

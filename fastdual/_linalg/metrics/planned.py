@@ -39,7 +39,8 @@ def gram_terms(packed: Packed) -> float:
 
 def lines(matrix: Any) -> tuple[Integers, Any, Floats]:
     """A compressed matrix's arrays, in the types that the kernels are compiled for."""
-    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data
+    indices = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
+    return matrix.indptr.astype(np.int64), indices, matrix.data
 
 
 def scattered(
