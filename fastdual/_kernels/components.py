@@ -27,7 +27,10 @@ def join(parent: Any, left: Any, right: Any) -> None:
 
 @jit
 def survey(columns: Any, live: Any, absent: Any, typical: Any, parent: Any, out: Any) -> None:
-    """Join the rows of each live column. `out` gets max|A|, |A| @ 1 and |A| @ typical on those."""
+    """Join the rows of each live column.
+
+    Over those, `out` gets max|A|, |A| @ 1, |A| @ typical, and the least positive term of that sum.
+    """
     starts, rows, values = columns
     for j in range(len(live)):
         first = -1
@@ -37,6 +40,7 @@ def survey(columns: Any, live: Any, absent: Any, typical: Any, parent: Any, out:
                 out[0, i] = max(out[0, i], size)
                 out[1, i] += size
                 out[2, i] += size * typical[j]
+                out[3, i] = min(out[3, i], size * typical[j] if typical[j] > 0 else np.inf)
                 root = _root(parent, i)
                 first = root if first < 0 else first
                 parent[max(first, root)] = min(first, root)

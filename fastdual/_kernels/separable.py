@@ -110,8 +110,8 @@ def _compiled(name: str, function: Scalar, count: int) -> Any:
 @functools.lru_cache(maxsize=64)
 def compile_functions(
     value: Scalar, derivative: Scalar, inverse: Scalar | None, count: int
-) -> tuple[Any, Any, Any]:
-    """The response, and functions of (x, parameters by row) for g's terms and derivatives."""
+) -> tuple[Any, Any, Any, Any]:
+    """The response, and functions of the parameters by row: g's terms, slopes and minimisers."""
     g, slope = _compiled("value", value, count), _compiled("derivative", derivative, count)
     read = _column_reader(count)
     if inverse is None:
@@ -171,8 +171,15 @@ def compile_functions(
             out[j] = slope(x[j], *row(parameters[j]))
         return out
 
+    @uncached
+    def minimisers(low: Any, high: Any, parameters: Any) -> Any:
+        out = low.copy()
+        for j in range(len(out)):
+            out[j] = solve(0.0, low[j], high[j], row(parameters[j]))
+        return out
+
     row = _row_reader(count)
-    return callback(separable, SIGNATURE, cache=False), terms, slopes
+    return callback(separable, SIGNATURE, cache=False), terms, slopes, minimisers
 
 
 def _row_reader(count: int) -> Any:

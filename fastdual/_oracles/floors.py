@@ -23,53 +23,69 @@ _NEGLIGIBLE_EXPONENTIAL, _NEGLIGIBLE = 1e-12, 1e-8
 
 
 class Survey(NamedTuple):
-    """Of each row, over the columns that are not fixed at 0."""
+    """Of each row, over some of the columns."""
 
     part: Integers
     largest: Floats
     reach: Floats  # |A| @ 1
     typical: Floats  # |A| @ the objective's typical x
+    finest: Floats  # the least positive term of that sum; 0 if there is none
 
 
-def survey(oracle: SparseOracle, rows: Rows, columns: Flags | None = None) -> Survey:
-    """Over `columns`, if given. A cone joins its rows too, and an absent row joins nothing."""
-    packed, view, m = oracle.packed, oracle.columns(), oracle.size
-    live, typical, out = np.empty(packed.n), np.empty(packed.n), np.zeros((3, m))
+def survey(
+    oracle: SparseOracle, rows: Rows, columns: Flags | None = None, typical: Floats | float = 0.0
+) -> Survey:
+    """Over `columns`, or else those that are not fixed at 0.
+
+    A cone joins its rows too, and an absent row joins nothing.
+    """
+    packed, view, m, team = oracle.packed, oracle.columns(), oracle.size, oracle.team
+    live, sizes, out = np.empty(packed.n), np.empty(packed.n), np.zeros((4, m))
     columns = (view.low != 0) | (view.high != 0) if columns is None else columns
     packed.to_packed(1.0 * columns, live)
-    packed.to_packed(oracle.objective._typical(), typical)
-    A, part, everyone = packed.unpacked(), np.arange(m), np.arange(m)
-    components.survey((A.indptr, A.indices, A.data), live, rows.absent, typical, part, out)
-    first = everyone.copy()
+    packed.to_packed(np.asarray(typical), sizes)
+    A, part, everyone, out[3] = packed.unpacked(), np.arange(m), np.arange(m), np.inf
+    components.survey((A.indptr, A.indices, A.data), live, rows.absent, sizes, part, out)
+    first, finest = everyone.copy(), np.nan_to_num(-team.max(-out[3]), posinf=0.0)
     if cones := rows.cones:
         first[cones.rows] = cones.rows[np.unique(cones.group, return_index=True)[1]][cones.group]
     while True:
         components.join(part, everyone, first)
-        first = (-oracle.team.max(-part)).astype(part.dtype)
-        if not oracle.team.max((first != part).any()):
-            return Survey(part, oracle.team.max(out[0]), *oracle.team.sum(out[1:]))
+        first = (-team.max(-part)).astype(part.dtype)
+        if not team.max((first != part).any()):
+            reach, total = team.sum(out[1:3])
+            return Survey(part, team.max(out[0]), reach, total, finest)
 
 
 def row_scale(oracle: SparseOracle, rows: Rows) -> RowScale:
-    packed, team = oracle.packed, oracle.team
-    exponential = oracle.rate > 0 and not team.max(oracle.low.min(initial=0) < 0)
-    typical = 0.0
-    if oracle.signed and not exponential:
-        most = team.max(oracle.objective._typical().max(initial=0.0))
-        typical = most * (packed.positive - packed.negative)
-    zero = _zero_targets(rows, bool(oracle.signed), typical)
+    exponential = oracle.rate > 0 and not oracle.team.max(oracle.low.min(initial=0) < 0)
+    signed = bool(oracle.signed)
+    zero = _zero_targets(rows, signed, np.inf if signed and not exponential else 0.0)
     return RowScale(rows, _Floors(oracle, rows, zero, exponential) if zero.any() else None)
 
 
-def _zero_targets(rows: Rows, signed: bool, typical: Floats | float) -> Flags:
-    """A target counts as 0 if it is rounding both beside the others and beside its own terms."""
+def _zero_targets(rows: Rows, signed: bool, finest: Floats | float) -> Flags:
+    """A target counts as 0 if it is rounding beside the others and beside each of its own terms."""
     sides = np.abs([rows.lower, rows.upper])
-    largest = sides.max(initial=0.0, where=sides < np.inf) if np.any(typical) else 0.0
-    rounding = np.minimum(ROUNDING * largest, 10 * ROUNDING * typical)
+    largest = sides.max(initial=0.0, where=sides < np.inf) if np.any(finest) else 0.0
+    rounding = np.minimum(ROUNDING * largest, 10 * ROUNDING * finest)
     zero = (sides[1] <= rounding) | (signed & (sides[0] <= rounding))
     if cones := rows.cones:
         zero[cones.rows] = (cones.norms(cones.center) == 0) & (cones.radius[cones.group] == 0)
     return zero
+
+
+class _Static(NamedTuple):
+    """What the floors owe to the problem, and not to x."""
+
+    part: Integers
+    anchored: Flags  # the rows that must be nonzero
+    unit: Floats  # turns a row's size into one of x
+    columns: Floats  # the number of terms that the row has, in that unit
+    factor: Floats  # on the level
+    least: Floats
+    most: Floats
+    largest: Floats
 
 
 class _Floors:
@@ -79,25 +95,27 @@ class _Floors:
         self._ceiling = np.where(zero, oracle.largest, 0.0)
 
     @cached_property
-    def _static(self) -> tuple[Integers, Flags, Floats, Floats, Floats, Floats, Floats]:
-        rows, (part, largest, reach, typical) = self._rows, survey(self._oracle, self._rows)
+    def _static(self) -> _Static:
+        oracle, rows = self._oracle, self._rows
+        found = survey(oracle, rows, typical=oracle.objective._typical(oracle.packed.n))
+        part, largest, reach, typical, finest = found
         unit = np.divide(1.0, largest, out=np.zeros(len(part)), where=largest > 0)
-        usual = reach * components.levels(part, typical * unit, 0 * unit > 0, reach * unit)
-        typical = np.where(typical > 0, typical, usual)
-        share = np.where(usual > 0, np.clip(typical / usual, _NEGLIGIBLE, 1.0), 1.0)
-        least = typical * (_NEGLIGIBLE_EXPONENTIAL if self._exponential else _NEGLIGIBLE)
+        usual = components.levels(part, typical * unit, 0 * unit > 0, reach * unit)
+        own = np.divide(typical, reach, out=usual.copy(), where=typical > 0)
+        share = np.where(usual > 0, np.clip(own / usual, _NEGLIGIBLE, 1.0), 1.0)
+        least = largest * own * (_NEGLIGIBLE_EXPONENTIAL if self._exponential else _NEGLIGIBLE)
         anchored = (rows.variance == 0) & ~rows.in_cone & (largest > 0)
         anchored &= rows.demand > (0 if self._exponential else least)
         # A row's floor must not excuse it from its other bound.
         width = rows.upper - rows.lower
-        zero = self._zero & _zero_targets(rows, True, typical)
+        zero = self._zero & _zero_targets(rows, True, np.where(typical > 0, finest, largest * own))
         most = np.where(zero, np.where(width > 0, width, np.inf), 0.0)
-        return part, anchored, unit, reach * unit, share * largest, least, most
+        unit[rows.in_cone & (rows.demand > 0)] = 0.0  # Their sizes may be those of the centre.
+        return _Static(part, anchored, unit, reach * unit, share * largest, least, most, largest)
 
     def __call__(self, sizes: Floats, mean: float) -> Floats:
-        ceiling = self._ceiling * mean
-        if not (sizes < ceiling).any():
+        if not (sizes < self._ceiling * mean).any():
             return sizes
-        part, anchored, unit, columns, factor, least, most = self._static
+        part, anchored, unit, columns, factor, least, most, largest = self._static
         floor = np.maximum(factor * components.levels(part, sizes * unit, anchored, columns), least)
-        return np.maximum(sizes, np.fmin(np.fmin(floor, ceiling), most))
+        return np.maximum(sizes, np.fmin(np.fmin(floor, largest * mean), most))

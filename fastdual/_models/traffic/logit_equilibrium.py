@@ -82,15 +82,17 @@ def logit_equilibrium(
         if warm_start is not None:
             given = getattr(warm_start, "flow", warm_start)
             start = network._per_link("warm_start", given, infinite=False)
-        status, idle, least = Status.STALLED, 0, np.inf
+        status, idle, least, record = Status.STALLED, 0, np.inf, np.inf
         for now, final in _steps(choice, delay, theta, start, stages, monitor):
             cost = delay.cost(now.flow)
             residual = choice.apart(now.x, choice.at_cost(theta * cost)[0])
             monitor.count(1)
             monitor.offer((now, cost, residual), residual)
             if final:
-                gained = now.value < least - 1e-13 * now.size
-                idle, least = (0, now.value) if gained else (idle + 1, least)
+                if now.value < least - 1e-13 * now.size or residual < 0.5 * record:
+                    idle, least, record = 0, min(least, now.value), residual
+                else:
+                    idle += 1
             ended = Status.OPTIMAL if residual <= tol else monitor.limit()
             if not ended and monitor.report(residual, choice.on_all_routes(now.x).copy, cost.copy):
                 ended = Status.STOPPED

@@ -124,6 +124,12 @@ class RouteChoice:
         means = weighted @ sp.csc_array((self._trips[self._group] ** -0.5, columns))
         return weighted @ self._detours.T - means @ means.T
 
+    def _overshoots(self, now: Split, trial: Split) -> bool:
+        """By the dual's slopes, which show small pairs that its value loses beside large ones."""
+        change = trial.cost[self.varies] - now.cost[self.varies]
+        before, after, flow = (v[self.varies] for v in (now.excess, trial.excess, trial.flow))
+        return -dot(change, after) > 0.5 * abs(dot(change, before)) + 1e-14 * dot(abs(change), flow)
+
     def newton(self, costs: Costs, theta: float, start: Floats, call: Monitor) -> Iterator[Split]:
         """The choice at `start`, and after each step. It ends when no step gains."""
         now = self._split(costs, theta, start)
@@ -138,8 +144,11 @@ class RouteChoice:
             for _ in range(_MOST_HALVINGS):
                 trial = self._split(costs, theta, now.assumed + length * step)
                 call.count(1)
-                rise = trial.value - now.value
-                if rise <= 1e-14 * now.size - 1e-4 * length * gain:
+                rise, rounding = trial.value - now.value, 1e-14 * now.size
+                if abs(rise) <= rounding and self._overshoots(now, trial):
+                    length /= 2
+                    continue
+                if rise <= rounding - 1e-4 * length * gain:
                     break
                 # The least of the parabola through what is known, within reason.
                 length *= np.clip(0.5 * length * gain / (rise + length * gain), 0.1, 0.5)

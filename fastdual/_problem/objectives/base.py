@@ -83,9 +83,9 @@ class Objective(ABC):
     def _convexity(self) -> Floats:
         """A lower bound on each second derivative of g, which may be 0."""
 
-    def _typical(self) -> Floats:
-        """The size of each x that the objective suggests; 0 if it suggests none."""
-        return np.abs(self._arguments().get("prior", np.array(1.0)))
+    @abstractmethod
+    def _typical(self, n: int) -> Floats:
+        """The size of each of the n x's that the objective suggests; 0 if it suggests none."""
 
     def _restricted(self, columns: Flags | Integers) -> "Objective":
         """The objective of those columns alone."""

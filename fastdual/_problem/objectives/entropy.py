@@ -119,6 +119,9 @@ class Entropy(Objective):
     def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
         return self._weight * (np.log(x) - self._exponent), self._weight / x
 
+    def _typical(self, n: int) -> Floats:
+        return self._prior
+
     def _convexity(self) -> Floats:
         high = self._domain()[1]
         return self._weight / (high if self.total is None else np.minimum(high, self.total))

@@ -96,7 +96,7 @@ class Logit(Objective):
         slope = np.log(below / above) - self._exponent()
         return self._weight * slope, self._weight * (1 / below + 1 / above)
 
-    def _typical(self) -> Floats:
+    def _typical(self, n: int) -> Floats:
         return np.abs(self._prior) + np.abs(self._low)
 
     def _convexity(self) -> Floats:

@@ -60,7 +60,7 @@ class Quadratic(Objective):
     def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
         return self._weight * (x - self._center) + self._cost, np.broadcast_to(self._weight, len(x))
 
-    def _typical(self) -> Floats:
+    def _typical(self, n: int) -> Floats:
         return np.abs(self._center) + np.abs(self._cost) / self._weight
 
     def _convexity(self) -> Floats:

@@ -66,7 +66,7 @@ class Separable(Objective):
         self._check_agreement()
         self._compiled()
 
-    def _compiled(self) -> tuple[Any, Any, Any]:
+    def _compiled(self) -> tuple[Any, Any, Any, Any]:
         from fastdual._kernels.separable import compile_functions
 
         return compile_functions(*self._functions, len(self._parameters))
@@ -94,6 +94,15 @@ class Separable(Objective):
         left = x - np.minimum(step, 1e-2 * (x - self._low))
         right = x + np.minimum(step, 1e-2 * (self._high - x))
         return slope(x, table), (slope(right, table) - slope(left, table)) / (right - left)
+
+    def _typical(self, n: int) -> Floats:
+        """The minimiser; where that is 0 or infinite, the length of Newton's step from near 0."""
+        low, high = (np.full(n, side) for side in self._domain())
+        sizes = np.abs(self._compiled()[3](low, high, self._by_column(n)))
+        if not (known := (sizes > 0) & (sizes < np.inf)).all():
+            slope, curvature = self._derivatives(np.clip(0.0, low, high))
+            sizes = np.where(known, sizes, np.abs(slope) / curvature)
+        return np.where(np.isfinite(sizes), np.abs(sizes), 0.0)
 
     def _convexity(self) -> Floats:
         return self._modulus
