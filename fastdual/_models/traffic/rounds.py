@@ -25,6 +25,7 @@ _PATIENCE = 3, 12
 _NEAR = 0.05
 # The linear model of the errors is trusted for factors of up to e to these powers.
 _MOST_SCALE_STEP, _MOST_ZONE_FACTOR = 0.5, 3.0
+_MOST_SCALINGS = 40  # of the prior, before the first round
 
 
 class Round(NamedTuple):
@@ -104,14 +105,23 @@ class Adjustment:
 
         def shortage(loading: Loading) -> float:
             flow, count = loading.flow[known].sum(), values[known].sum()
-            return float(np.log(count / flow)) if flow and count else 0.0
+            return float(np.log(count / flow)) if flow and count else np.inf
 
-        while abs(short := shortage(loading)) > 1e-3 and not monitor.remaining <= 0:
-            trial = np.clip(scale * np.exp(short) * self.prior, *self.bounds)
-            loaded = self.load(trial, monitor)
-            if abs(shortage(loaded)) > 0.7 * abs(short):
+        beyond = np.inf  # a step in the scale's logarithm that is known to overshoot
+        for _ in range(_MOST_SCALINGS):
+            short = shortage(loading)
+            if not 1e-3 < abs(short) < np.inf or beyond < 1e-3 or monitor.remaining <= 0:
+                break
+            step = np.clip(short, -beyond / 2, beyond / 2)
+            trial = np.clip(scale * np.exp(step) * self.prior, *self.bounds)
+            left = shortage(loaded := self.load(trial, monitor)) / short
+            if left < -0.7:
+                beyond = abs(step)  # as where a counted road is used only once others are full
+            elif left > 0.7 and beyond == np.inf:
                 break  # The counted roads are full, or their trips are held by bounds.
-            scale, x, loading = scale * float(np.exp(short)), trial, loaded
+            else:
+                scale, x, loading = scale * float(np.exp(step)), trial, loaded
+                beyond = beyond - abs(step) if left > 0 else np.inf
         return scale, x, loading
 
     def _estimate(

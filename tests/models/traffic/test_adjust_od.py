@@ -150,6 +150,15 @@ def test_a_host_may_give_only_its_links_flows_and_costs(survey):
         adjust(survey, assign=lambda trips: host(trips).flow)
 
 
+def test_a_sample_is_scaled_up_until_a_counted_relief_road_is_used(tntp):
+    """Only a trickle crosses a count at first, so the first guess at the scale is far too large."""
+    network = tntp(3, "1 2 1000 1 10", "1 2 4000 1 12", "1 3 1000 1 5")
+    trips = np.array([[0, 3000, 0.01], [0, 0, 0], [0, 0, 0]])
+    counts = fd.assign(network, trips).flow[1:]
+    result = fd.adjust_od(network, trips / 20, counts, links=[1, 2])
+    np.testing.assert_allclose(result.x, trips, rtol=0.02)
+
+
 def test_counts_that_no_table_explains_are_pointed_out(tntp):
     network = tntp(2, "1 3 0 0 1", "3 2 0 0 1")
     with pytest.warns(UserWarning, match=r"still miss the counts by 50%\. Check .* capacities\.$"):
