@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
+from scipy.linalg import null_space
 
 import fastdual as fd
 from bench.planted import objectives
-from bench.planted.programs import add_row, labeller, magnitudes, with_rows
+from bench.planted.programs import add_row, judged_directly, labeller, magnitudes, with_rows
 
 
 def sums(shape, kept):
@@ -98,6 +99,53 @@ def balance(rng):
     bounds = tuple(np.sort(signs * limits, axis=0)) if limited else None
     p.solve = lambda **options: fd.balance(signs * seed, margins, bounds=bounds, **options)
     return p
+
+
+def _roundable(rng, shape, A):
+    """A table that has a rounding with the same sums, and those sums. Some are not whole."""
+    table = draw_table(rng, shape)[0].ravel()
+    if len(shape) == 2 and rng.random() < 0.3:
+        return table, A @ table
+    whole = np.ceil(table * rng.choice([1, 9 / (table.max() or 1)]))
+    table, moves = whole.copy(), null_space(A[:, whole > 0]) if whole.any() else np.zeros((0, 0))
+    change = moves @ rng.normal(0, 1, moves.shape[1])
+    table[whole > 0] += 0.8 * change / abs(change).max(initial=1e-9)
+    return table, A @ whole
+
+
+def whole_numbers(rng):
+    """For `balance` with `integer`."""
+    shape, kept = tuple(rng.integers(2, 10, 2)), [(0,), (1,)]
+    if rng.random() < 0.15:
+        shape, kept = tuple(rng.integers(2, 5, 3)), [(0, 1), (0, 2), (1, 2)]
+    A, given, feasible = sums(shape, kept), {"integer": True}, True
+    table, totals = _roundable(rng, shape, A)
+    seed, low, high = table * np.exp(rng.normal(0, 0.7, len(A)) @ A), 0 * table, table + np.inf
+    if rng.random() < 0.25:
+        low, high = np.floor(table * rng.random(len(table))), np.ceil(table * rng.uniform(1, 2))
+        given["bounds"] = low.reshape(shape), high.reshape(shape)
+        if totals[0] > 0 and rng.random() < 0.3:
+            cell = np.argmax(A[0] * table)
+            totals, feasible = totals + 2 * A[:, cell] * (A[0] @ high), False
+    sizes = [[shape[axis] for axis in axes] for axes in kept]
+    parts = np.split(totals, np.cumsum(np.prod(sizes, axis=1)))
+    margins = [part.reshape(sides) for part, sides in zip(parts, sizes, strict=False)]
+    seed = seed.reshape(shape)
+    if len(shape) == 2 and "bounds" not in given:
+        seed, *margins = _given(rng, seed, seed > 0, totals)
+
+    def fault(x, tol, y):
+        if (x != np.round(x)).any() or (x < low).any() or (x > high).any() or x[table == 0].any():
+            return "a cell is not whole, or is out of bounds"
+        if not (abs(A @ x - totals) < 1).all():
+            return "a total is missed"
+        # The table is rounded once its totals are met to a tenth of a unit.
+        return None if (abs(x - table) < 1.1).all() else "a cell is not a rounding of the solution"
+
+    margins = dict(zip(kept, margins, strict=True))
+    return judged_directly(
+        lambda **options: fd.balance(seed, margins, **given, **options), fault, feasible
+    )
 
 
 def _priced(rng):

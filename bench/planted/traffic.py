@@ -103,19 +103,63 @@ def logit_equilibrium(rng):
     )
 
 
+def _assignment_fault(flow, trips, cost, tol):
+    out, into = (np.bincount(ends, flow) for ends in (_TAIL, _HEAD))
+    lost = out - into - trips.sum(axis=1) + trips.sum(axis=0)
+    if flow.min() < 0 or (abs(lost) > tol * (out + into) + 1e-14 * flow.max()).any():
+        return "trips are lost"
+    paid = flow @ cost(flow)
+    least = (floyd_warshall(sp.csr_array((cost(flow), (_TAIL, _HEAD)))) * trips).sum()
+    return None if abs(paid - least) <= 1.001 * tol * paid else "no equilibrium"
+
+
 def assign(rng):
     trips = draw_table(rng, (_NODES, _NODES))[0] * (1 - np.eye(_NODES))
     network, cost = _network(rng, trips.max() / 2 or 1.0)
-
-    def fault(flow, tol, y):
-        out, into = (np.bincount(ends, flow) for ends in (_TAIL, _HEAD))
-        lost = out - into - trips.sum(axis=1) + trips.sum(axis=0)
-        if flow.min() < 0 or (abs(lost) > tol * (out + into) + 1e-14 * flow.max()).any():
-            return "trips are lost"
-        paid = flow @ cost(flow)
-        least = (floyd_warshall(sp.csr_array((cost(flow), (_TAIL, _HEAD)))) * trips).sum()
-        return None if abs(paid - least) <= 1.001 * tol * paid else "no equilibrium"
-
     return judged_directly(
-        lambda tol, **options: fd.assign(network, trips, gap=tol, **options), fault
+        lambda tol, **options: fd.assign(network, trips, gap=tol, **options),
+        lambda flow, tol, y: _assignment_fault(flow, trips, cost, tol),
     )
+
+
+def adjust_od(rng):
+    """Counts of a true table's equilibrium. The prior is a multiple of it, or a noisy one."""
+    trips = draw_table(rng, (_NODES, _NODES))[0] * (1 - np.eye(_NODES))
+    trips[0, 1] += trips.max() / 10 or 1.0
+    network, cost = _network(rng, trips.max() / 2)
+    links = rng.permutation(len(_TAIL))[: rng.integers(3, len(_TAIL) + 1)]
+    counts, noise = fd.assign(network, trips, gap=1e-9).flow[links], rng.choice([0, 0.3])
+    given = {"scale": bool(rng.random() < 0.7), "max_change": rng.choice([2.0, 4.0, np.inf])}
+    factor = 10.0 ** rng.uniform(-1, 0.3) if given["scale"] and rng.random() < 0.7 else 1.0
+    prior, low, high = factor * trips * rng.lognormal(0, noise, trips.shape), 0.0, np.inf
+    if rng.random() < 0.2:
+        low, high = given["bounds"] = cell_limits(rng, trips)
+    if rng.random() < 0.3:
+        given["sigma"] = 0.02 * (counts + 0.01 * trips.max())
+    results = []
+
+    def solve(tol, max_iter, **options):
+        given.update(options, gap=tol, links=links)
+        results.append(fd.adjust_od(network, prior, counts, **given))
+        return results[-1]
+
+    def fault(x, tol, y):
+        found, x, most = results[-1], x.reshape(trips.shape), given["max_change"] * (1 + 1e-12)
+        ends = (
+            np.clip(found.scale * prior * end, low, high) for end in (1 / most, min(most, 1e99))
+        )
+        if not np.array_equal(np.clip(x, *ends), x) or not (given["scale"] or found.scale == 1):
+            return "a cell is beyond its limits"
+        if not np.allclose(found.flow, found.link_flow[links], 1e-9, 1e-14 * x.sum()):
+            return "the counted flows are not those of the links"
+        # Success says that the rounds have settled, and a message says if that is off the counts.
+        miss, used = abs(found.flow - counts), found.flow > 0
+        if not noise and factor == 1 and miss.sum() > 0.02 * counts.sum() + 1e-3 * trips.sum():
+            return "counts that the prior meets are missed"
+        if miss[used].sum() > 0.151 * counts[used].sum() > 0 and "still miss" not in found.message:
+            return "the counts are missed in silence"
+        if counts[~used].any() and "No trips use" not in found.message:
+            return "a count is left out in silence"
+        return _assignment_fault(found.link_flow, x, cost, tol)
+
+    return judged_directly(solve, fault)
