@@ -62,3 +62,14 @@ def levels(part: Any, sizes: Any, anchored: Any, columns: Any) -> Any:
         if count[part[i]] > 0:
             out[i] = min(total[part[i]] / count[part[i]], least[part[i]])
     return out
+
+
+@jit
+def floored(sizes: Any, mean: float, static: Any) -> Any:
+    """`sizes`, each raised to its floor. `static` is as `_oracles.floors` describes it."""
+    part, anchored, unit, columns, factor, least, most, largest = static
+    out = levels(part, sizes * unit, anchored, columns)
+    for i in range(len(out)):
+        floor = min(max(least[i], factor[i] * out[i]), largest[i] * mean, most[i])
+        out[i] = floor if floor > sizes[i] else sizes[i]
+    return out

@@ -114,8 +114,6 @@ class _Floors:
         return _Static(part, anchored, unit, reach * unit, share * largest, least, most, largest)
 
     def __call__(self, sizes: Floats, mean: float) -> Floats:
-        if not (sizes < self._ceiling * mean).any():
+        if "_static" not in vars(self) and not (sizes < self._ceiling * mean).any():
             return sizes
-        part, anchored, unit, columns, factor, least, most, largest = self._static
-        floor = np.maximum(factor * components.levels(part, sizes * unit, anchored, columns), least)
-        return np.maximum(sizes, np.fmin(np.fmin(floor, largest * mean), most))
+        return components.floored(sizes, float(mean), tuple(self._static))

@@ -113,6 +113,8 @@ class _Driver:
         figures, y = answer.figures, self._oracle.multipliers(answer.y) + self._fixed_y
         self._count_passes()
         shown = f"residual {figures.residual:.1e} and gap {figures.gap:.1e}"
+        if status == Status.OPTIMAL and answer.unsettled**2 > self._monitor.options.tol:
+            shown += f", but a small row is optimal only to {answer.unsettled:.0e} of its size"
         advice = self._problem.wording.explain(proof) if proof else _STALLED
         if proof and status != Status.INFEASIBLE:
             names = self._problem.wording.names(np.flatnonzero(proof.y))

@@ -22,6 +22,7 @@ class Answer(NamedTuple):
     primal: Primal
     figures: Figures
     success: bool
+    unsettled: float = 0.0  # the worst error in a row's optimality condition, where that is known
 
 
 class Judge:
@@ -68,11 +69,25 @@ class Judge:
         self._constant = answer.primal.constant
         if candidate is self._passing:
             # The estimate's sizes may have been out of date.
-            self._unsettled = answer.figures.stationarity
+            if not candidate.average:
+                self._unsettled = answer.figures.stationarity
             if answer.success and self._unsettled > _NEARLY * self._tol and not self._polished(nit):
                 return None
+            answer = answer._replace(unsettled=self._unsettled)
             self._passing, self._polish_until = None, math.inf
+        elif answer.success and candidate.average and candidate.committed and self._parts:
+            # The central path reaches the small rows last, and the gap does not show them.
+            error = max(answer.figures.stationarity, self._parts.misplaced(answer.y, answer.primal))
+            if error > math.sqrt(self._tol):
+                self._hold(nit, candidate, error)
+                return None
         return answer if answer.success else None
+
+    def _hold(self, nit: int, step: Step, error: float) -> None:
+        """Keep a step that passes, in case none that is more settled comes in time."""
+        if self._passing is None or error <= max(self._unsettled, self._tol):
+            self._passing, self._unsettled = step, error
+        self._polish_until = min(self._polish_until, 1.5 * nit + 10)
 
     def _polished(self, nit: int) -> bool:
         """A large part of the problem hides a small part's gap, so rows far out get longer."""
@@ -87,9 +102,7 @@ class Judge:
         if succeeds(figures, self._tol, self._magnitude):
             # A small gap leaves x good only to its square root, so soft and slack rows get some
             # more steps to settle.
-            if self._passing is None or figures.stationarity <= max(self._unsettled, self._tol):
-                self._passing, self._unsettled = step, figures.stationarity
-            self._polish_until = min(self._polish_until, 1.5 * nit + 10)
+            self._hold(nit, step, figures.stationarity)
             return step if figures.stationarity <= self._tol and due else None
         if figures.stationarity > self._tol or not due:
             return None
@@ -164,7 +177,8 @@ class Judge:
             y, primal = step.point.y, oracle.recover(step.point.y)
             figures = verify(rows, y, primal)
         if method.eps is None or method.eps_tilde is None:
-            return Answer(y, primal, figures, succeeds(figures, self._tol, primal.magnitude))
+            success = succeeds(figures, self._tol, primal.magnitude)
+            return Answer(y, primal, figures, success, 0 if step.average else figures.stationarity)
         if not step.average:
             slope = np.linalg.norm(rows.slope(y, -primal.product))
             excess = max(float(np.linalg.norm(y) * slope), figures.gap)
@@ -177,7 +191,7 @@ class Judge:
         A run that will be resumed must not end where it began, so it then gives its latest y.
         """
         if self._passing and (answer := self.check(self._passing)).success:
-            return answer
+            return answer._replace(unsettled=self._unsettled)
         best, latest = self._monitor.best, self._latest
         answer = self.check(best)
         if answer.success or not resumable or best.iterations or latest is None or latest is best:

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from fastdual._arrays import Flags, Floats, Integers
+from fastdual._kernels.arithmetic import ABSOLUTE
 from fastdual._oracles.base import Primal
 from fastdual._oracles.floors import survey
 from fastdual._oracles.sparse import SparseOracle
@@ -55,6 +56,18 @@ class Parts:
             room = _LEEWAY * max(tol * abs(value), max(1e-6 * tol, 1e-14) * magnitude)
             lags[part] = not row_gaps[part] + excess <= allowed[part] + room
         return lags[of_column] | (alone & (np.abs(x - response) > tol * np.abs(response)))
+
+    def misplaced(self, y: Floats, primal: Primal) -> float:
+        """The largest share of any row's size that lies between x and x(y).
+
+        A column counts only as far as its slopes fail to cancel, as x(y) may be mostly rounding.
+        """
+        oracle, x = self._oracle, primal.x
+        slopes, own = oracle.slopes(oracle.multipliers(y)), oracle.objective._derivatives(x)[0]
+        unmet = np.fmin(np.abs(own + slopes) / (np.abs(own) + np.abs(slopes)), 1.0)
+        apart = oracle.product(unmet * np.fmin(np.abs(x - oracle.primal(y)), np.abs(x)), ABSOLUTE)
+        shares = apart / self._rows.scales(y, primal.sizes)
+        return float(shares.max(initial=0.0, where=(apart > 0) & ~self._rows.absent))
 
     def _by_row(self, y: Floats, primal: Primal) -> tuple[Floats, Floats]:
         """Each row's share of the gap, or 0 if it meets its optimality condition; its penalty."""

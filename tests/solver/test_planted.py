@@ -47,6 +47,14 @@ def test_multipliers_that_drifted_on_the_central_path_start_again():
     assert not faults([31693], max_iter=1200)
 
 
+def test_the_floor_of_a_users_objective_excuses_no_miss():
+    assert not faults([285055, 285096])
+
+
+def test_small_pairs_do_not_swing_between_routes_beside_large_ones():
+    assert not faults([291901])
+
+
 def test_a_steep_objective_does_not_excuse_a_gap():
     steep = fd.Separable(lambda x: math.cosh(x - 200) - 1, lambda x: math.sinh(x - 200))
     value, magnitude = steep._value(np.array([201.0]))

@@ -1,6 +1,7 @@
 """What "optimal" and "infeasible" promise, whatever else the problem holds."""
 
 import gc
+import math
 import sys
 import tracemalloc
 
@@ -11,6 +12,8 @@ import scipy.sparse as sp
 import fastdual as fd
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastdual.ConvergenceWarning")
+
+_COSH = lambda x, c: c * math.cosh(x / c - 1), lambda x, c: math.sinh(x / c - 1)
 
 
 @pytest.mark.parametrize("large", [1e6, 1e15])
@@ -25,6 +28,71 @@ def test_the_floor_of_a_zero_target_owes_nothing_to_other_parts_or_dead_columns(
     A = [[1, -1, 0, 1e12], [1, 1, 0, 0], [0, 0, 1, 1]]
     result = fd.solve(fd.Entropy([1, 9, 1, 0]), A, [0, 2e-6, 1e9])
     np.testing.assert_allclose(result.x, [1e-6, 1e-6, 1e9, 0], rtol=3e-6)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e-3, 1e6])
+def test_the_floor_under_a_users_objective_is_in_its_own_units(unit):
+    """The first column vanishes. The large one, in no row, lifts the mean of x."""
+    objective = fd.Separable(*_COSH, parameters=[[unit, 1e12 * unit]], bounds=(0, None))
+    result = fd.solve(objective, [[0.4, 0], [0.1, 0]], [0, 0], method="lbfgs")
+    assert result.success and result.x[0] <= 1e-14 * unit
+
+
+def test_a_users_objective_with_no_minimiser_still_suggests_a_size():
+    falling = fd.Separable(
+        lambda x, c: c * math.exp(-x / c), lambda x, c: -math.exp(-x / c), parameters=[[2, 5e3]]
+    )
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(falling._typical(2), [2, 5e3], rtol=1e-2)
+
+
+def sizes_at(objective, A, x, **rows):
+    """What the solver divides each row's miss by."""
+    oracle = fd.Solver(objective, sp.csr_array(np.array(A, float)), **rows)._problem.oracle
+    return oracle.assess(np.array(x, float)).sizes
+
+
+def test_a_floor_does_not_grow_with_a_rows_length_or_its_dead_columns():
+    long = sizes_at(fd.Quadratic(1.0), [[1] * 100 + [0]], [0] * 100 + [1e9], b=[0])
+    assert long[0] == pytest.approx(1e-8)
+    A, x = [[1, -1, 0, 1e9], [1, 1, 1, 0]], [0, 0, 6, 0]
+    dead = sizes_at(fd.Quadratic(1.0, bounds=(0, [9, 9, 9, 0])), A, x, b=[0, 6])
+    assert 0 < dead[0] <= np.mean(x)
+
+
+def test_a_floor_owes_nothing_to_a_cones_far_centre():
+    A, cone = [[1, -1, 0], [1, 1, 0]], fd.Cone([1], 2e6)
+    sizes = sizes_at(fd.Quadratic(1.0), A, [1, 1, 1e9], b=[0, 1e6], cones=[cone])
+    assert sizes[0] == 2
+
+
+def test_a_tiny_target_that_a_small_column_can_meet_is_not_rounding():
+    """The large column of its row is held at 0."""
+    objective = fd.Quadratic([-1e9, 1e-6, 1e9], weight=[1e-9, 1e6, 1e-9], bounds=(0, None))
+    A, b = [[1, 1, 0], [-1, 0, 1]], [3e-7, 2e9]
+    assert sizes_at(objective, A, [0, 3e-7, 2e9], b=b)[0] == 3e-7
+    np.testing.assert_allclose(fd.solve(objective, A, b).x, [0, 3e-7, 2e9], rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_central_path_goes_on_to_the_small_rows_of_one_part(seed):
+    """A chain of soft rows, from 1e-6 to 1e9, under costs that far outweigh the curvature."""
+    rng, m, n = np.random.default_rng(seed), 100, 400
+    size = np.logspace(-6, 9, n)
+    rows = np.clip((np.arange(n) * m // n)[:, None] + rng.integers(-3, 4, (n, 3)), 0, m - 1)
+    A = sp.csr_array((np.ones(3 * n), (rows.ravel(), np.repeat(np.arange(n), 3))), (m, n))
+    x, y = size * rng.lognormal(0, 1, n) * (rng.random(n) < 0.7), rng.normal(0, 0.5, m)
+    cost = (x == 0) * rng.random(n) - y @ A - 1e-3 * (x / size - 1)
+    objective = fd.Quadratic(size, weight=1e-3 / size, cost=cost, bounds=(0, None))
+    variance = 0.2 * A @ size
+    result = fd.solve(objective, A, A @ x - variance * y, sigma=np.sqrt(variance))
+    assert result.success and (abs(result.x - x) <= 1e-2 * size).all()
+
+
+def test_a_small_row_that_is_left_unsettled_is_mentioned():
+    objective, options = fd.Entropy([1e12, 1e-6]), {"sigma": [0, 1e-4], "max_iter": 0}
+    result = fd.solve(objective, [[1, 1], [0, 1]], [1e12, 2e-6], **options)
+    assert result.success and "a small row is optimal only to" in result.message
 
 
 def test_a_constant_penalty_loosens_nothing():

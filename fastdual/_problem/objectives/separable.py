@@ -98,10 +98,12 @@ class Separable(Objective):
     def _typical(self, n: int) -> Floats:
         """The minimiser; where that is 0 or infinite, the length of Newton's step from near 0."""
         low, high = (np.full(n, side) for side in self._domain())
-        sizes = np.abs(self._compiled()[3](low, high, self._by_column(n)))
-        if not (known := (sizes > 0) & (sizes < np.inf)).all():
-            slope, curvature = self._derivatives(np.clip(0.0, low, high))
-            sizes = np.where(known, sizes, np.abs(slope) / curvature)
+        (_, _, slopes, minimisers), table = self._compiled(), self._by_column(n)
+        sizes = minimisers(low, high, table)
+        # A slope that is still 0 twice as far out has only underflowed.
+        flat = slopes(np.clip(2 * sizes, low, high), table) == 0
+        if (unknown := flat | (sizes == 0) | ~np.isfinite(sizes)).any():
+            sizes = np.where(unknown, np.divide(*self._derivatives(np.clip(0.0, low, high))), sizes)
         return np.where(np.isfinite(sizes), np.abs(sizes), 0.0)
 
     def _convexity(self) -> Floats:
