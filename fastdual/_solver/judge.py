@@ -43,7 +43,8 @@ class Judge:
         point, oracle, self._latest = step.point, self._oracle, step
         if step.average:
             point = point._replace(y=step.average.y, gradient=-step.average.product)
-            sizes = np.maximum(oracle.sizes(step.point), np.abs(point.gradient))
+            sizes = oracle.sizes(step.point)  # of x(y), which may have overflowed
+            sizes = np.maximum(np.where(sizes < np.inf, sizes, 0.0), np.abs(point.gradient))
             own = estimate(self._rows, step.point, sizes, oracle.offset)
             return estimate(self._rows, point, sizes, 0.0)._replace(fun=own.fun)
         return estimate(self._rows, point, oracle.sizes(point), oracle.offset, self._constant)
