@@ -1,7 +1,6 @@
 """Passes over a dense table whose row sums are not given, but follow from the multipliers.
 
-Entropy's table is ``weights[i] * kernel[i, j] * scales[j]``. The quadratic's is
-``max(offsets[j] - values[i, j] - levels[i], 0) / weight``. Lanes are as in `table`.
+The table is ``weights[i] * kernel[i, j] * scales[j]``. Lanes are as in `table`.
 """
 
 from typing import Any
@@ -9,9 +8,9 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from fastdual._kernels.arithmetic import add, from_bits, to_bits
+from fastdual._kernels.arithmetic import add
 from fastdual._kernels.compiler import inline, jit, parallel
-from fastdual._kernels.table import State, ordered
+from fastdual._kernels.table import State
 
 ROW_SUMS, COLUMN_SUMS, MOMENTS = range(3)
 
@@ -57,57 +56,3 @@ def _moments(row: Any, weight: float, yields: float, held: float, lane: int, sta
 def scan(task: int, kernel: Any, weights: Any, state: State) -> None:
     for lane in prange(len(state.columns)):
         scan_lane(np.int64(lane), task, kernel, weights, state)
-
-
-@inline
-def _level(z: Any, level: float, demand: float, give: float) -> float:
-    """The t at which ``sum(max(z - t, 0)) = demand + give * t``, where the largest z is 0.
-
-    The left side is convex, so Newton's steps rise to it from the first on.
-    """
-    before = -1.0
-    for step in range(len(z) + 2):
-        total = count = 0.0
-        for j in range(len(z)):
-            above = z[j] > level
-            total, count = add(total, z[j] if above else 0.0), add(count, 1.0 if above else 0.0)
-        if count == before or (step > 1 and count > before):
-            break
-        level = (total - demand) / (count + give) if count + give > 0 else -demand
-        before = count
-    return level
-
-
-@jit
-def project(lane: int, values: Any, rows: Any, weight: float, out: Any, state: State) -> None:
-    """Each row of the quadratic's table, with the level at which its sum meets its `Marginal`.
-
-    `state.scales` holds the offsets. `sums` keeps each level less its row's best, as a start, and
-    `shifts` gets the level. The rows' figures are their sums of squares and their sums. `out` gets
-    x unless it is empty, and then the lane's second figure a column is its cost.
-    """
-    variances, least_level = rows
-    offsets, state.columns[lane] = state.scales, 0.0
-    columns, z, rate = state.columns[lane, 0], state.columns[lane, 2], 1 / weight
-    for i in range(state.cuts[lane], state.cuts[lane + 1]):
-        row, most = values[i], ordered(to_bits(-np.inf))
-        for j in range(len(z)):
-            most = max(most, ordered(to_bits(offsets[j] - row[j])))
-        best = from_bits(ordered(most)) if most > ordered(to_bits(-np.inf)) else 0.0
-        # Measured from the best cell, a light row's cells lose nothing to rounding.
-        for j in range(len(z)):
-            z[j] = offsets[j] - row[j] - best
-        give = weight * variances[i]
-        level = _level(z, state.sums[i], weight * state.totals[i] + give * best, give)
-        state.sums[i] = level = max(level, least_level - best)
-        total = squares = 0.0
-        for j in range(len(z)):
-            z[j] = x = (z[j] - level) * rate if z[j] > level else 0.0
-            columns[j] += x
-            total, squares = add(total, x), add(squares, x * x)
-        state.shifts[i], state.rows[0, i], state.rows[1, i] = level + best, squares, total
-        if len(out):
-            kept, costs = out[i], state.columns[lane, 1]
-            for j in range(len(z)):
-                kept[j] = z[j]
-                costs[j] += z[j] * row[j] if z[j] > 0 else 0.0

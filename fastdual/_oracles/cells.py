@@ -73,15 +73,26 @@ class Cells:
 
         They are quantiles of a sample of a dense table, so stand-ins for infinity do not count.
         """
+        gaps, sizes = self._sample()
+        return _reach(gaps[gaps < _PROHIBITIVE]), _quantile(np.abs(sizes), 0.5, 1.0)
+
+    def cost_spread(self) -> float:
+        """That reach in the costs' own units, where no exponent says which are prohibitive."""
+        gaps = replace(self, slope=1.0)._sample()[0]
+        return _reach(gaps[gaps < 1e5 * _quantile(gaps, 0.1, 0.0)])
+
+    def _sample(self) -> tuple[Floats, Floats]:
         m, n = self.values.shape
         i, j = np.arange(0, m, 1 + m // 24)[:, None], np.arange(0, n, 1 + n // 200)
         values = self.values[i, j]
         allowed = values != self.barred
         exponents = np.where(allowed, self.exponents(i, j, np.where(allowed, values, 1.0)), -_HUGE)
         gaps = exponents.max(axis=1, keepdims=True) - exponents
-        gaps, sizes = gaps[(gaps > 0) & (gaps < _PROHIBITIVE)], values[allowed & (values != 0)]
-        spread = max(3 * _quantile(gaps, 0.5, 0.0), _quantile(gaps, 0.95, 0.0))
-        return spread, _quantile(np.abs(sizes), 0.5, 1.0)
+        return gaps[allowed & (gaps > 0)], values[allowed & (values != 0)]
+
+
+def _reach(gaps: Floats) -> float:
+    return max(3 * _quantile(gaps, 0.5, 0.0), _quantile(gaps, 0.95, 0.0))
 
 
 def _quantile(values: Floats, share: float, default: float) -> float:

@@ -3,7 +3,6 @@
 As in `table`, the rows' multipliers are solved for in each pass and y holds the columns'.
 """
 
-import functools
 from abc import abstractmethod
 from typing import Any, NamedTuple
 
@@ -12,22 +11,19 @@ import numpy as np
 from fastdual._arrays import Floats
 from fastdual._kernels import relaxed
 from fastdual._kernels.table import State
-from fastdual._kernels.threads import each_lane, launch
+from fastdual._kernels.threads import launch
 from fastdual._linalg.hessian import Hessian, SchurComplement
 from fastdual._linalg.table_hessian import Root, TableHessian, table_metrics
 from fastdual._oracles.base import Oracle, Point, Primal
-from fastdual._oracles.cells import Cells, read_only
+from fastdual._oracles.cells import Cells
 from fastdual._oracles.marginal import Marginal
 from fastdual._oracles.table import logarithmic_mean
-from fastdual._oracles.table_passes import Passes, new_state
+from fastdual._oracles.table_passes import Passes
 from fastdual._problem.rows import Rows
 from fastdual._problem.scale import RowScale
 
 # The share of its weight below which an unbalanced sum is as good as 0.
 _NEGLIGIBLE = 1e-12
-# A column with no positive cell has no curvature. It is given that of this much of a cell.
-_EMPTY = 0.1
-_NO_TABLE: Floats = np.empty((0, 0))
 
 
 class Transport(NamedTuple):
@@ -80,11 +76,11 @@ class Curvature(NamedTuple):
     yields: Floats  # see `Marginal.response`
 
 
-class _RelaxedOracle(Oracle):
+class RelaxedOracle(Oracle):
     _state: State
 
     def __init__(self, problem: Transport, cell_work: float) -> None:
-        self._problem, self._weight = problem, problem.reg
+        self.problem, self._weight = problem, problem.reg
         (m, n), lanes = problem.cells.values.shape, len(self._state.columns)
         self.size, self.rows, self.cost = n, problem.columns.rows, 0.0
         self.pass_work = 150_000 + cell_work * m * n / lanes + 60 * (m + n)
@@ -98,13 +94,37 @@ class _RelaxedOracle(Oracle):
         self._floor[columns.open & (columns.totals == 0)] = 1e-3 * m * self._mean
 
     def set_temperature(self, factor: float) -> None:
-        self._weight, self._at = factor * self._problem.reg, None
-
-    @abstractmethod
-    def _curvature(self, y: Floats) -> Curvature: ...
+        self._weight, self._at = factor * self.problem.reg, None
 
     @abstractmethod
     def _all_multipliers(self, y: Floats) -> Floats: ...
+
+    def multipliers(self, y: Floats) -> Floats:
+        """Rows, columns and mass."""
+        return self.problem.priced_out(self._all_multipliers(y))
+
+
+def floored(rows: Rows, floor: Floats) -> RowScale:
+    return RowScale(rows, lambda sizes, _: np.maximum(sizes, floor))
+
+
+def worst_miss(sums: Floats, wanted: Floats) -> float:
+    return float(np.max(np.abs(sums - wanted) / np.maximum(np.maximum(sums, wanted), 1e-290)))
+
+
+class EntropicOracle(RelaxedOracle):
+    """The mass's multiplier is solved for too, between the rows' sums and the columns'."""
+
+    def __init__(self, problem: Transport, threads: int, single: bool) -> None:
+        rows, columns, self.single = problem.rows, problem.columns, single
+        self._passes = Passes(problem.cells, rows.totals, threads, single)
+        self._state = self._passes.state
+        super().__init__(problem, 0.4 if single else 0.8)
+        self.rate, self.spread = 1 / problem.reg, problem.cells.typical()[0]
+        self.largest = np.ones(self.size)
+        self.scale = floored(self.rows, self._floor)
+        if problem.relative:
+            self.offset = -problem.reg * float(rows.totals.sum() * columns.totals.sum())
 
     def _scan(self, task: int, kernel: Any, weights: Floats) -> Floats:
         lanes, work = len(self._state.columns), 0.4 * kernel.size
@@ -124,40 +144,13 @@ class _RelaxedOracle(Oracle):
             kernel, weights = self._curvature(y)[:2]
             return Root(kernel, weights * np.sqrt(held / self._weight), self._state.scales)
 
-        if self._problem.mass is None:
+        if self.problem.mass is None:
             return TableHessian(diagonal, self.metrics, root, None, mixed + added)
         return TableHessian(np.append(diagonal, mixed.sum()), self.metrics, root, mixed, mixed)
 
-    def multipliers(self, y: Floats) -> Floats:
-        """Rows, columns and mass."""
-        return self._problem.priced_out(self._all_multipliers(y))
-
-
-def _floored(rows: Rows, floor: Floats) -> RowScale:
-    return RowScale(rows, lambda sizes, _: np.maximum(sizes, floor))
-
-
-def _worst_miss(sums: Floats, wanted: Floats) -> float:
-    return float(np.max(np.abs(sums - wanted) / np.maximum(np.maximum(sums, wanted), 1e-290)))
-
-
-class EntropicOracle(_RelaxedOracle):
-    """The mass's multiplier is solved for too, between the rows' sums and the columns'."""
-
-    def __init__(self, problem: Transport, threads: int, single: bool) -> None:
-        rows, columns, self.single = problem.rows, problem.columns, single
-        self._passes = Passes(problem.cells, rows.totals, threads, single)
-        self._state = self._passes.state
-        super().__init__(problem, 0.4 if single else 0.8)
-        self.rate, self.spread = 1 / problem.reg, problem.cells.typical()[0]
-        self.largest = np.ones(self.size)
-        self.scale = _floored(self.rows, self._floor)
-        if problem.relative:
-            self.offset = -problem.reg * float(rows.totals.sum() * columns.totals.sum())
-
     def _exponents(self, y: Floats) -> tuple[float, float, Floats]:
         """A temperature draws the table towards its mean, so that y keeps its scale."""
-        problem, offsets = self._problem, y / -self._weight
+        problem, offsets = self.problem, y / -self._weight
         if problem.relative:
             offsets += np.log(problem.columns.totals)
         else:
@@ -166,7 +159,7 @@ class EntropicOracle(_RelaxedOracle):
 
     def _solve_rows(self) -> float:
         """From the sums of the last pass. Returns f without the columns' divergence."""
-        problem, state, weight = self._problem, self._state, self._weight
+        problem, state, weight = self.problem, self._state, self._weight
         logs = np.log(state.sums) + state.shifts
         logs += np.log(problem.rows.totals) if problem.relative else 0.0
         shift = 0.0 if problem.mass is None else problem.rows.shift(logs, problem.mass)
@@ -181,16 +174,16 @@ class EntropicOracle(_RelaxedOracle):
         self._scan(relaxed.ROW_SUMS, self._passes.kernel, y)
         value, self._at = self._solve_rows(), y.copy()
         sums = self._scan(relaxed.COLUMN_SUMS, self._passes.kernel, self._weights)[0]
-        variables, divergence = self._problem.columns.divergence(y)
+        variables, divergence = self.problem.columns.divergence(y)
         self.passes += 1
         return Point(y, value + divergence, variables - sums, self._mean)
 
     def sizes(self, point: Point) -> Floats:
-        variables = self._problem.columns.divergence(point.y)[0]
+        variables = self.problem.columns.divergence(point.y)[0]
         return self.scale.sizes(np.maximum(variables - point.gradient, variables), self._mean)
 
     def scaling_diagonal(self, point: Point) -> Floats:
-        columns, y = self._problem.columns, point.y
+        columns, y = self.problem.columns, point.y
         variables = columns.divergence(y)[0]
         sums = np.maximum(variables - point.gradient, 0.0)
         wanted = columns.wanted(y)
@@ -200,7 +193,7 @@ class EntropicOracle(_RelaxedOracle):
 
     def first_guess(self) -> Floats:
         """One scaling of the columns."""
-        point = self.evaluate(self.rows.admit(np.full(self.size, self._problem.level())))
+        point = self.evaluate(self.rows.admit(np.full(self.size, self.problem.level())))
         step = self.rows.slope(point.y, point.gradient) / self.scaling_diagonal(point)
         return point.y - np.nan_to_num(step, False, 0, 0, 0)
 
@@ -210,20 +203,20 @@ class EntropicOracle(_RelaxedOracle):
         return Curvature(self._passes.kernel, self._weights, self._state.totals, self._yields)
 
     def hessian(self, y: Floats, at_bound: float = 1.0) -> Hessian:
-        columns = self._problem.columns
+        columns = self.problem.columns
         variables = columns.divergence(y)[0]
         whole = self._hessian(y, np.where(variables > 0, variables / columns.strength, 0.0))
-        return whole if self._problem.mass is None else SchurComplement(whole, self.size)
+        return whole if self.problem.mass is None else SchurComplement(whole, self.size)
 
     def recover(self, y: Floats) -> Primal:
-        problem, state, exponents = self._problem, self._state, self._exponents(y)
+        problem, state, exponents = self.problem, self._state, self._exponents(y)
         if self.single or not np.array_equal(y, self._at):
             self._passes.tally(*exponents)  # The rows' totals must not be the rounded kernel's.
         value, self._at = self._solve_rows(), y.copy()
         x = self._passes.finish(*exponents, False)
         self.passes, self.cost = self.passes + 1 + self.single, float(state.rows[0].sum())
         sums, (variables, divergence) = state.columns[:, 0].sum(0), problem.columns.divergence(y)
-        miss = _worst_miss(state.rows[1], state.totals)
+        miss = worst_miss(state.rows[1], state.totals)
         if problem.mass is not None:
             miss = max(miss, abs(float(sums.sum()) / problem.mass - 1))
         # By Fenchel's equality, as x is x(y).
@@ -236,72 +229,4 @@ class EntropicOracle(_RelaxedOracle):
     def _all_multipliers(self, y: Floats) -> Floats:
         if not np.array_equal(y, self._at):
             self.evaluate(y)
-        return np.concatenate([self._u, y, [self._price] * (self._problem.mass is not None)])
-
-
-class QuadraticOracle(_RelaxedOracle):
-    """Each row is a projection on a simplex. If the mass is given, y ends with its multiplier."""
-
-    def __init__(self, problem: Transport, threads: int) -> None:
-        self._state = new_state(problem.rows.totals, len(problem.columns.totals), threads)
-        super().__init__(problem, 1.2)
-        self.spread = min(problem.cells.typical()[0] / self._mean, 1e12)
-        if problem.mass is not None:
-            self.size, self.rows = self.size + 1, self.rows.with_equality(problem.mass)
-            self._floor = np.append(self._floor, 0.0)
-        self.largest, self.scale = np.ones(self.size), _floored(self.rows, self._floor)
-
-    @functools.cached_property
-    def _table(self) -> Floats:
-        return np.empty(self._problem.cells.values.shape)
-
-    def _project(self, y: Floats, out: Floats) -> Point:
-        problem, state, n = self._problem, self._state, len(self._state.scales)
-        state.scales[:] = np.where(problem.columns.open, -y[:n] - y[n:].sum(), -np.inf)
-        rows = problem.rows.variance, 0.0 if problem.rows.capped else -np.inf
-        values, lanes = problem.cells.values, len(state.columns)
-
-        def job(lane: int) -> None:
-            relaxed.project(lane, values, rows, self._weight, out, state)
-
-        each_lane(job, lanes, values.size, abandon=False)
-        self.passes, self._at = self.passes + 1, None
-        sums = state.columns[:, 0].sum(axis=0)
-        value = 0.5 * self._weight * state.rows[0].sum() + problem.rows.dual(state.shifts)
-        return Point(y, float(value), -np.append(sums, [sums.sum()] * (self.size - n)), self._mean)
-
-    def evaluate(self, y: Floats) -> Point:
-        return self._project(y, _NO_TABLE)
-
-    def first_guess(self) -> Floats:
-        return np.full(self.size, self._problem.level())
-
-    def _curvature(self, y: Floats) -> Curvature:
-        rows, state = self._problem.rows, self._state
-        if not np.array_equal(y, self._at):
-            self._project(y, self._table)
-            self._counts = np.sign(self._table, out=self._table).sum(axis=1)
-            self._at, state.scales[:] = y.copy(), 1.0
-        give = self._weight * rows.variance
-        yields = np.where(give > 0, give / (self._counts + give), 0.0)
-        yields[rows.capped & (state.shifts <= 0)] = 1.0
-        return Curvature(read_only(self._table), np.ones(len(give)), self._counts, yields)
-
-    def hessian(self, y: Floats, at_bound: float = 1.0) -> Hessian:
-        return self._hessian(y, min(at_bound * len(self._state.totals), _EMPTY) / self._weight)
-
-    def recover(self, y: Floats) -> Primal:
-        problem, state, x = self._problem, self._state, self._table
-        del self._table
-        product, rows, u = -self._project(y, x).gradient, problem.rows, state.shifts
-        self.cost = float(state.columns[:, 1].sum())
-        squares = 0.5 * problem.reg * state.rows[0].sum() + 0.5 * (rows.variance * u) @ u
-        slack = (rows.capped & (u <= 0)) | (rows.variance > 0)
-        miss = _worst_miss(state.rows[1], np.where(slack, state.rows[1], rows.totals))
-        magnitude = float(np.abs(u) @ state.rows[1] + np.abs(y) @ product + squares)
-        sizes = self.scale.sizes(product, self._mean)
-        return Primal(x, product, sizes, float(self.cost + squares), magnitude, miss)
-
-    def _all_multipliers(self, y: Floats) -> Floats:
-        self.evaluate(y)
-        return np.append(self._state.shifts, y)
+        return np.concatenate([self._u, y, [self._price] * (self.problem.mass is not None)])

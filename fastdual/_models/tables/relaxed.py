@@ -10,8 +10,11 @@ from fastdual._arrays import Floats
 from fastdual._kernels.table import reach
 from fastdual._models.tables.listing import Listing, Solved
 from fastdual._models.tables.margins import Settings, warm_multipliers
+from fastdual._models.tables.quadratic_steps import LIGHT, QuadraticSteps
 from fastdual._models.tables.two_way import TwoWay, either_way, single_will_do
-from fastdual._oracles.relaxed import EntropicOracle, QuadraticOracle, Transport
+from fastdual._oracles.cells import checked_cells
+from fastdual._oracles.quadratic_plan import QuadraticOracle
+from fastdual._oracles.relaxed import EntropicOracle, Transport
 from fastdual._oracles.table import Totals
 from fastdual._problem.objectives.base import Objective
 from fastdual._problem.objectives.entropy import Entropy
@@ -25,9 +28,7 @@ from fastdual.methods import Auto
 # way for a table of few cells, and the last resort for one of up to many.
 _FEW_CELLS, _MANY_CELLS = 2500, 1_000_000
 _PATIENCE = 3000  # iterations on the table, before that resort
-# A quadratic plan's cell is a difference of costs, so rounding swamps a column this much lighter
-# than the heaviest. Interior points keep an x of their own.
-_LIGHT = 1e-6
+_MOST_FILLED = 10_000_000  # cells of a table made from sparse costs, as only it meets light points
 
 
 def solve_relaxed(
@@ -39,11 +40,10 @@ def solve_relaxed(
     if settings.warm_start is not None:
         settings = settings._replace(warm_start=warm_multipliers(settings.warm_start, size))
     flip, listable = n > 4 * m, m * n <= _MANY_CELLS
-    dense = cells.dense and settings.options.chosen_method() == Auto()
-    dense = dense and (m * n > _FEW_CELLS or problem.relative)
-    if regularizer == "quadratic" and listable:
-        totals = (problem.rows if flip else problem.columns).totals
-        dense = dense and not (totals[totals > 0] < _LIGHT * totals.max()).any()
+    auto, quadratic = settings.options.chosen_method() == Auto(), regularizer == "quadratic"
+    if auto and quadratic and not cells.dense and m * n <= _MOST_FILLED and _is_uneven(problem):
+        return _filled_in(problem, table, settings)
+    dense = auto and cells.dense and (m * n > _FEW_CELLS or problem.relative or quadratic)
     with np.errstate(all="ignore"):
         if dense and _suits_table(problem):
 
@@ -59,6 +59,28 @@ def solve_relaxed(
             if not (unfinished and listable) or settings.monitor.limit():
                 return solved
         return _by_listed_pairs(problem, regularizer, table, settings)
+
+
+def _is_uneven(problem: Transport) -> bool:
+    sides = problem.rows.totals, problem.columns.totals
+    return any((totals[totals > 0] < LIGHT * totals.max()).any() for totals in sides)
+
+
+def _filled_in(problem: Transport, table: TwoWay, settings: Settings) -> Solved:
+    """Quadratic transport on sparse costs, as a table with the other pairs forbidden."""
+    listing, values = (
+        Listing(problem.cells, table.finish),
+        np.full(problem.cells.values.shape, np.inf),
+    )
+    values[listing.i, listing.j] = listing.values
+    cells = replace(checked_cells("cost", values, np.inf, settings.threads), slope=1 / problem.reg)
+
+    def listed(x: Floats) -> Any:
+        return listing.table(x[listing.i, listing.j])
+
+    filled = problem._replace(cells=cells)
+    result, cost = solve_relaxed(filled, "quadratic", table, settings.showing(listed))
+    return Solved(replace(result, x=listed(result.x)), cost)
 
 
 def _is_exact(problem: Transport) -> bool:
@@ -90,6 +112,7 @@ def _by_table(
         oracle = EntropicOracle(problem, settings.threads, single)
     else:
         oracle = QuadraticOracle(problem, settings.threads)
+        settings = settings._replace(options=replace(settings.options, method=QuadraticSteps()))
     m, n = problem.cells.values.shape
     closed = np.append(~problem.columns.open, np.zeros(oracle.size - n, dtype=bool))
     refuter, proof = Refuter(), None
