@@ -44,8 +44,9 @@ def survey(
     columns = (view.low != 0) | (view.high != 0) if columns is None else columns
     packed.to_packed(1.0 * columns, live)
     packed.to_packed(np.asarray(typical), sizes)
-    A, part, everyone, out[3] = packed.unpacked(), np.arange(m), np.arange(m), np.inf
-    components.survey((A.indptr, A.indices, A.data), live, rows.absent, sizes, part, out)
+    part, everyone, out[3] = np.arange(m), np.arange(m), np.inf
+    for j, A in packed.pieces():
+        components.survey((A.indptr, A.indices, A.data), live[j], rows.absent, sizes[j], part, out)
     first, finest = everyone.copy(), np.nan_to_num(-team.max(-out[3]), posinf=0.0)
     if cones := rows.cones:
         first[cones.rows] = cones.rows[np.unique(cones.group, return_index=True)[1]][cones.group]
