@@ -22,6 +22,13 @@ class Groups(NamedTuple):
     members: Integers
     others: Integers  # the columns in none of them
 
+    def among(self, columns: Flags) -> "Groups":
+        """On those columns alone. A row that has none of them is left out."""
+        sizes = np.add.reduceat(columns[self.members], self.starts[:-1], dtype=np.int64)
+        members, others = (part[columns[part]] for part in (self.members, self.others))
+        starts = np.append(0, np.cumsum(sizes[sizes > 0]))
+        return Groups(self.rows[sizes > 0], starts, members, others)
+
 
 def least_lengths(packed: Packed) -> Floats:
     """Each row's number of entries, if they are of one size; otherwise less."""
@@ -105,17 +112,18 @@ class ReducedMatrix:
     """
 
     def __init__(
-        self, whole: Packed, A: Any, groups: Groups, kept: Integers, exponents: Floats
+        self, whole: Packed, A: Any, groups: Groups, kept: Integers, exponents: Floats | None
     ) -> None:
-        """`exponents` are those of x at y = 0, in packed order like A."""
+        """`exponents` are those of x at y = 0, in packed order like A. Merging needs them."""
         self.kept, self.exponents, n = kept, exponents, whole.n
         sizes, firsts = np.diff(groups.starts), groups.members[groups.starts[:-1]]
         self._several = several = np.flatnonzero(sizes > 1)
         members, weights = groups.members[np.repeat(sizes > 1, sizes)], np.zeros(whole.m)
         weights[kept] = 1 / np.where(whole.largest > 0, whole.largest, 1.0)[kept]
-        firsts[several], self._classes, chosen = _alike(
-            A, weights, exponents, members, sizes[several]
-        )
+        chosen: Integers = several
+        if exponents is not None:
+            found = _alike(A, weights, exponents, members, sizes[several])
+            firsts[several], self._classes, chosen = found
         self.merged = len(chosen) < 0.7 * len(several)
         if not self.merged:
             self._classes = chosen = np.arange(len(several))
@@ -151,6 +159,12 @@ class ReducedMatrix:
     def sums(self, totals: Floats) -> Floats:
         """Those of the groups here, given each original group's."""
         return np.bincount(self._classes, totals[self._several], len(self.chosen)).astype(float)
+
+    def left_out(self, slopes: Floats) -> Floats:
+        """The part of each group's slopes that this matrix does not give it."""
+        out = np.zeros(len(self.groups.rows))
+        out[self._constant] = slopes[self._references]
+        return out
 
     def constant_part(self, totals: Floats, n: int) -> Floats:
         """The x whose product with A this matrix leaves out, given each group's sum."""

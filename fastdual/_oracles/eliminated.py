@@ -1,15 +1,15 @@
-"""Entropy with disjoint equalities solved for in each pass: x is a softmax within each such row."""
+"""A problem whose disjoint equalities are solved for in each pass."""
 
 from typing import Any, cast
 
 import numpy as np
 
 from fastdual._arrays import Flags, Floats
-from fastdual._kernels.softmax import softmax
 from fastdual._linalg.disjoint import ReducedMatrix, disjoint_rows, least_lengths, most_disjoint
 from fastdual._linalg.hessian import SchurComplement
 from fastdual._linalg.metrics.choice import Metrics
 from fastdual._oracles.base import Oracle, Point, Primal, PrimalView
+from fastdual._oracles.grouped import Roots, Softmax, live, scales_alike
 from fastdual._oracles.sparse import SparseOracle
 from fastdual._problem.objectives.entropy import Entropy
 from fastdual._problem.objectives.spread import WIDE
@@ -18,23 +18,6 @@ from fastdual._problem.rows import Rows
 # Elimination packs A a second time, and a softmax suits Newton's model less well than an
 # exponential does. It pays where it takes away most of the rows, and they are too many to factor.
 _LEAST_SHARE, _LEAST_ROWS = 0.6, 1000
-
-
-def scaling_weight(oracle: Oracle) -> float | None:
-    """The weight, if a multiplier scales all of its row's x alike, and one process holds them."""
-    if not isinstance(oracle, SparseOracle) or oracle.team.size > 1:
-        return None
-    return oracle.objective._common_weight() if isinstance(oracle.objective, Entropy) else None
-
-
-class _GroupedEntropy(Entropy):
-    """While it has `groups`, their sums are fixed, and its value lacks a constant for each."""
-
-    groups: list[Floats]  # each column's group within its block, and that group's sum
-
-    def _program(self, temperature: float) -> tuple[Any, list[Floats]]:
-        response, parameters = super()._program(temperature)
-        return (softmax(), parameters + self.groups) if self.groups else (response, parameters)
 
 
 class _WithMoreRows(Metrics):
@@ -62,17 +45,16 @@ class EliminatedOracle(Oracle):
 
     def __init__(self, whole: SparseOracle, rows: Rows, matrix: ReducedMatrix, reuse: Any) -> None:
         self._whole, self._matrix, kept = whole, matrix, matrix.kept
-        self._objective = cast(Entropy, whole.objective)
-        self._weight = cast(float, self._objective._common_weight())
-        self._entries = np.copysign(whole.largest, rows.lower)[matrix.groups.rows]
-        self._totals = rows.lower[matrix.groups.rows] / self._entries
-        self._grouped = self._restricted()
+        own, closed = matrix.groups.rows, scales_alike(whole.objective)
+        self._grouped = grouped = (Softmax if closed else Roots)(whole, matrix, rows.lower[own])
+        self._totals = grouped.totals
         if reuse:
-            reuse.adopt(self._grouped)
-        self.inner = inner = reuse or SparseOracle(matrix.packed, self._grouped)
-        self.size, self.largest, self.pass_work = len(kept), whole.largest[kept], inner.pass_work
+            reuse.adopt(grouped.objective())
+        self.inner = inner = reuse or SparseOracle(matrix.packed, grouped.objective())
+        self.size, self.largest = len(kept), whole.largest[kept]
+        self.pass_work = inner.pass_work + grouped.column_work * inner.packed.n / inner.packed.lanes
         self.rate, self.spread, self.signed = inner.rate, inner.spread, inner.signed
-        self.overlap, self._plain = inner.overlap, rows.smooth and self.spread < WIDE
+        self.overlap, self._plain = inner.overlap, closed and rows.smooth and self.spread < WIDE
         self.metrics = _WithMoreRows(inner.metrics, len(matrix.chosen))
         self._constant = whole.product(matrix.constant_part(self._totals, whole.packed.n))[kept]
         # A row far smaller than its constant is lost to rounding here, and left to the whole.
@@ -80,20 +62,6 @@ class EliminatedOracle(Oracle):
         lower, upper = rows.lower[kept] - self._constant, rows.upper[kept] - self._constant
         self._rows = Rows(lower, upper, rows.variance[kept])
         self._hard_rates = np.where(self._rows.variance > 0, 0.0, self.rate * self.largest)
-
-    def _restricted(self) -> _GroupedEntropy:
-        whole, matrix = self._whole, self._matrix
-        held = 0.0 if whole.bias is None else whole.slopes(whole.bias)
-        prior, cost = (
-            np.append(np.broadcast_to(values, whole.packed.n), 0.0)[matrix.columns]
-            for values in (
-                self._objective._prior * (whole.columns().high > 0),
-                self._objective._cost + held,
-            )
-        )
-        grouped = _GroupedEntropy(prior, cost=cost, weight=self._weight)
-        grouped.groups = [matrix.numbers, np.append(matrix.sums(self._totals), 0)[matrix.owners]]
-        return grouped
 
     def rows(self, tol: float) -> Rows:
         """What is asked of the kept rows, less those that the groups' sums settle.
@@ -111,12 +79,11 @@ class EliminatedOracle(Oracle):
 
     def with_sums_as_rows(self, rows: Rows) -> tuple[Oracle, Rows]:
         """The same matrix as a plain problem, which takes this oracle's place from then on."""
-        self._grouped.groups = []
-        self.inner.adopt(self._grouped)
+        self.inner.adopt(self._grouped.plain)
         return self.inner, rows.with_equality(self._matrix.sums(self._totals))
 
     def columns(self) -> PrimalView | None:
-        """Those of `with_sums_as_rows`, unless descent is the quicker: on plain equalities."""
+        """Those of `with_sums_as_rows`, unless descent is quicker: on a softmax's equalities."""
         return None if self._plain else self.inner.columns()
 
     @property
@@ -137,7 +104,7 @@ class EliminatedOracle(Oracle):
         return point._replace(y=y, gradient=point.gradient[: self.size])
 
     def hessian(self, y: Floats, at_bound: float = 1.0) -> SchurComplement:
-        return SchurComplement(self.inner.hessian(self.padded(y)), self.size)
+        return SchurComplement(self.inner.hessian(self.padded(y), at_bound), self.size)
 
     def set_temperature(self, factor: float) -> None:
         self.inner.set_temperature(factor)
@@ -159,32 +126,48 @@ class EliminatedOracle(Oracle):
 
     def lift(self, y: Floats) -> Floats:
         """All the multipliers: y, and those at which the eliminated rows hold."""
-        whole, (rows, starts, members, _) = self._whole, self._matrix.groups
-        lifted = np.zeros(whole.size)
+        whole, lifted = self._whole, np.zeros(self._whole.size)
         lifted[self._matrix.kept] = y
         slopes = whole.slopes(lifted if whole.bias is None else lifted + whole.bias)
-        exponents = (self._objective._exponent - slopes / self._weight)[members]
-        tops = np.maximum.reduceat(exponents, starts[:-1])
-        sums = np.add.reduceat(np.exp(exponents - np.repeat(tops, np.diff(starts))), starts[:-1])
-        lifted[rows] = self._weight * (tops + np.log(sums / self._totals)) / self._entries
+        shifts = self._grouped.shifts(slopes, self.padded(y))
+        lifted[self._matrix.groups.rows] = shifts / self._grouped.entries
         return lifted
+
+    def lift_primal(self, x: Floats) -> Primal | None:
+        """The whole problem's x for one of `with_sums_as_rows`, unless groups were merged."""
+        if self._matrix.merged:
+            return None
+        lifted, (_, starts, members, _) = np.zeros(self._whole.packed.n + 1), self._matrix.groups
+        lifted[members[starts[:-1]]] = self._totals  # which stands only where a group is one column
+        lifted[self._matrix.columns] = x
+        return self._whole.assess(lifted[:-1])
 
 
 def eliminated(oracle: Oracle, rows: Rows, memory: dict[str, Any]) -> EliminatedOracle | None:
     """None unless it pays. `memory` keeps the analysis while the same rows are equalities."""
-    if oracle.size < _LEAST_ROWS or rows.cones or not scaling_weight(oracle):
+    if oracle.size < _LEAST_ROWS or rows.cones or oracle.team.size > 1:
         return None
-    whole = cast(SparseOracle, oracle)
-    same_sign = np.where(rows.lower > 0, whole.packed.negative, whole.packed.positive) == 0
-    eligible = (rows.lower == rows.upper) & (rows.lower != 0) & (rows.variance == 0)
-    eligible &= same_sign & (whole.largest > 0)
-    kinds = eligible + 2 * rows.absent
+    if not isinstance(whole := oracle, SparseOracle):
+        return None
+    packed, closed = whole.packed, scales_alike(whole.objective)
+    eligible = (rows.lower == rows.upper) & (rows.variance == 0) & (whole.largest > 0)
+    eligible &= (packed.negative == 0) | (packed.positive == 0)
+    if whole.rate:  # An exponential reaches 0 only in the limit.
+        eligible &= rows.lower * np.sign(packed.positive + packed.negative) > 0
+    needed = max(1, _LEAST_SHARE * np.count_nonzero(~rows.absent))
+    if most_disjoint(packed, eligible) < needed:
+        return None
+    # A softmax takes columns that are fixed at 0, and multipliers that are held, as costs.
+    used = np.array(True) if closed else live(whole)
+    if not closed and whole.bias is not None and whole.slopes(whole.bias)[used].any():
+        return None
+    kinds = np.append(eligible + 2 * rows.absent, used)
     known = np.array_equal(kinds, memory.get("kinds", ()))
     if known and memory["matrix"] and memory["matrix"].merged:
         known = np.array_equal(_exponents(whole), memory["matrix"].exponents)
     if not known:
         memory.clear()
-        memory.update(kinds=kinds, matrix=_reduced(whole, eligible, ~rows.absent))
+        memory.update(kinds=kinds, matrix=_reduced(whole, eligible, ~rows.absent, used, needed))
     if memory["matrix"] is None:
         return None
     reduced = EliminatedOracle(whole, rows, memory["matrix"], memory.get("inner"))
@@ -203,13 +186,16 @@ def _exponents(whole: SparseOracle) -> Floats:
     return out
 
 
-def _reduced(whole: SparseOracle, eligible: Flags, asked: Flags) -> ReducedMatrix | None:
-    packed, needed = whole.packed, max(1, _LEAST_SHARE * np.count_nonzero(asked))
-    if most_disjoint(packed, eligible) < needed:
-        return None
-    A = packed.unpacked()
+def _reduced(
+    whole: SparseOracle, eligible: Flags, asked: Flags, used: Flags, needed: float
+) -> ReducedMatrix | None:
+    packed, A = whole.packed, whole.packed.unpacked()
     groups = disjoint_rows(packed, A, eligible)
+    if not used.all():
+        packed.to_packed(1.0 * used, flags := np.empty(packed.n))
+        groups = groups.among(flags > 0)
     if len(groups.rows) < needed:
         return None
     asked[groups.rows] = False
-    return ReducedMatrix(packed, A, groups, np.flatnonzero(asked), _exponents(whole))
+    exponents = _exponents(whole) if scales_alike(whole.objective) else None
+    return ReducedMatrix(packed, A, groups, np.flatnonzero(asked), exponents)

@@ -112,7 +112,7 @@ class Entropy(Objective):
         ]
         for first in range(0, len(x), _PIECE):
             pieces = (array[first:] if len(array) == len(x) else array for array in arrays)
-            terms = entropy_terms(np.require(x[first : first + _PIECE], float, "CAW"), *pieces)
+            terms = entropy_terms(np.ascontiguousarray(x[first : first + _PIECE]), *pieces)
             value, size = value + terms[0], size + terms[1]
         return value, size
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 from collections.abc import Callable, Generator
 
 from fastdual._arrays import Floats
@@ -11,7 +12,7 @@ from fastdual._oracles.eliminated import EliminatedOracle, eliminated
 from fastdual.methods._auto.annealing import start_error
 from fastdual.methods._auto.quasi_newton import InverseHessian
 from fastdual.methods._auto.reports import Reports
-from fastdual.methods._base import Context, Step
+from fastdual.methods._base import Average, Context, Step
 
 logger = logging.getLogger("fastdual")
 
@@ -61,7 +62,8 @@ class _Lifter:
 
     def _note(self, point: Point) -> None:
         self._reduced.measure_like(point)
-        if not self._context.value(point) >= self._context.value(self.lowest):
+        value = self._context.value(point)
+        if math.isfinite(value) and not value >= self._context.value(self.lowest):
             self.lowest = point
 
     def _reach_from(self, y: Floats) -> None:
@@ -83,8 +85,12 @@ class _Lifter:
                 due |= extent > 0.9 * reduced.radius
                 self._reach_from(y)
                 last = y if step.exact else last
-                if due or reports.demanded:
-                    yield (report := reports.step(reduced.lift(y), step.exact))
+                # Far along dependent rows, x(y) is noise and only the central path's own x will do.
+                own = reduced.lift_primal(step.average.x()) if step.average else None
+                if due or own or reports.demanded:
+                    report = reports.step(reduced.lift(y), step.exact)
+                    average = Average(own.product, own.x.copy, report.point.y) if own else None
+                    yield report._replace(average=average)
                     if due and step.exact:
                         self._note(report.point)
         if last is not None:

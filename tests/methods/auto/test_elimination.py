@@ -5,6 +5,7 @@ import logging
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.special import expit
 
 import fastdual as fd
 from fastdual._linalg.disjoint import disjoint_rows
@@ -188,8 +189,58 @@ def test_uneven_long_and_overlapping_rows_are_not_chosen():
     assert disjoint_rows(packed, packed.unpacked(), np.ones(5, bool)).rows.tolist() == [0, 1]
 
 
-@pytest.mark.parametrize("terms", [{"bounds": (0, 1e4)}, {"weight": "uneven"}])
-def test_other_entropies_keep_their_rows(terms, kept):
-    A, truth, prior = routes(shared=0)
-    objective = fd.Entropy(prior, **({"weight": prior} if "weight" in terms else terms))
-    assert residual(A, fd.solve(objective, A, A @ truth).x, A @ truth) <= 1e-6 and not kept()
+def other_objective(kind, truth, prior):
+    """An objective, and its x as a function of the slopes."""
+    weight, cost = 1 / prior, 300 * np.cos(np.arange(len(prior))) ** 2 * (kind == "costly")
+    low, high = 0.5 * truth, 1.3 * truth
+    return {
+        "weights": (fd.Entropy(prior, weight=weight), lambda s: prior * np.exp(-s / weight)),
+        "quadratic": (
+            fd.Quadratic(prior, weight=weight, bounds=(0, None)),
+            lambda s: np.maximum(prior - s / weight, 0),
+        ),
+        "logit": (fd.Logit(bounds=(low, high)), lambda s: low + (high - low) * expit(-s)),
+    }.get(kind) or (
+        fd.Entropy(prior, cost=cost, bounds=(low, high)),
+        lambda s: np.clip(prior * np.exp(np.minimum(-s - cost, 700)), low, high),
+    )
+
+
+@pytest.mark.parametrize("shared", [0, 6])
+@pytest.mark.parametrize("kind", ["bounds", "costly", "weights", "quadratic", "logit"])
+def test_other_objectives_find_a_root_for_each_row(kind, shared, kept):
+    A, truth, prior = routes(shared=shared)
+    truth[A[[3, 50]].sum(axis=0) > 0] = 0
+    A = sp.diags_array(np.where(np.arange(A.shape[0]) % 3, 1, -2.5)) @ A
+    objective, response = other_objective(kind, truth, prior)
+    result = fd.solve(objective, A := A[2:], b := A @ truth)
+    assert result.success and residual(A, result.x, b) <= 1e-6
+    np.testing.assert_allclose(result.x, response(A.T @ result.y), rtol=1e-6, atol=1e-9)
+    assert kind == "weights" or not result.x[truth == 0].any()
+    assert kept() == [LINKS] and result.nfev < (500 if kind == "costly" else 120)
+
+
+@pytest.mark.parametrize("kind", ["bounds", "weights", "quadratic", "logit"])
+def test_roots_are_found_far_from_the_last_ones(kind):
+    A, truth, prior = routes()
+    solver = fd.Solver(other_objective(kind, truth, prior)[0], A, b := A @ truth)
+    reduced = eliminated(solver._problem.oracle, solver._problem.rows, {})
+    targets, y = reduced.rows(1e-6).lower, np.random.default_rng(0).normal(0, 1, LINKS)
+    differences = []
+    for z in y, 300 * y, -y:
+        (value, gradient), point = solver.dual(reduced.lift(z)), reduced.evaluate(z)
+        np.testing.assert_allclose(gradient[:PAIRS] / b[:PAIRS], 0, atol=1e-9)
+        np.testing.assert_allclose(point.gradient + targets, gradient[PAIRS:], atol=1e-6)
+        differences.append(value - point.value - z @ targets)
+    assert np.ptp(differences) < 1e-5
+
+
+def test_roots_after_an_update_and_under_a_callback(kept):
+    A, truth, prior = routes()
+    solver = fd.Solver(fd.Entropy(prior), A, b := A @ truth)
+    solver.solve()
+    solver.update(objective=(objective := other_objective("quadratic", truth, prior)[0]))
+    plain, watched = fd.solve(objective, A, b), fd.solve(objective, A, b, callback=lambda _: None)
+    np.testing.assert_array_equal(plain.x, watched.x)
+    np.testing.assert_allclose(solver.solve().x, plain.x, atol=1e-2)
+    assert kept() == [LINKS] * 4
