@@ -89,6 +89,34 @@ def scatter(
                 out[layout.rows[q]] += term(entry(layout.values, q), value, kind)
 
 
+@inline
+def _add_outer_product(column: Any, size: Any, h: float, base: Any, out: Any) -> None:
+    """Four columns of the triangle at a time, as the ends of short loops are mispredicted."""
+    kept, values, own = column
+    count = 0
+    for a in range(size):
+        own[uint64(count)] = a
+        count += base[uint64(kept[a])] >= 0
+    for first in range(0, count, 4):
+        common = own[uint64(first + 3)] if first + 3 < count else size
+        for k in range(uint64(first), uint64(min(first + 3, count))):
+            start, scaled = base[uint64(kept[own[k]])], values[own[k]] * h
+            for b in range(own[k], common):
+                out[uint64(start + kept[b])] += scaled * values[b]
+        if common == size:
+            break
+        a0, a1, a2 = own[uint64(first)], own[uint64(first + 1)], own[uint64(first + 2)]
+        s0, s1 = base[uint64(kept[a0])], base[uint64(kept[a1])]
+        s2, s3 = base[uint64(kept[a2])], base[uint64(kept[common])]
+        v0, v1, v2, v3 = values[a0] * h, values[a1] * h, values[a2] * h, values[common] * h
+        for b in range(common, size):
+            i, value = kept[b], values[b]
+            out[uint64(s0 + i)] += v0 * value
+            out[uint64(s1 + i)] += v1 * value
+            out[uint64(s2 + i)] += v2 * value
+            out[uint64(s3 + i)] += v3 * value
+
+
 @jit
 def gram(layout: Slices, begin: int, end: int, h: Any, chosen: Any, out: Any) -> None:
     """Add blocks `begin` to `end` of `A diag(h) A.T` to a packed lower triangle.
@@ -98,6 +126,7 @@ def gram(layout: Slices, begin: int, end: int, h: Any, chosen: Any, out: Any) ->
     """
     place, scales, base = chosen
     kept, values = np.empty(len(base) + 1, np.int64), np.empty(len(base) + 1)
+    own = np.empty(len(base) + 1, np.uint64)
     for j in range(begin * layout.block, min(end * layout.block, layout.columns)):
         if h[j] == 0:
             continue
@@ -109,10 +138,7 @@ def gram(layout: Slices, begin: int, end: int, h: Any, chosen: Any, out: Any) ->
             values[uint64(size)] = entry(layout.values, uint64(p)) * scales[i]
             size += place[i] >= 0
             p += WIDTH
-        for a in range(uint64(size)):
-            start, scaled = base[uint64(kept[a])], values[a] * h[j]
-            for b in range(a, uint64(size if start >= 0 else 0)):
-                out[uint64(start + kept[b])] += scaled * values[b]
+        _add_outer_product((kept, values, own), uint64(size), h[j], base, out)
 
 
 @jit

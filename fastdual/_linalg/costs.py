@@ -37,5 +37,7 @@ NEIGHBOUR_ROW, NEIGHBOUR_ENTRY, NEIGHBOUR_TERM, NEIGHBOUR_SOLVE_ROW = 3000, 15, 
 # How many times its own cost a rough factor is taken to cost, beside one that is not rough.
 ROUGH_HANDICAP = 10
 
+AGGREGATE_COLUMN, AGGREGATE_ENTRY = 600, 12
+
 GREEDY_CALL, GREEDY_ROW, GREEDY_SOLVE_ENTRY = 1e6, 4000, 3.0
 GREEDY_STEPS = 30  # that a greedy inverse takes beyond a Cholesky factor's

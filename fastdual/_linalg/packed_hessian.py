@@ -7,7 +7,7 @@ import numpy as np
 
 from fastdual._arrays import Floats, Integers
 from fastdual._kernels import dense, forest, slices, triangle
-from fastdual._kernels.arithmetic import PLAIN
+from fastdual._kernels.arithmetic import PLAIN, SQUARED
 from fastdual._kernels.closed_forms import scaled_slopes
 from fastdual._kernels.response import PRIMAL
 from fastdual._kernels.sweep import RESPONSE, Program, Task
@@ -15,6 +15,7 @@ from fastdual._kernels.threads import each_lane, lanes_for
 from fastdual._linalg import costs
 from fastdual._linalg.dense_gram import dense_gram, gram_work, sample_size
 from fastdual._linalg.hessian import Hessian
+from fastdual._linalg.metrics.aggregated import Aggregated
 from fastdual._linalg.metrics.banded import BandedQR
 from fastdual._linalg.metrics.choice import Metrics
 from fastdual._linalg.metrics.dense import DenseCholesky, dense_work
@@ -53,8 +54,14 @@ def packed_metrics(packed: Packed) -> Metrics:
 
     whole = DenseCholesky(work, packed.threads, packed.team)
     planned = BandedQR, ApproximateCholesky, SparseCholesky, SparseInverse
-    greedy = [GreedyInverse(packed, terms)] if packed.kernels is forest else []
-    return Metrics(whole, *(kind(packed) for kind in planned), *greedy)
+    paths = packed.kernels is forest
+    last = GreedyInverse(packed, terms) if paths else Aggregated(packed, _dense_hessian)
+    return Metrics(whole, *(kind(packed) for kind in planned), last)
+
+
+def _dense_hessian(packed: Packed, weights: Floats) -> Hessian:
+    metrics = Metrics(DenseCholesky(float, packed.threads))
+    return PackedHessian(packed, packed.product(weights, SQUARED), metrics)
 
 
 class PackedHessian(Hessian):
