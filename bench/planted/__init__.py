@@ -9,7 +9,8 @@ from bench.planted import judge, models, programs, structured, tables, traffic
 
 # Each kind of problem, and its share of the seeds.
 KINDS = {
-    programs.program: 0.5,
+    programs.program: 0.495,
+    programs.far_from_prior: 0.005,
     structured.groups: 0.002,
     structured.margins: 0.001,
     structured.dense: 0.002,

@@ -18,7 +18,7 @@ def fault(p, result, tol):
     x = getattr(p, "variables", np.asarray)(x)
     return (
         _row_fault(p, x, tol)
-        or _block_fault(p, x, tol)
+        or (_block_fault(p, x, tol) if getattr(p, "optimal", True) else None)
         or (_gap_fault(p, x, result, tol) if p.certified == "with y" else None)
     )
 

@@ -214,6 +214,32 @@ def program(rng, mixed=True):
     return p
 
 
+def far_from_prior(rng):
+    """Only a feasible x is planted. The objective knows little or nothing of its magnitudes."""
+    parts = [draw_matrix(rng) for _ in range(rng.integers(1, 4))]
+    row_block, block = (np.repeat(range(len(parts)), [A.shape[k] for A in parts]) for k in (0, 1))
+    A, size = scipy.linalg.block_diag(*parts), magnitudes(rng, block)
+    (m, n), near = A.shape, size * rng.lognormal(0, 1.5, len(block))
+    live = rng.random(n) >= rng.choice([0, 0.2])
+    x = size * rng.lognormal(0, 1, n) * (rng.random(n) >= rng.choice([0, 0.3])) * live
+    high = np.where(live, np.inf, 0)
+    p = [
+        objectives.entropy(1.0 * live),
+        objectives.entropy(near * live),
+        objectives.quadratic(0 * x, 1.0, 0.0, high),
+        objectives.quadratic(near, 1.0, 0.0, high),
+        objectives.quadratic(np.ones(n), 1.0, -high, high),
+        objectives.logit((x + size) * live, 1.0, 0 * x, 2 * (x + size) * live),
+    ][rng.integers(6)]
+    with_rows(p, A, np.zeros(m), block=block, row_block=row_block, certified="with y")
+    kind, width = rng.integers(4, size=m) * (rng.random() < 0.5), 0.3 * rng.random(m) * (abs(A) @ x)
+    p.lower = np.where(kind == 1, -np.inf, A @ x - width * (kind == 3))
+    p.upper = np.where(kind == 2, np.inf, A @ x + width * (kind == 3))
+    p.x, p.optimal = x, False  # So y alone proves a result optimal.
+    disguise(rng, p, ~live)
+    return p
+
+
 def disguise(rng, p, dead):
     """Changes that leave the answer as it is."""
     scales = 10.0 ** rng.uniform(-3, 3, len(p.A)) if rng.random() < 0.3 else np.ones(len(p.A))

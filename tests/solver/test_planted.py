@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastdual as fd
-from bench.planted import KINDS, verdict
+from bench.planted import KINDS, programs, verdict
 
 
 def faults(seeds, **options):
@@ -53,6 +53,12 @@ def test_the_floor_of_a_users_objective_excuses_no_miss():
 
 def test_small_pairs_do_not_swing_between_routes_beside_large_ones():
     assert not faults([291901])
+
+
+def test_an_overflow_on_the_central_path_does_not_put_off_the_search_for_a_conflict():
+    with pytest.warns(fd.ConvergenceWarning):
+        result = programs.program(np.random.default_rng(208001)).solve(max_iter=5000)
+    assert result.status == "infeasible" and result.nit < 500
 
 
 def test_a_steep_objective_does_not_excuse_a_gap():

@@ -89,6 +89,14 @@ def test_the_central_path_goes_on_to_the_small_rows_of_one_part(seed):
     assert result.success and (abs(result.x - x) <= 1e-2 * size).all()
 
 
+def test_a_small_row_is_met_where_no_y_in_double_precision_meets_it():
+    """The multipliers are near 1e9, and cancel to 1e-6 on the columns of the second row."""
+    A, b = [[1, 1, 1], [0, 1, 1]], [1e9 / 3, 1e-6 / 7]
+    result = fd.solve(fd.Quadratic(bounds=(0, None)), A, b, tol=1e-9, max_iter=300)
+    assert result.success
+    np.testing.assert_allclose(result.x, [b[0], b[1] / 2, b[1] / 2], rtol=1e-8)
+
+
 def test_a_small_row_that_is_left_unsettled_is_mentioned():
     objective, options = fd.Entropy([1e12, 1e-6]), {"sigma": [0, 1e-4], "max_iter": 0}
     result = fd.solve(objective, [[1, 1], [0, 1]], [1e12, 2e-6], **options)

@@ -1,5 +1,6 @@
 """Weighted squared distance."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,13 @@ class Quadratic(Objective):
 
     def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
         return self._weight * (x - self._center) + self._cost, np.broadcast_to(self._weight, len(x))
+
+    def _tilted(self, slopes: Floats) -> "Quadratic":
+        """With ``slopes @ x`` added, up to a constant. Its cost is taken into its centre."""
+        tilted = copy.copy(self)
+        tilted._center = self._center - (self._cost + slopes) / self._weight
+        tilted._cost = np.array(0.0)
+        return tilted
 
     def _typical(self, n: int) -> Floats:
         return np.abs(self._center) + np.abs(self._cost) / self._weight

@@ -22,6 +22,7 @@ from fastdual.methods._auto.line_search import ROUNDING
 from fastdual.methods._auto.multipliers import by_envelopes, by_orthants
 from fastdual.methods._auto.proximal_newton import proximal_newton, suits
 from fastdual.methods._auto.quasi_newton import InverseHessian
+from fastdual.methods._auto.refinement import refined
 from fastdual.methods._auto.scaling import by_scaling
 from fastdual.methods._auto.schedule import Schedule
 from fastdual.methods._auto.simultaneous import scaled
@@ -36,6 +37,7 @@ _PATIENCE = 100
 _STAGED_STEPS = 1000  # about what it takes to lower the weights by stages
 # A problem of at most so many rows and entries starts afresh after so many steps.
 _FEW_ROWS, _FEW_ENTRIES, _LAST_RESORT = 200, 100_000, 800
+_FIRST_REFINEMENT = 50  # steps; before that it is not yet rounding that holds a solve back
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +47,7 @@ class Auto(Method):
     Where they have cost as much as an interior-point run would, it makes one. After that they
     take turns with `Adaptive`, each turn twice as long, so it keeps the fast gradient method's
     guarantee. A small problem that still drags on starts again, by Newton's method or with tangent
-    planes for its cones.
+    planes for its cones. Where rounding hides its small rows, a quadratic is refined iteratively.
 
     Examples
     --------
@@ -86,14 +88,19 @@ def _with_last_resort(context: Context, run: Run) -> Generator[Step, None, None]
     ):
         yield from decomposed(context, run)
         return
+    due = _FIRST_REFINEMENT
     with contextlib.closing(decomposed(context, run)) as steps:
         for step in steps:
             yield step
             taken += step.iterations
             if step.exact and not step.committed and math.isfinite(step.point.value):
                 point = step.point
+                if taken >= due:
+                    due = 5 * taken // 2
+                    yield from refined(context, oracle, point, run)
             if taken >= _LAST_RESORT:
                 break
+    yield from refined(context, oracle, point, run)
     logger.debug("starting again by another route")
     if context.rows.cones:
         yield from by_tangents(context, oracle, functools.partial(decomposed, run=run))
