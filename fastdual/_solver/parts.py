@@ -9,7 +9,7 @@ from fastdual._kernels.arithmetic import ABSOLUTE
 from fastdual._oracles.base import Primal
 from fastdual._oracles.floors import survey
 from fastdual._oracles.sparse import SparseOracle
-from fastdual._problem.rows import Rows
+from fastdual._problem.rows import ROUNDING, Rows
 
 _LEEWAY = 10.0  # over the tolerance, so that parts of like size pass when the whole does
 
@@ -64,7 +64,8 @@ class Parts:
         """
         oracle, x = self._oracle, primal.x
         slopes, own = oracle.slopes(oracle.multipliers(y)), oracle.objective._derivatives(x)[0]
-        unmet = np.fmin(np.abs(own + slopes) / (np.abs(own) + np.abs(slopes)), 1.0)
+        left = np.abs(own + slopes) - ROUNDING * np.max(np.abs(y) * oracle.largest, initial=0.0)
+        unmet = np.fmin(left / (np.abs(own) + np.abs(slopes)), 1.0).clip(0.0)
         apart = oracle.product(unmet * np.fmin(np.abs(x - oracle.primal(y)), np.abs(x)), ABSOLUTE)
         shares = apart / self._rows.scales(y, primal.sizes)
         return float(shares.max(initial=0.0, where=(apart > 0) & ~self._rows.absent))

@@ -93,7 +93,7 @@ def test_a_small_row_is_met_where_no_y_in_double_precision_meets_it():
     """The multipliers are near 1e9, and cancel to 1e-6 on the columns of the second row."""
     A, b = [[1, 1, 1], [0, 1, 1]], [1e9 / 3, 1e-6 / 7]
     result = fd.solve(fd.Quadratic(bounds=(0, None)), A, b, tol=1e-9, max_iter=300)
-    assert result.success
+    assert result.success and result.nit < 100
     np.testing.assert_allclose(result.x, [b[0], b[1] / 2, b[1] / 2], rtol=1e-8)
 
 
