@@ -154,6 +154,17 @@ def unpack(layout: Slices, spare: int, starts: Any, rows: Any, values: Any) -> N
 
 
 @jit
+def unpack_rows(layout: Slices, places: Any, cursor: Any, columns: Any, values: Any) -> None:
+    """Append each column j, which is packed at `places[j]`, to the rows, which end at `cursor`."""
+    for j, q in enumerate(places):
+        for p in range(layout.starts[q >> 3] + (q & 7), layout.starts[(q >> 3) + 1], WIDTH):
+            i = layout.rows[p]
+            if i < len(cursor):
+                columns[cursor[i]], values[cursor[i]] = j, entry(layout.values, p)
+                cursor[i] += 1
+
+
+@jit
 def count_columns(indices: Any, lengths: Any) -> None:
     for p in range(len(indices)):
         lengths[uint64(indices[p])] += 1

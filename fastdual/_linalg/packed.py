@@ -191,3 +191,15 @@ class Packed:
         """A SciPy copy, compressed by columns, which are in the user's order."""
         copy, order = self.unpacked(), self._packing.order
         return copy if order is None else copy[:, np.argsort(order)]
+
+    def by_rows(self) -> Any:
+        """`to_scipy` compressed by rows. Large slices get there with no copy on the way."""
+        if self.kernels is not slices or not _PIECE < self.entries < 2**31:
+            return self.to_scipy().tocsr()
+        lengths, order = np.zeros(self.m + 1, dtype=np.int32), self._packing.order
+        slices.count_columns(self.layout.rows, lengths)
+        starts = np.append(0, np.cumsum(lengths[:-1])).astype(np.int32)
+        places = np.arange(self.n) if order is None else np.argsort(order)
+        columns, values = np.empty(self.entries, dtype=np.int32), np.empty(self.entries)
+        slices.unpack_rows(self.layout, places, starts[:-1].copy(), columns, values)
+        return sp.csr_array((values, columns, starts), shape=(self.m, self.n))

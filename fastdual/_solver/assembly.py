@@ -89,7 +89,7 @@ def with_objective(oracle: SparseOracle, objective: Objective) -> SparseOracle:
     if packed.kernels is dense:
         A = packed.layout.lines.T if packed.layout.by_columns else packed.layout.lines
     else:
-        A = packed.to_scipy().tocsr()
+        A = packed.by_rows()
     A = A if oracle.objective.total is None else A[:-1]
     matrix = stated_matrix(A, packed.threads, packed.team, True)
     return sparse_oracle(matrix, objective, packed.threads, packed.team)

@@ -29,11 +29,12 @@ def test_packing_loses_nothing(layout):
 
 
 def test_pieces_make_up_the_whole(layout, monkeypatch):
-    packed, _ = layout
+    packed, A = layout
     monkeypatch.setattr("fastdual._linalg.packed._PIECE", 10_000)
     whole, pieces = packed.unpacked(), list(packed.pieces())
     assert sum(piece.shape[1] for _, piece in pieces) == packed.n
     assert not any((whole[:, columns] != piece).nnz for columns, piece in pieces)
+    assert (packed.by_rows() != A).nnz == 0 and packed.by_rows().has_sorted_indices
 
 
 def test_products(layout):

@@ -30,7 +30,7 @@ class Farkas:
     @cached_property
     def A(self) -> Any:
         """Without the columns that are fixed at 0."""
-        A = self.oracle.packed.to_scipy().tocsr()
+        A = self.oracle.packed.by_rows()
         A.data[((self.low == 0) & (self.high == 0))[A.indices]] = 0.0
         return A
 
@@ -39,7 +39,7 @@ class Farkas:
 
         Dependent rows that disagree have a proof there, though y may run off along all at once.
         """
-        A = abs(self.A)
+        A = abs(self.A) if self.oracle.packed.negative.any() else self.A
         reached = 1.0 * (np.arange(A.shape[0]) == row)
         neighbours = self.team.sum(A @ (reached @ A)) > 0
         return np.flatnonzero(self.team.sum(A @ (neighbours @ A == 0)) == 0)
