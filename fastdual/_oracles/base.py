@@ -82,6 +82,7 @@ class Oracle(ABC):
     # Where x(y) is exponential: the most that a unit of y[i] moves an exponent, over largest[i].
     rate = 0.0
     signed = False  # whether A or x may have negative entries
+    kinked = False  # whether x(y) is linear between bounds at which it stops
     overlap = 1.0  # about how many times too long a step in the diagonal metric is at first
     spread = 0.0  # of those exponents at y = 0
     guessed = False  # whether the start is its own guess, and not what an earlier solve left

@@ -9,6 +9,7 @@ import fastdual as fd
 from bench.problems import grid_problem
 from fastdual._linalg.metrics.base import Request
 from fastdual._linalg.metrics.choice import Metrics
+from fastdual._linalg.metrics.dense import DenseCholesky
 from fastdual._linalg.metrics.greedy_inverse import GreedyInverse
 from fastdual._linalg.packed import Packed
 from fastdual._linalg.triangle import Triangle
@@ -70,3 +71,15 @@ def test_counts_on_a_grid_take_few_passes(side, share, passes):
     result = problem.solve(threads=2)
     assert_entropy_optimal(result, A, b, prior)
     assert result.nfev <= passes
+
+
+def test_nonnegative_least_squares_needs_no_factor_of_the_whole(monkeypatch, caplog):
+    cost = DenseCholesky.cost  # made as dear as on a large network
+    monkeypatch.setattr(DenseCholesky, "cost", lambda self, rows: 100 * cost(self, rows))
+    A, b, prior = city(20, 1.0)
+    prior = prior * np.random.default_rng(0).lognormal(0, 2, len(prior))
+    with caplog.at_level("DEBUG", "fastdual"):
+        result = fd.solve(fd.Quadratic(prior, bounds=(0, None)), A, b, threads=2, max_iter=600)
+    assert result.success and "central path" not in caplog.text
+    np.testing.assert_allclose(result.x, np.maximum(prior - A.T @ result.y, 0), atol=1e-6)
+    np.testing.assert_allclose(A @ result.x, b, rtol=1.01e-6)

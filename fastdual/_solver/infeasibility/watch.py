@@ -20,7 +20,7 @@ class Watch:
         self._start = self._before = self._latest = start
         # A gradient method may need several times its steps so far to halve a residual.
         self._due, self._spacing = (50, 4.0) if slow else (6, 0.5)
-        self._idle = 0
+        self._idle, self._kinked = 0, problem.oracle.kinked
         self._least = self._least_before = math.inf
         self._slight = problem.proof
         self._slight_until = 100 if problem.proof else math.inf
@@ -41,6 +41,8 @@ class Watch:
         self._due, self._least_before = nit + max(4, int(nit * self._spacing)), self._least
         earlier_fall, self._fall = self._fall, self._value(before) - self._value(self._latest)
         converging = 0 <= self._fall < 0.5 * earlier_fall and self._idle < 4
+        # A row whose columns are all at bounds keeps its whole residual until y nears the optimum.
+        converging |= self._kinked and 0 <= self._fall < 0.25 * earlier_fall
         if self._slight or not stuck or converging:
             return None
         if not self._refuter.suspects(before, self._latest, self._idle):

@@ -24,6 +24,9 @@ _ROUGH_LIFE = 0.85
 _ROUGH_DAMPING = 0.4
 # The errors above which a start by iterative scaling pays, and below which a factor may end it.
 _FAR, _NEAR = 0.1, 0.015
+# Where columns stop at bounds: a row's damping, as a share of its own error; and the steps that a
+# rough factor lasts while any row is far off.
+_OWN_DAMPING, _KINKED_LIFE = 0.03, 25
 
 
 class Descent:
@@ -97,9 +100,12 @@ class Descent:
     def _renew(self, term: Term, face: Face, error: float, largest: float) -> None:
         metric, self._age = self.metric, self._age + 1
         rows = int(np.count_nonzero(face.free))
-        if metric.factor and metric.factor.rough and not self._rough_is_stale(error):
+        rough = metric.factor is not None and metric.factor.rough
+        lags = self.oracle.kinked and largest > _FAR
+        overdue = rough and lags and self._schedule.steps >= _KINKED_LIFE
+        if rough and not (overdue or self._rough_is_stale(error)):
             return
-        if self._schedule.wants_factor(rows, error, largest, metric.factor is not None):
+        if overdue or self._schedule.wants_factor(rows, error, largest, metric.factor is not None):
             self._factor(term, face, error)
         elif not metric.factor and (own := self.oracle.scaling_diagonal(face.at.point)) is not None:
             metric.diagonal = own
@@ -124,13 +130,14 @@ class Descent:
         )
 
     def _factor(self, term: Term, face: Face, error: float) -> None:
-        # Levenberg-Marquardt: the damping fades with the error, which keeps Newton's rate.
-        damping = max(self._damping * error, 0.01 * self.tol)
         rough = self.oracle.metrics.offers_rough(int(np.count_nonzero(face.free)))
-        damping, pairs = max(damping, rough * _ROUGH_DAMPING * error), self.metric.count
+        typical, own = self._own_damping(term, face) if rough and self.oracle.kinked else (error, 0)
+        # Levenberg-Marquardt: the damping fades with the error, which keeps Newton's rate.
+        damping = max(self._damping * typical, 0.01 * self.tol)
+        damping, pairs = max(damping, rough * _ROUGH_DAMPING * typical), self.metric.count
         caution = min(100 * self._damping, 10.0)
         at_bound = max(damping, 1e-13)
-        hessian, request = self.metric.measure(self.oracle, term, face, at_bound, caution)
+        hessian, request = self.metric.measure(self.oracle, term, face, at_bound, caution, own)
         self._factors, self._factored_error = self._factors + 1, error
         precise, sampled = self._factors > 3 and damping < 1e-7, self._factors <= 5
         request = request._replace(ridge=damping, precise=precise, sampled=sampled, rough=True)
@@ -139,6 +146,17 @@ class Descent:
             self.metric.count = pairs  # They hold what such a factor leaves out.
         self._schedule.reset()
         logger.debug("factored the Hessian at error %.1e with damping %.0e", error, damping)
+
+    def _own_damping(self, term: Term, face: Face) -> tuple[float, Floats]:
+        """The median error, and for each row a curvature that fades with its own error.
+
+        A few small rows whose columns are all at bounds would otherwise damp all the others.
+        """
+        point, slope = face.at.point, np.abs(face.at.slope)
+        sizes = term.rows.scales(point.y, self.oracle.sizes(point))
+        errors = slope / np.maximum(np.maximum(sizes, slope), 1e-300)
+        own = _OWN_DAMPING * errors * self.oracle.curvature(point.y)
+        return float(np.median(errors[face.free])), own
 
     def _step(self, term: Term, face: Face) -> Reading | None:
         metric = self.metric

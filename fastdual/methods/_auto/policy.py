@@ -188,7 +188,10 @@ def _while_cheaper_than_interior(context: Context) -> Generator[Step, None, Poin
             gained = max(math.log(errors[k // 8] / max(errors[-1], 1e-300)), 1e-9)
             ahead = spent / 2 * math.log(max(errors[-1] / context.tol, 2.0)) / gained
             # Two factors that leave most rows far off show a problem that is nearly linear.
-            patience = 0.15 if metrics.factors - factors >= 2 and typical > 0.05 else 1.0
+            linear = metrics.factors - factors >= 2 and typical > 0.05
+            if linear and oracle.kinked and (factor := context.memory["metric"].factor):
+                linear = not factor.rough  # A few rows stuck at bounds raise the mean for long.
+            patience = 0.15 if linear else 1.0
             # Finding the price has a price too, which a nearly finished solve saves.
             price = interior_work(oracle, rows, min(spent, max(ahead, spent) / 4))
             if spent > (patience if ahead > price else 3.0) * price and oracle.columns():

@@ -50,13 +50,20 @@ class InverseHessian:
         self.diagonal = self.factor = None
 
     def measure(
-        self, oracle: Oracle, term: Term, face: Face, at_bound: float = 1.0, caution: float = 1.0
+        self,
+        oracle: Oracle,
+        term: Term,
+        face: Face,
+        at_bound: float = 1.0,
+        caution: float = 1.0,
+        damping: Floats | float = 0.0,
     ) -> tuple[Hessian, Request]:
         """Take the diagonal at this face, in place of any factor."""
         y = face.at.point.y
         shift, coupling = term.curvature(y)
         hessian = oracle.hessian(y, at_bound)
-        self.diagonal = safe_diagonal(oracle, y, hessian.diagonal + shift, caution * face.at.slope)
+        curvature = hessian.diagonal + shift + damping
+        self.diagonal = safe_diagonal(oracle, y, curvature, caution * face.at.slope)
         if self.factor:
             self.forget()
         self.factor = None

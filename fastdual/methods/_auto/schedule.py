@@ -28,6 +28,11 @@ class Schedule:
     def reset(self) -> None:
         self._errors, self._spent, self._passes = self._errors[-1:], 0.0, self._oracle.passes
 
+    @property
+    def steps(self) -> int:
+        """Since the last factor."""
+        return max(len(self._errors) - 1, 0)
+
     def _price(self, rows: int, spent: float) -> float:
         if self._fixed is None:
             return self._oracle.metrics.cost(rows, spent, rough=True)
@@ -44,7 +49,7 @@ class Schedule:
 
     def wants_factor(self, rows: int, error: float, largest: float, factored: bool) -> bool:
         """`error` is the root mean square of the rows' relative errors, and `largest` the worst."""
-        steps = max(len(self._errors) - 1, 0)
+        steps = self.steps
         ahead = self._forecast(steps, largest) if steps else 0.0
         # Even finding a sparse factor's price has a price, which a nearly finished solve saves.
         price = self._price(rows, min(self._total, ahead / 4))
