@@ -169,13 +169,14 @@ class Packed:
         """A SciPy copy, compressed by columns, which are in packed order."""
         return self._unpack(self.layout, self.n, self.entries)
 
-    def pieces(self) -> Iterator[tuple[slice, Any]]:
+    def pieces(self, least: int = 0) -> Iterator[tuple[slice, Any]]:
         """Some columns and their part of `unpacked`, for a walk that needs no whole copy."""
-        if self.kernels is not slices or self.entries <= _PIECE:
+        entries = max(least, _PIECE)
+        if self.kernels is not slices or self.entries <= entries:
             yield slice(None), self.unpacked()
             return
         starts = self.layout.starts
-        cuts = np.searchsorted(starts, np.arange(0, starts[-1], _PIECE))
+        cuts = np.searchsorted(starts, np.arange(0, starts[-1], entries))
         for a, b in itertools.pairwise(np.unique(np.append(cuts, len(starts) - 1)).tolist()):
             first, last = a * slices.WIDTH, min(b * slices.WIDTH, self.n)
             part = self.layout._replace(columns=last - first, starts=starts[a:])

@@ -92,11 +92,17 @@ class Aggregated(Planned):
         # What a cluster leaves out grows with its weight, so heavy columns get small clusters.
         labels = clusters(self._points, (weights / (weights.max() or 1.0)) ** 2, self._count)
         shares = weights / np.sqrt(np.bincount(labels, weights)[labels] + 1e-300)
-        A = self._packed.unpacked()
-        members = labels.astype(A.indices.dtype), np.arange(n, dtype=A.indices.dtype)
-        sums = sp.csr_array((shares, members), shape=(self._count, n)) @ A.T
+        places = labels.astype(np.int32), np.arange(n + 1, dtype=np.int32)
+        members = sp.csc_array((shares, *places), shape=(self._count, n))
+        sums: Any = None
+        for columns, A in self._packed.pieces(int(0.26 * self._packed.entries)):
+            part = members[:, columns].tocsr() @ A.T
+            sums = part if sums is None else sums + part
+            del A, part  # before the next piece takes its memory
+        sums = sums.tocsc()  # Two transposes sort them faster than a sort.
+        sums = sums.tocsr()
         sums.data *= scales[sums.indices]
-        return sums.tocsc().tocsr()  # which sorts them faster than a sort
+        return sums
 
     def factor(self, hessian: Any, request: Request, scales: Floats) -> Factor | None:
         packed, free, sums = self._packed, request.free, self._sums(hessian.weights, scales)

@@ -95,7 +95,8 @@ class Descent:
         return face, steps.relative_error(face.at.slope, scales)
 
     def _can_wait(self, face: Face, error: float, largest: float) -> bool:
-        return not self._schedule.wants_factor(np.count_nonzero(face.free), error, largest, False)
+        rows = int(np.count_nonzero(face.free))
+        return not self._schedule.wants_factor(rows, error, largest, False)
 
     def _renew(self, term: Term, face: Face, error: float, largest: float) -> None:
         metric, self._age = self.metric, self._age + 1

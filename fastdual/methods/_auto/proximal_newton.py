@@ -7,6 +7,7 @@ rows to release, and needs no factor. As in newGLMNET, only the line search sees
 
 import logging
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def suits(oracle: Oracle, rows: Rows) -> bool:
     if not isinstance(oracle, SparseOracle) or oracle.packed.kernels is dense:
         return False
     bounded = np.count_nonzero((rows.lower < rows.upper) & ~rows.absent)
-    return bool(bounded >= max(_FEWEST_ROWS, np.count_nonzero(rows.lower == rows.upper)))
+    return bool(bounded >= _FEWEST_ROWS and bounded >= np.count_nonzero(rows.lower == rows.upper))
 
 
 def proximal_newton(oracle: Oracle, rows: Rows, point: Point) -> Iterator[Point]:
@@ -113,9 +114,10 @@ def _direction(
     return direction, sweeps < _MOST_SWEEPS
 
 
-def _minimiser(matrix: Triangle, terms: Floats) -> tuple[Floats, int]:
+def _minimiser(matrix: Triangle, terms: Floats) -> tuple[Any, int]:
     """By sweeps with Anderson's acceleration, which starts again whenever the value rises."""
-    start, pull = np.zeros((2, matrix.size), dtype=np.float32)
+    start: Any = np.zeros(matrix.size, dtype=np.float32)
+    pull = np.empty_like(start)
     best, least, goal, anderson = start, 0.0, 0.0, Anderson(np.ones(matrix.size))
     for sweep in range(_MOST_SWEEPS):
         d, every = start.copy(), sweep % _FULL_SWEEP == 0 or sweep < 3
