@@ -78,7 +78,7 @@ class SupportCholesky(Metric):
         one, other = np.append(one, columns), np.append(other, np.full(len(columns), total))
         first, second = np.minimum(one, other), np.maximum(one, other)
         weights, inner = np.append(weights, added[columns]), second < ground
-        excess = 1.0 * np.bincount(first[~inner], weights[~inner], ground + 1)[:ground]
+        excess = np.bincount(first[~inner], weights[~inner], ground + 1)[:ground].astype(float)
         excess[:n] += ~free[:n]
         excess[n] += added[n] if priced else 1.0
         inside = (cells.yields < 1) & (cells.counts > 0)

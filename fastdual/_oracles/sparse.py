@@ -44,9 +44,8 @@ class SparseOracle(Oracle):
         self._products = products_for(self.packed, objective, self.spread)
         self.pass_work = self.packed.pass_work * (WORK_SHARE if self._products else 1.0)
         kinked = not self.rate and (np.isfinite(self.low).any() or np.isfinite(self.high).any())
-        self._uneven, self._valued, self.kinked = self.team.max(
-            (not objective._proportional(), not self.packed.all_ones, kinked)
-        )
+        flags = self.team.max((not objective._proportional(), not self.packed.all_ones, kinked))
+        self._uneven, self._valued, self.kinked = map(bool, flags)
         # Rows of one sign all push a column the same way.
         self.overlap = (
             1.0
