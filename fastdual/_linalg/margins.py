@@ -14,7 +14,7 @@ from fastdual._problem.matrix import Compressed
 
 # Fewer rows are factored in no time. On two margins quasi-Newton steps do as well as sweeps, and
 # keep the symmetry of a symmetric table.
-_LEAST_ROWS, _LEAST_DEPTH = 1000, 2.5
+LEAST_ROWS, _LEAST_DEPTH = 1000, 2.5
 # The nanoseconds of a sweep, for each entry, each column that is looked up, and each row.
 _ENTRY, _LOOK_UP, _ROW = 0.3, 1.0, 15.0
 _SLAB = 24576  # columns, which stay in the second-level cache
@@ -58,7 +58,7 @@ def _uneven(matrix: Compressed) -> bool:
 def find_margins(matrix: Compressed | DenseMatrix) -> Margins | None:
     """None unless each row's entries are equal, and the rows make a few well filled margins."""
     (m, n), size = matrix.shape, len(matrix.data) if isinstance(matrix, Compressed) else 0
-    if m < _LEAST_ROWS or not _LEAST_DEPTH * n <= size <= kernels.MOST_MARGINS * n:
+    if m < LEAST_ROWS or not _LEAST_DEPTH * n <= size <= kernels.MOST_MARGINS * n:
         return None
     assert isinstance(matrix, Compressed)
     largest, sums = matrix.summary[scan.LARGEST], matrix.summary[scan.POSITIVE_SUM :].sum(axis=0)

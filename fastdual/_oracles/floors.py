@@ -59,6 +59,8 @@ def survey(
 
 
 def row_scale(oracle: SparseOracle, rows: Rows) -> RowScale:
+    if not oracle.signed and rows.cones is None and rows.upper.all():
+        return RowScale(rows)
     exponential = oracle.rate > 0 and not oracle.team.max(oracle.low.min(initial=0) < 0)
     signed = bool(oracle.signed)
     zero = _zero_targets(rows, signed, np.inf if signed and not exponential else 0.0)

@@ -106,12 +106,15 @@ def axes_of(table: Any, shape: Sequence[int], ids: Any = None, name: str = "labe
                 warn(f"{name} has the table's own labels in another order, and is not used")
                 side = None
         axes.append(Axis(size, own, side))
-    return copied(axes)
+    return _paired(axes)
 
 
 def copied(axes: Sequence[Axis]) -> list[Axis]:
     """A table's axes, for a call that must change nothing if it fails."""
-    axes = [copy.copy(axis) for axis in axes]
+    return _paired([copy.copy(axis) for axis in axes])
+
+
+def _paired(axes: list[Axis]) -> list[Axis]:
     if len(axes) == 2 and axes[0].size == axes[1].size:
         axes[0].opposite, axes[1].opposite = axes[::-1]
     return axes

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastdual._kernels import dense
-from fastdual._linalg.margins import find_margins
+from fastdual._linalg.margins import LEAST_ROWS, find_margins
 from fastdual._linalg.packed import Packed
 from fastdual._oracles.base import Oracle
 from fastdual._oracles.floors import row_scale
@@ -75,7 +75,8 @@ def sparse_oracle(
     # A full table's margins give it a quicker pass, whether or not they can be fitted in turn.
     full = isinstance(matrix, Compressed) and matrix.all_ones and not matrix.by_columns
     full = full and len(matrix.data) % max(matrix.shape[1], 1) == 0
-    wanted = team.size == 1 and (full or (rows and scalable(objective, rows)))
+    large = team.size == 1 and matrix.shape[0] >= LEAST_ROWS
+    wanted = large and (full or (rows and scalable(objective, rows)))
     margins = find_margins(matrix) if wanted else None
     return SparseOracle(Packed(matrix, threads, team, margins=margins), objective)
 

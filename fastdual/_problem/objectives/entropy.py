@@ -146,6 +146,6 @@ class Entropy(Objective):
 
     def _common_weight(self) -> float | None:
         """The weight, if one more unit of every slope multiplies every x alike."""
-        if self._bounded or np.ptp(self._weight) > 0:
+        if self._bounded or (self._weight.ndim and np.ptp(self._weight) > 0):
             return None
         return float(self._weight.flat[0])
