@@ -26,8 +26,10 @@ def largest(kernel: Any, row_scales: Any, scales: Any, threshold: float, kept: A
 
 
 @jit
-def subtract_gram(columns: Any, kept: Any, transpose: Any, place: Any, base: Any, out: Any) -> None:
-    """Take ``Z.T @ Z`` from those columns of a lower triangle, below its diagonal.
+def subtract_gram(
+    columns: Any, kept: Any, transpose: Any, place: Any, base: Any, out: Any, least: float
+) -> None:
+    """Take ``Z.T @ Z + least`` from those columns of a lower triangle, below its diagonal.
 
     `transpose` is `kept` by columns, with each entry's position for its value.
     Column j of Z is row ``place[j]`` of the triangle, unless it has no entries.
@@ -44,6 +46,5 @@ def subtract_gram(columns: Any, kept: Any, transpose: Any, place: Any, base: Any
         column = base[place[j]]
         for k in range(j + 1, len(place)):
             if place[k] >= 0:
-                # The small term keeps the factor's fill from decaying to slow subnormal numbers.
-                out[column + place[k]] -= sums[k] + 1e-18
+                out[column + place[k]] -= sums[k] + least
             sums[k] = 0.0

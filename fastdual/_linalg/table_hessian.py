@@ -97,6 +97,10 @@ class TableHessian(Hessian):
         m, n = root.kernel.shape
         columns, per_row = np.flatnonzero(place[:n] >= 0), _kept_per_row(m, n)
         root = root._replace(column_scales=root.column_scales * scales[:n])
+        # A small term keeps the factor's fill from decaying to slow subnormal numbers, but it would
+        # swamp the steps of very light columns.
+        used = scales[columns]
+        least = 1e-18 if used.max(initial=0) < 1e10 * used.min(initial=np.inf) else 0.0
 
         def compress(k: int) -> Any:
             kept = _largest(root, slice(m * k // lanes, m * (k + 1) // lanes), per_row)
@@ -110,7 +114,7 @@ class TableHessian(Hessian):
         def fill(k: int) -> None:
             own = columns[k::lanes].copy()
             for part in parts:
-                table_gram.subtract_gram(own, *part, place[:n], matrix.base, matrix.values)
+                table_gram.subtract_gram(own, *part, place[:n], matrix.base, matrix.values, least)
 
         parts = each_lane(compress, lanes, m * n)
         each_lane(fill, lanes, 0.4 * m * per_row**2)

@@ -196,6 +196,23 @@ def test_light_points_go_where_sinkhorn_sends_them(kind):
     np.testing.assert_allclose(x @ grid, np.exp(f[:, None] + g - cost / 0.01) @ grid, rtol=1e-4)
 
 
+@pytest.mark.parametrize("reg", [1e-2, 1e-3])
+@pytest.mark.parametrize("form", [{}, {"mass": 0.8}, {"reg_m": 1}, {"sigma": (0.002, 0)}])
+def test_vanishing_tails_take_few_passes(reg, form):
+    grid = np.arange(200) / 2
+    a, b = np.exp(-((grid - 60) ** 2) / 200), np.exp(-((grid - 20) ** 2) / 50)
+    a, b, cost = a / a.sum(), b / b.sum(), (grid[:, None] - grid) ** 2 / 1e4
+    result = fd.optimal_transport(a, b, cost, reg, **form)
+    sums, g = result.x.sum(axis=0), result.potentials[1]
+    if "mass" in form:
+        assert (sums <= b * (1 + 1.01e-6)).all() and sums.sum() == pytest.approx(0.8)
+    else:
+        np.testing.assert_allclose(sums, b * np.exp(-g / form.get("reg_m", np.inf)), rtol=1.01e-6)
+    prior = np.outer(a, b) if "reg_m" in form else 1
+    np.testing.assert_allclose(result.x, prior * np.exp(slack(result, cost, reg)), 1e-9, 1e-150)
+    assert result.nfev <= 200
+
+
 def test_a_tiny_reg_between_clouds_of_unequal_size_takes_few_passes():
     rng = np.random.default_rng(1)
     cost = cdist(rng.random((153, 5)), rng.random((150, 5)), "sqeuclidean")

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from fastdual._arrays import Floats
 from fastdual._kernels.table import reach
+from fastdual._models.tables.light_steps import for_columns, has_light
 from fastdual._models.tables.listing import Listing, Solved
 from fastdual._models.tables.margins import Settings, warm_multipliers
 from fastdual._models.tables.quadratic_steps import LIGHT, QuadraticSteps
@@ -39,7 +40,7 @@ def solve_relaxed(
     size = m + n + (problem.mass is not None)
     if settings.warm_start is not None:
         settings = settings._replace(warm_start=warm_multipliers(settings.warm_start, size))
-    flip, listable = n > 4 * m, m * n <= _MANY_CELLS
+    flip, listable = _turns(problem, regularizer), m * n <= _MANY_CELLS
     auto, quadratic = settings.options.chosen_method() == Auto(), regularizer == "quadratic"
     if auto and quadratic and not cells.dense and m * n <= _MOST_FILLED and _is_uneven(problem):
         return _filled_in(problem, table, settings)
@@ -59,6 +60,16 @@ def solve_relaxed(
             if not (unfinished and listable) or settings.monitor.limit():
                 return solved
         return _by_listed_pairs(problem, regularizer, table, settings)
+
+
+def _turns(problem: Transport, regularizer: str) -> bool:
+    """Whether to eliminate the columns: the long side, or a light one that faces a soft one."""
+    rows, columns = problem.rows, problem.columns
+    if regularizer == "entropy" and (rows.variance > 0).all() != (columns.variance > 0).all():
+        hard = columns if (rows.variance > 0).all() else rows
+        if has_light(hard.totals):
+            return hard is columns
+    return len(columns.totals) > 4 * len(rows.totals)
 
 
 def _is_uneven(problem: Transport) -> bool:
@@ -110,6 +121,7 @@ def _by_table(
     oracle: EntropicOracle | QuadraticOracle
     if regularizer == "entropy":
         oracle = EntropicOracle(problem, settings.threads, single)
+        settings = for_columns(problem.columns.totals * (problem.columns.variance == 0), settings)
     else:
         oracle = QuadraticOracle(problem, settings.threads)
         settings = settings._replace(options=replace(settings.options, method=QuadraticSteps()))

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastdual._arrays import Floats
+from fastdual._models.tables.light_steps import for_columns
 from fastdual._models.tables.listing import Listing, Solved
 from fastdual._models.tables.margins import Settings, warm_multipliers
 from fastdual._oracles.cells import Cells
@@ -154,6 +155,8 @@ def single_will_do(cells: Cells, columns: Floats | None, settings: Settings) -> 
 
 def _by_table(table: TwoWay, settings: Settings, exact: bool = False) -> Solved:
     assert table.rows is not None
+    if table.columns is not None and table.total_cost is None:
+        settings = for_columns(table.columns, settings)
     cells, options = table.cells, settings.options
     totals = Totals(table.rows, table.columns, table.total_cost)
     single = not exact and single_will_do(cells, table.columns, settings)

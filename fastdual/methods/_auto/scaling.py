@@ -23,13 +23,13 @@ _PATIENCE = 15  # sweeps, in which the error must fall to a quarter
 class Anderson:
     """Extrapolates a fixed-point iteration to where its recent weighted residuals cancel best."""
 
-    def __init__(self, weights: Floats) -> None:
-        self._weights, self._gram = weights, np.empty((_MEMORY, _MEMORY))
-        self._images, self._residuals = np.empty((2, _MEMORY, len(weights)))
+    def __init__(self, weights: Floats, memory: int = _MEMORY) -> None:
+        self._weights, self._gram = weights, np.empty((memory, memory))
+        self._images, self._residuals = np.empty((2, memory, len(weights)))
         self.count = 0
 
     def next(self, image: Floats, residual: Floats) -> Floats:
-        slot, used = self.count % _MEMORY, min(self.count + 1, _MEMORY)
+        slot, used = self.count % len(self._gram), min(self.count + 1, len(self._gram))
         self.count += 1
         self._images[slot] = image
         np.multiply(self._weights, residual, out=self._residuals[slot])
