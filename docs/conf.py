@@ -1,12 +1,8 @@
 """The site that `make docs` builds."""
 
-import logging
 import re
 
 import fastdual
-
-# AequilibraE, which the gallery imports, would print our line for each solve.
-logging.getLogger("fastdual").setLevel(logging.WARNING)
 
 project = "fastdual"
 release = fastdual.__version__

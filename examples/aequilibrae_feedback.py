@@ -2,9 +2,9 @@
 A feedback loop with AequilibraE
 ================================
 
-AequilibraE (``pip install aequilibrae``) assigns the trips and skims the congested times. One warm
-`fastdual.Gravity` distributes the trips at those times. The loop ends when the table that goes in
-is the one that comes out. It runs on a generated town, or on your files::
+AequilibraE 2 (``pip install aequilibrae``) assigns the trips and skims the congested times. One
+warm `fastdual.Gravity` distributes the trips at those times. The loop ends when the table that goes
+in is the one that comes out. It runs on a generated town, or on your files::
 
     python examples/aequilibrae_feedback.py NET.tntp TRIPS.tntp [--beta 0.1] [--gap 1e-2]
 """
@@ -15,18 +15,18 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from aequilibrae_host import build_graph, prepared
+from aequilibrae_host import build_roads, execute, prepared
 from evans import arguments, read, write_town
 
 import fastdual as fd
 
 
-def congested_times(graph, trips, gap):
+def congested_times(roads, trips, through_zones, gap):
     """Between zones, at the user equilibrium of `trips`."""
-    assignment = prepared(graph, trips, gap)
-    assignment.execute()
+    assignment = prepared(roads, trips, through_zones)
+    execute(assignment, gap)
     skims = assignment.skim_congested(return_matrices=True)["cars"]
-    return np.array(skims.matrix["__congested_time__"])
+    return np.array(skims.matrices["__congested_time__"])
 
 
 def between_zones(skim):
@@ -38,11 +38,11 @@ def feedback(net, table, beta, gap=1e-2, max_iter=50):
     """The trips, and for each round the share of them that the gravity model would move."""
     network, productions, attractions = read(net, table)
     through_zones = not re.search(r"<FIRST THRU NODE>\s*(?!1\b)\d", Path(net).read_text())
-    graph = build_graph(network, through_zones)
+    roads = build_roads(network)
     model = fd.Gravity(between_zones(network.skim()), productions, attractions, beta=beta)
     trips, moved, step = model.solve().x, [], 0.6
     for _ in range(max_iter):
-        model.update(cost=between_zones(congested_times(graph, trips, gap / 20)))
+        model.update(cost=between_zones(congested_times(roads, trips, through_zones, gap / 20)))
         wanted = model.solve().x
         moved.append(np.abs(wanted - trips).sum() / trips.sum())
         if moved[-1] <= gap:

@@ -2,7 +2,7 @@
 Adjusting a table inside AequilibraE
 ====================================
 
-`fastdual.adjust_od` takes any assignment as a function of the trips. Here AequilibraE
+`fastdual.adjust_od` takes any assignment as a function of the trips. Here AequilibraE 2
 (``pip install aequilibrae``) assigns them, and its select-link tables give each pair's share of
 each counted link. The counts are those of a known table, and the prior is a rough sample of it.
 """
@@ -15,14 +15,16 @@ os.environ.setdefault("AEQ_SHOW_PROGRESS", "FALSE")
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from aequilibrae.matrix import AequilibraeMatrix
-from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
+from aequilibrae.matrix import from_dict
+from aequilibrae.routing import Network
+from aequilibrae.traffic import TrafficAssignment, TrafficClass
+from aequilibrae.traffic.vdf import bpr
 from evans import write_town
 
 import fastdual as fd
 
 
-def build_graph(network, through_zones):
+def build_roads(network):
     """The network as AequilibraE takes it. Its links are numbered from 1, in our order."""
     links = {
         "link_id": np.arange(1, len(network.tail) + 1),
@@ -36,52 +38,55 @@ def build_graph(network, through_zones):
         "power": np.maximum(network.power, 1.0),
         "fixed": network.length_weight * network.length + network.toll_weight * network.toll,
     }
-    graph = Graph()
-    graph.network = pd.DataFrame(links)[np.isfinite(network.free_flow_time)]
-    graph.prepare_graph(network.zones)
-    graph.set_graph("time")
-    graph.set_blocked_centroid_flows(not through_zones)
-    return graph
+    return Network(
+        pd.DataFrame(links)[np.isfinite(network.free_flow_time)], centroids=network.zones
+    )
 
 
-def prepared(graph, trips, gap, cores=1, select_links=None):
+def prepared(roads, trips, through_zones, select_links=None):
     """An assignment by the biconjugate Frank-Wolfe method, ready to execute."""
-    demand = AequilibraeMatrix()
-    demand.create_empty(zones=len(trips), matrix_names=["trips"], memory_only=True)
-    demand.index[:], demand.matrices[:, :, 0] = graph.centroids, trips
-    demand.computational_view(["trips"])
-    cars = TrafficClass("cars", graph, demand)
-    cars.set_fixed_cost("fixed")
-    if select_links:
-        cars.set_select_links(select_links)
-    assignment = TrafficAssignment()
-    assignment.set_classes([cars])
-    assignment.set_vdf("BPR")
-    assignment.set_vdf_parameters({"alpha": "b", "beta": "power"})
-    assignment.set_capacity_field("capacity")
-    assignment.set_time_field("time")
-    assignment.max_iter, assignment.rgap_target = 2000, gap
-    assignment.set_algorithm("bfw")
-    assignment.set_cores(cores)
-    return assignment
+    cars = TrafficClass(
+        name="cars",
+        mode="c",
+        cost="time",
+        fixed_cost_field="fixed",
+        demand=from_dict({"trips": np.asarray(trips, float)}, roads.centroids),
+        select_link_sets=select_links or {},
+        graph_options={"block_centroid_flows": not through_zones},
+    )
+    return TrafficAssignment(
+        network=roads,
+        classes=[cars],
+        time_field="time",
+        capacity_field="capacity",
+        vdf=bpr,
+        name_mapping={"alpha": "b", "beta": "power"},
+        algorithm="bfw",
+    )
 
 
-def link_flows(assignment, network):
-    flows = assignment.classes[0].results.get_load_results()["trips_ab"]
-    return flows.reindex(np.arange(1, len(network.tail) + 1), fill_value=0.0).to_numpy()
+def execute(assignment, gap, cores=1):
+    """The table of results for each link, at a relative gap of `gap`."""
+    return assignment.execute(max_iterations=2000, rgap=gap, cores=cores)
+
+
+def link_flows(results, network):
+    return (
+        results["trips_ab"].reindex(np.arange(1, len(network.tail) + 1), fill_value=0.0).to_numpy()
+    )
 
 
 def host(network, links, through_zones=True, gap=1e-4):
     """A function from trips to every link's flow, and each pair's share of the counted `links`."""
-    graph = build_graph(network, through_zones)
+    roads = build_roads(network)
     selected = {f"count_{k}": [(link + 1, 1)] for k, link in enumerate(links)}
 
     def assign(trips):
-        assignment = prepared(graph, trips, gap, select_links=selected)
-        assignment.execute()
-        tables = assignment.classes[0].results.select_link_od.matrix
-        crossing = np.array([tables[name].ravel() for name in selected])
-        return link_flows(assignment, network), crossing / np.where(trips > 0, trips, 1).ravel()
+        assignment = prepared(roads, trips, through_zones, selected)
+        flow = link_flows(execute(assignment, gap), network)
+        tables = assignment.class_results["cars"].select_link_od.matrices
+        crossing = np.array([tables[name]["trips"].toarray().ravel() for name in selected])
+        return flow, crossing / np.where(trips > 0, trips, 1).ravel()
 
     return assign
 

@@ -13,8 +13,6 @@ from bench.compare import bell_labs
 EXAMPLES = Path(__file__).parents[1] / "examples"
 BETA = 0.1
 
-pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword")
-
 
 @pytest.fixture
 def example(monkeypatch, tmp_path):

@@ -2,7 +2,7 @@
 
 Gaps and objectives are computed here from the flows, with SciPy's shortest paths. Flows are
 compared on the links whose cost rises with them, as only those are unique. In the race, our time
-is the whole call; AequilibraE's is `execute` alone, without building its graph.
+is the whole call; AequilibraE's is `execute` alone, which builds its graph but not its network.
 """
 
 import importlib
@@ -34,12 +34,11 @@ def race(name, quick, threads):
     ((name, network, trips, _),) = roads.cases(name, quick)
     fd.assign(network, trips, gap=0.01, threads=threads)
     ours, loaded = best_time(lambda: fd.assign(network, trips, gap=1e-8, threads=threads), 3)
-    graph = peer.build_graph(network, through_zones=network._topology.through.all())
-    assignment = peer.prepared(graph, trips, 1e-5, threads)
-    theirs = timed(assignment.execute)[0]
+    assignment = peer.prepared(peer.build_roads(network), trips, network._topology.through.all())
+    theirs, results = timed(lambda: peer.execute(assignment, 1e-5, threads))
     runs = {
         "fastdual": (ours, loaded.flow),
-        "AequilibraE `bfw`": (theirs, peer.link_flows(assignment, network)),
+        "AequilibraE `bfw`": (theirs, peer.link_flows(results, network)),
     }
     rows = [
         [who, f"{roads.relative_gap(network, trips, flow):.1e}", duration(t), ratio(t / ours)]

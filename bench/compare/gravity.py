@@ -1,7 +1,7 @@
 """The gravity model on Chicago Regional's skim, against POT, AequilibraE and a NumPy loop."""
 
 import numpy as np
-from aequilibrae.distribution.ipf_core import ipf_core
+from aequilibrae.distribution.cython.ipf_core import ipf_core
 
 import fastdual as fd
 from bench import problems

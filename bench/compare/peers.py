@@ -73,7 +73,7 @@ def sparse_outcomes(name, limit):
 
 
 def gravity_outcomes(name, betas):
-    for peer in ("ot", "aequilibrae.distribution.ipf_core"):
+    for peer in ("ot", "aequilibrae.distribution.cython.ipf_core"):
         importlib.import_module(peer)  # An import takes seconds, and is no part of a solve.
     cost, productions, attractions = problems.load_tables(name)
     origins, destinations = productions > 0, attractions > 0

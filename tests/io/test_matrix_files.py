@@ -142,10 +142,8 @@ def test_omx_opens_in_openmatrix_and_aequilibrae(tmp_path):
         assert (sorted(omx.list_matrices()), tuple(omx.shape())) == (["time", "trips"], (3, 3))
         assert omx.mapping("zones") == {10: 0, 20: 1, 35: 2}
         assert np.array(omx["trips"]).tolist() == VALUES
-    matrix = aequilibrae.AequilibraeMatrix()
-    matrix.load(path)
-    matrix.computational_view(["trips"])
-    assert (list(matrix.index), np.squeeze(matrix.matrix_view).tolist()) == (ZONES, VALUES)
+    matrix = aequilibrae.from_file(path)
+    assert (list(matrix.index), matrix["trips"].tolist()) == (ZONES, VALUES)
 
 
 @pytest.mark.parametrize("where", ["trips", "data/trips"])
