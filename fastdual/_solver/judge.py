@@ -14,7 +14,7 @@ from fastdual._solver.parts import Parts
 from fastdual._solver.stopping import Figures, estimate, succeeds, verify
 from fastdual.methods._base import Average, Method, Step
 
-_NEARLY = 30.0
+_NEARLY, _FAR = 30.0, 0.9
 
 
 class Answer(NamedTuple):
@@ -53,8 +53,7 @@ class Judge:
         """The answer, if this step gives one that needs no more work."""
         if step.average:  # A later average is the better one.
             self._monitor.best = None
-        shortfall = max(figures.residual, figures.stationarity, 0.1 * self._tol)
-        self._monitor.offer(step, shortfall)
+        self._monitor.offer(step, self._shortfall(step, figures))
         if self._method.eps_tilde is not None:
             candidate = step if self._violation(step) <= self._method.eps_tilde else None
         elif figures.residual <= self._tol:
@@ -83,6 +82,14 @@ class Judge:
                 self._hold(nit, candidate, error)
                 return None
         return answer if answer.success else None
+
+    def _shortfall(self, step: Step, figures: Figures) -> tuple[float, float]:
+        """A relative error stops near 1 however far off x is, so F ranks the steps that are far."""
+        error = max(figures.residual, figures.stationarity, 0.1 * self._tol)
+        if error < _FAR:
+            return error, 0.0
+        value = step.point.value + self._rows.value(step.point.y)
+        return _FAR, value if math.isfinite(value) else math.inf
 
     def _hold(self, nit: int, step: Step, error: float) -> None:
         """Keep a step that passes, in case none that is more settled comes in time."""

@@ -10,6 +10,7 @@ import pytest
 import scipy.sparse as sp
 
 import fastdual as fd
+from fastdual.methods._base import Step
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastdual.ConvergenceWarning")
 
@@ -95,6 +96,26 @@ def test_a_small_row_is_met_where_no_y_in_double_precision_meets_it():
     result = fd.solve(fd.Quadratic(bounds=(0, None)), A, b, tol=1e-9, max_iter=300)
     assert result.success and result.nit < 100
     np.testing.assert_allclose(result.x, [b[0], b[1] / 2, b[1] / 2], rtol=1e-8)
+
+
+@pytest.mark.parametrize("kind", [fd.Entropy, fd.Logit])
+def test_a_far_bound_does_not_make_a_conflict_look_like_rounding(kind):
+    for seed in range(20):
+        row = np.random.default_rng(seed).uniform(1, 2, 4)
+        with pytest.warns(fd.ConvergenceWarning):
+            result = fd.solve(kind(np.ones(4), bounds=(0, 1e5)), [row, 3 * row], [1, 3.003])
+        assert result.status == "infeasible" and list(result.conflict) == [0, 1]
+
+
+def test_the_best_point_is_not_a_wild_one_when_a_tiny_row_is_missed_by_all():
+    class Wild(fd.methods.Method):
+        def _steps(self, context):
+            for y in [0.0, 5.0], [-50.0, 5.0]:
+                yield Step(context.oracle.evaluate(np.array(y)))
+
+    with pytest.warns(fd.ConvergenceWarning):
+        result = fd.solve(fd.Entropy(), np.eye(2), [1, 1e-30], method=Wild())
+    np.testing.assert_allclose(result.x, [1, np.exp(-5)])
 
 
 def test_a_small_row_that_is_left_unsettled_is_mentioned():

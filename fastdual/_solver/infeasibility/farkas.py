@@ -74,11 +74,13 @@ class Farkas:
         slopes, terms = self._slopes(y)
         x, unbounded = self.extremes(slopes)
         stray = self.team.max(np.max(np.abs(slopes[unbounded]) / terms[unbounded], initial=0.0))
-        least, size = self.team.sum((slopes @ x, terms @ np.abs(x)))
+        # A far bound that only rounding pushes against says nothing of the conflict's size.
+        pushed = np.where(np.abs(slopes) > _ROUNDING * terms, x, np.clip(0.0, self.low, self.high))
+        least, size, felt = self.team.sum((slopes @ x, terms @ np.abs(x), terms @ np.abs(pushed)))
         held = np.where(y > 0, self.rows.upper, np.where(y < 0, self.rows.lower, 0.0))
-        margin = (least - self.rows.support(y)) / (size + np.abs(y) @ np.abs(held) + 1e-300)
-        if stray <= _ROUNDING and margin > max(1e-11, 1e4 * stray):
-            return Certificate(y, min(float(margin), 1.0))
+        excess, targets = least - self.rows.support(y), np.abs(y) @ np.abs(held) + 1e-300
+        if stray <= _ROUNDING and excess / (size + targets) > max(1e-11, 1e4 * stray):
+            return Certificate(y, min(float(excess / (min(size, felt) + targets)), 1.0))
         return None
 
     def mend(self, y: Floats, budget: float) -> Certificate | None:
