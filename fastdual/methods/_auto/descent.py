@@ -140,7 +140,7 @@ class Descent:
         at_bound = max(damping, 1e-13)
         hessian, request = self.metric.measure(self.oracle, term, face, at_bound, caution, own)
         self._factors, self._factored_error = self._factors + 1, error
-        precise, sampled = self._factors > 3 and damping < 1e-7, self._factors <= 5
+        precise, sampled = self._factors > 2 and damping < 1e-7, self._factors <= 5
         request = request._replace(ridge=damping, precise=precise, sampled=sampled, rough=True)
         self.metric.factorise(hessian, request)
         if rough and self._factors > 1:

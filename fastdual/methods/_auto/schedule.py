@@ -5,6 +5,8 @@ import math
 from fastdual._linalg import costs
 from fastdual._oracles.base import Oracle
 
+_NEAR = 3e-3
+
 
 class Schedule:
     """Rent or buy: steps go on until they have cost part of a factor, and will cost more.
@@ -55,8 +57,8 @@ class Schedule:
         price = self._price(rows, min(self._total, ahead / 4))
         if price < 4 * costs.ITERATION and not factored:
             return True
-        # Far from the solution, a factor is soon out of date.
-        patience = 0.5 if factored else min(1.0, 0.02 + 20 * error)
+        # Far from the solution, a factor is soon out of date. Near it, a new one differs little.
+        patience = (0.5 if error > _NEAR else 1.0) if factored else min(1.0, 0.02 + 20 * error)
         return steps > 0 and self._spent >= patience * price and ahead > (1 + factored) * price
 
     def _forecast(self, steps: int, largest: float) -> float:
