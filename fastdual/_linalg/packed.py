@@ -77,7 +77,7 @@ class Packed:
         done = self._packing.work
         if rounds * lanes == 1:
             return [np.array([0, len(done) - 1])]
-        cuts = np.searchsorted(done, np.linspace(0, done[-1], rounds * lanes + 1))
+        cuts = done.searchsorted(np.arange(rounds * lanes + 1) * (done[-1] / (rounds * lanes)))
         cuts[0], cuts[-1] = 0, len(done) - 1
         return [cuts[k * lanes : (k + 1) * lanes + 1] for k in range(rounds)]
 

@@ -31,6 +31,7 @@ _SAMPLES_A_ROW = 100.0  # that a forest expects to draw, from a row with more co
 _COPIED_BYTES = 4 * 2**20
 _TURN = 128  # the neighbouring columns of a shared triangle that go to one lane
 _ONE_A_COLUMN = np.array([0, 1])
+_NO_PLACE = np.array([-1])  # of the spare row
 
 
 def _sampling(packed: Packed) -> int:
@@ -101,7 +102,8 @@ class PackedHessian(Hessian):
         work *= np.count_nonzero(self.weights) / max(packed.n, 1)
         if packed.kernels is forest:  # which draws its own sample
             rate, every = [_SAMPLES_A_ROW if every > 1 else math.inf], 1
-        chosen = np.append(place, -1), np.append(math.sqrt(every) * scales, 0.0)
+        chosen = np.concatenate([place, _NO_PLACE]), np.zeros(len(scales) + 1)
+        np.multiply(math.sqrt(every), scales, out=chosen[1][:-1])
         shared = packed.kernels is slices and values.nbytes > _COPIED_BYTES
         room = packed.threads if shared else costs.FACTOR_BYTES // values.nbytes
         lanes = lanes_for(work / 20, min(packed.threads, room, 1 + int(work / len(values))))
@@ -110,8 +112,9 @@ class PackedHessian(Hessian):
         cuts = packed.split(copies * (1 if every == 1 else _STRETCHES * every), 0.0)[0]
 
         def add(k: int) -> None:
-            own = np.arange(matrix.size) // _TURN % lanes == k
-            base = np.where(own, matrix.base, -1) if shared else matrix.base
+            base = matrix.base
+            if shared:
+                base = np.where(np.arange(matrix.size) // _TURN % lanes == k, base, -1)
             for j in range(k % copies * every, len(cuts) - 1, copies * every):
                 span = packed.layout, *cuts[j : j + 2]
                 packed.kernels.gram(*span, self.weights, (*chosen, base), parts[k % copies], *rate)

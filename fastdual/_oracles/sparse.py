@@ -11,6 +11,7 @@ from fastdual._kernels import newton, slices
 from fastdual._kernels.arithmetic import ABSOLUTE, PLAIN, SQUARED
 from fastdual._kernels.response import BLOCK, PRIMAL
 from fastdual._kernels.sweep import MASS, RESPONSE, VALUE, Program, Task
+from fastdual._linalg.metrics.choice import Metrics
 from fastdual._linalg.packed import Packed
 from fastdual._linalg.packed_hessian import PackedHessian, packed_metrics
 from fastdual._oracles.base import Oracle, Point, Primal, PrimalView, Shares
@@ -24,11 +25,14 @@ class SparseOracle(Oracle):
     def __init__(self, packed: Packed, objective: Objective) -> None:
         self.packed, self.team = packed, packed.team
         self.size = packed.m
-        self.metrics = packed_metrics(packed)
         # Multipliers that presolve has fixed. They are added to every y.
         self.bias: Floats | None = None
         self._pending = 0.0  # the multiple of the stored x that the running sum still lacks
         self.adopt(objective)
+
+    @cached_property
+    def metrics(self) -> Metrics:  # type: ignore[override]
+        return packed_metrics(self.packed)
 
     def adopt(self, objective: Objective) -> None:
         self.objective = objective

@@ -38,8 +38,8 @@ def filled(
     hessian: Any, request: Request, scales: Floats, kind: Any, threads: int, team: Team
 ) -> Triangle:
     """The matrix that `Metric.factor` is asked for."""
-    place = np.where(request.free, np.cumsum(request.free) - 1, -1)
-    matrix = Triangle(int(place.max()) + 1, kind, threads, team)
+    counts = request.free.cumsum()
+    place, matrix = counts * request.free - 1, Triangle(int(counts[-1]), kind, threads, team)
     surplus = hessian.gram(matrix, place, scales, request.sampled)
     if request.coupling:
         i, j, values = request.coupling

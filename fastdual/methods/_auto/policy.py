@@ -207,12 +207,12 @@ def _interior(context: Context, point: Point) -> Generator[Step, None, Point]:
     if columns is None or start_error(context, point) < 1e-13:
         return point
     logger.debug("the active set is slow to settle; following the central path")
-    given, least = point, _value(context, point)
+    given, least = point, context.value(point)
     for step in interior_steps(context, columns, point.mean):
         yield step
         # Far along dependent rows, F is lower only by rounding, and x(y) is noise.
         rounding = 1e3 * ROUNDING * stake(context, step.point)
-        if not (value := _value(context, step.point)) + rounding >= least and math.isfinite(value):
+        if not (value := context.value(step.point)) + rounding >= least and math.isfinite(value):
             point, least = step.point, value
     return min(recentred(context, point), point, given, key=lambda at: wary_value(context, at))
 
@@ -222,7 +222,7 @@ def _taking_turns(context: Context, point: Point, descent: Descent) -> Iterator[
     routes = [by_orthants] * (rows.cones is None) + [by_envelopes] * (not rows.smooth)
     patience, record, idle = _PATIENCE, math.inf, 0
     while idle < 6:
-        before = _value(context, point)
+        before = context.value(point)
         for route in routes:
             least = math.inf
             for step, error in route(descent, rows, point, patience):
@@ -237,13 +237,9 @@ def _taking_turns(context: Context, point: Point, descent: Descent) -> Iterator[
             yield step
             point = step.point
         error = start_error(context, point)
-        fell = before - _value(context, point) > 1e3 * ROUNDING * abs(point.value)
+        fell = before - context.value(point) > 1e3 * ROUNDING * abs(point.value)
         idle = 0 if error < 0.7 * record else idle + (1 if fell else 3)
         patience, record = 2 * patience, min(record, error)
-
-
-def _value(context: Context, point: Point) -> float:
-    return point.value + context.rows.value(point.y)
 
 
 def _better_start(context: Context) -> Point:
