@@ -212,6 +212,6 @@ def one_blas_thread() -> Iterator[None]:
     finally:
         with _Host.lock:
             if _Host.blas_users == 1:
-                _Host.blas_limit.restore_original_limits()
-                _release_blas()
+                with _Host.blas_limit:  # Leaving it restores the limits and lets go of them.
+                    pass
             _Host.blas_users = max(0, _Host.blas_users - 1)

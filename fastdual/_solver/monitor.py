@@ -68,8 +68,9 @@ class Monitor:
     @property
     def remaining(self) -> float:
         """Seconds, until the first time limit."""
-        limits = ((each.options.time_limit, each) for each in (self, *self._outer))
-        return min((t - each.elapsed for t, each in limits if t is not None), default=math.inf)
+        limit = self.options.time_limit
+        own = math.inf if limit is None else limit - self.elapsed
+        return min(own, self._outer[-1].remaining) if self._outer else own
 
     def count(self, passes: int, iterations: int = 0) -> None:
         for each in self, *self._outer:
