@@ -105,7 +105,8 @@ class _Floors:
         unit = np.divide(1.0, largest, out=np.zeros(len(part)), where=largest > 0)
         usual = components.levels(part, typical * unit, 0 * unit > 0, reach * unit)
         own = np.divide(typical, reach, out=usual.copy(), where=typical > 0)
-        share = np.where(usual > 0, np.clip(own / usual, _NEGLIGIBLE, 1.0), 1.0)
+        smallest = 0.0 if self._exponential else _NEGLIGIBLE
+        share = np.where(usual > 0, np.clip(own / usual, smallest, 1.0), 1.0)
         least = largest * own * (_NEGLIGIBLE_EXPONENTIAL if self._exponential else _NEGLIGIBLE)
         anchored = (rows.variance == 0) & ~rows.in_cone & (largest > 0)
         anchored &= rows.demand > (0 if self._exponential else least)

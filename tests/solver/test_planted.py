@@ -51,6 +51,14 @@ def test_the_floor_of_a_users_objective_excuses_no_miss():
     assert not faults([285055, 285096])
 
 
+def test_a_total_does_not_lend_a_far_smaller_row_the_floor_of_the_rest():
+    assert not faults([423571])
+
+
+def test_a_light_part_of_a_quadratic_plan_is_optimal_beside_a_heavy_one():
+    assert not faults([454078, 470893, 479319, 488753])
+
+
 def test_small_pairs_do_not_swing_between_routes_beside_large_ones():
     assert not faults([291901])
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastdual._arrays import Floats
-from fastdual._kernels import screened
+from fastdual._kernels import components, screened
 from fastdual._kernels.table import lowest
 from fastdual._linalg.graph import GraphFactor
 from fastdual._oracles.relaxed import Transport
@@ -26,6 +26,7 @@ _DEAD, _KEPT = 1e-4, 8
 _SPARED, _MOST_OVERSHOOT, _HELD_BACK = 0.005, 3.0, 0.15
 _LEAST_CENTRING, _SAFE_CENTRING = 0.05, 0.3
 _ACCURACY, _MOST_SOLVES = 0.3, 40  # of a direction, as a share of the error; and in how many steps
+_LEEWAY = 10.0  # over the tolerance, for each part's own gap
 _RIDGE = 1e-5  # holds the prices of parts that trade only rounding
 
 
@@ -159,6 +160,23 @@ class CentralPath:
         """Whether the plan is worth a check. It differs from x(y) by about the barrier over reg."""
         least = max(1e-4 * tol * self._finest, 1e-13)
         return self._barrier < least * self._unit and self._error < 10 * tol
+
+    def hides_a_part(self, tol: float) -> bool:
+        """Whether some cells that share no line with the rest are short of their own optimum.
+
+        The barrier falls only to the rounding of the largest prices, which can dwarf a part's own.
+        """
+        if not self._problem.cells.count_barred:
+            return False
+        i, j, costs, curvatures, _, x, _ = self._cells
+        part = np.arange(len(self._totals))
+        components.join(part, i.astype(part.dtype), j.astype(part.dtype))
+        if np.ptp(part[i]) == 0:
+            return False
+        own, prices = costs + curvatures * x, self._prices[i] + self._prices[j]
+        stakes = x * (np.abs(costs) + curvatures * x)
+        gaps = x * np.abs(own + prices) + np.minimum(own + prices, 0) ** 2 / self._problem.reg
+        return bool((np.bincount(part[i], gaps - _LEEWAY * tol * stakes) > 0).any())
 
     def multipliers(self) -> Floats:
         """Of the columns, and of the mass if that is given."""

@@ -53,7 +53,7 @@ def _interior(context: Context, oracle: QuadraticOracle) -> Generator[Step, None
         point, answer = oracle.evaluate(context.rows.admit(path.multipliers())), None
         settled += bool(settled or path.settled(context.tol))
         # x(y) is the better answer, as a warm start finds it again. So it gets two more steps.
-        if settled > 2:
+        if settled > 2 and not path.hides_a_part(context.tol):
             cells = path.plan(context.tol)
             shape = oracle.problem.cells.values.shape
             sums = np.bincount(cells[1], cells[2], shape[1])
