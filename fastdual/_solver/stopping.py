@@ -9,6 +9,8 @@ from fastdual._kernels import steps
 from fastdual._oracles.base import Point, Primal
 from fastdual._problem.rows import Rows
 
+_LEAST_MOVED = 1e-4  # of a cone's size
+
 
 class Figures(NamedTuple):
     residual: float
@@ -49,7 +51,9 @@ def _measure(rows: Rows, y: Floats, gradient: Floats, sizes: Floats) -> tuple[fl
     cone, product, norms = rows.cones.rows, -gradient, rows.cones.norms
     scales = rows.scales(y, sizes)[cone]
     outside = steps.relative_error(norms(rows.cones.excess(product[cone])), scales)[0]
-    unheld = steps.relative_error(rows.slope(y, gradient)[cone], scales)[0]
+    # A far centre makes a cone large, but its slack must be small beside what x puts into it.
+    moved = np.clip(norms(product[cone]), _LEAST_MOVED * scales, scales)
+    unheld = steps.relative_error(rows.slope(y, gradient)[cone], moved)[0]
     gap += rows.cones.supports(y[cone]).sum() - y[cone] @ product[cone]
     return max(residual, outside), max(stationarity, unheld), gap, penalty, work
 

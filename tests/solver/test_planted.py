@@ -59,6 +59,10 @@ def test_a_light_part_of_a_quadratic_plan_is_optimal_beside_a_heavy_one():
     assert not faults([454078, 470893, 479319, 488753])
 
 
+def test_a_cone_with_a_far_centre_leaves_its_small_column_no_slack():
+    assert not faults([570601])
+
+
 def test_small_pairs_do_not_swing_between_routes_beside_large_ones():
     assert not faults([291901])
 
